@@ -33,5 +33,5 @@ def test_imports_point_one_way():
             assert not forbidden & set(imports_of(path)), path
 
 
-def test_one_module_tells_the_generations_apart():
-    assert [path.name for path in PACKAGE.rglob("*.py") if "LEGACY" in path.read_text("utf-8")] == ["generations.py"]
+def test_one_package_tells_the_generations_apart():
+    assert {path.parent.name for path in PACKAGE.rglob("*.py") if "LEGACY" in path.read_text("utf-8")} == {"project"}

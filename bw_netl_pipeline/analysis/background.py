@@ -15,7 +15,8 @@ from scipy import sparse
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..model.distributions import LOGNORMAL
-from ..project.generations import Entries, matrix_id, matrix_ids, processed_entries, processed_path
+from ..project.generations import matrix_id, matrix_ids, processed_path
+from ..project.matrices import Entries, processed_entries
 from .methods import Method
 from .solver import solve
 

@@ -10,7 +10,8 @@ import bw2data as bd
 import numpy as np
 
 from ..errors import LinkError, listing
-from ..project.generations import matrix_ids, method_factors
+from ..project.generations import matrix_ids
+from ..project.matrices import method_factors
 
 Name = tuple[str, ...]
 Methods = str | Name | Sequence[str | Name] | None

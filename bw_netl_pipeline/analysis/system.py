@@ -1,22 +1,19 @@
 """A product system: our activities from their formulas, on a background that is solved once."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from bw2data.parameters import Group, GroupDependency, ParameterizedExchange
 
-from ..errors import InputError, LinkError, ProjectError
+from ..errors import LinkError, ProjectError
 from ..linking.builtin import is_screening
-from ..linking.catalog import DATABASE, Key
+from ..linking.catalog import Key
 from ..linking.flows import biospheres
 from ..messages import progress, warn
-from ..model.scopes import Variable
-from ..project.generations import Exchanges, lost_ids, matrix_id, matrix_ids, select_in
-from ..project.problems import same_amount
+from ..project.generations import matrix_id, matrix_ids
+from ..project.matrices import lost_ids
 from ..project.reader import Reader, StoredLine
-from ..project.rows import ExchangeRow, exchange_rows
 from .background import Background, characterization
+from .background_formulas import check_background_formulas
 from .foreground import Edge, Foreground, leaves, score
 from .methods import Method, MethodFinder, Methods
 
@@ -42,7 +39,7 @@ class System:
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
         self.unit_scores = self._unit_scores()
         # Parameters that formulas in the background draw on. They cannot be varied.
-        self.shared_with_background = list(self._check_background_formulas())
+        self.shared_with_background = list(check_background_formulas(reader, self.foreground, self.background))
         self._check_coverage()
 
     def _solve(self, solved: Background | None, distributions: bool) -> Background:
@@ -113,33 +110,6 @@ class System:
                     f"The provider {':'.join(provider)} scores zero: none of its elementary flows is in "
                     f"{self.biosphere!r} or counted by these methods."
                 )
-
-    def _background_formulas(self) -> Iterator[ExchangeRow]:
-        """Exchanges in the supply chain whose group is expired, or draws on another group."""
-        groups = {group.name for group in Group.select() if not group.fresh or group.order}
-        groups |= {row.group for row in GroupDependency.select()}
-        groups -= {line.rows.group for line in self.foreground.lines.values()}
-        ids = [row.exchange for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.group, groups)]
-        for exchange in exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids)):
-            output = exchange.data["output"]
-            if output[0] != DATABASE and output[0] in self.background.databases and self.background.uses(output):
-                yield exchange
-
-    def _check_background_formulas(self) -> Iterator[Variable]:
-        for exchange in self._background_formulas() if self.background.providers else ():
-            scope, formula = self.reader.group_scope(str(exchange.group)), str(exchange.registered)
-            try:
-                amount = float(self.reader.values.of_formula(scope, formula, "an exchange"))
-            except InputError as error:
-                warn(f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used.")
-                continue
-            if not same_amount(exchange.data.get("amount"), amount):
-                raise ProjectError(
-                    f"Your activity {':'.join(exchange.data['output'])} is in the supply chain, and has an amount "
-                    f"that its formula no longer gives. First run bw2data.parameters.recalculate(), or recalculate "
-                    f"the group {exchange.group!r}."
-                )
-            yield from scope.references(formula)
 
     def total(self, key: Key) -> Any:
         """The scores of one unit of an activity or provider."""

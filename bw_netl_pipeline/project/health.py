@@ -15,7 +15,8 @@ from ..messages import progress
 from ..model.guards import GUARDS
 from ..model.lines import ALL_PROCESSES
 from .editing import Draft
-from .generations import Activities, Exchanges, has_lost_ids, inventory_db, matrix_ids, process, processed_entries
+from .generations import Activities, Exchanges, inventory_db, matrix_ids
+from .matrices import has_lost_ids, process, processed_entries
 from .ownership import abandoned_groups
 from .problems import Problem, deleted_exchanges, line_problems, missing_parts, same_amount
 from .reader import Reader, StoredLine

@@ -17,7 +17,8 @@ from ..model.schema import Parameter
 from ..model.scopes import Computed, Scope, Values, Variable, variables_of
 from .blueprint import blueprint, linked_processes
 from .catalog import ProjectCatalog
-from .generations import interpret, reload_metadata, require_usable
+from .generations import reload_metadata, require_usable
+from .interpreter import interpret
 from .record import Record, code_of, codes_of, group_of, read_records, record_of, require_ours
 from .rows import ExchangeRow, Rows, read_rows
 

@@ -1,0 +1,45 @@
+"""The user's own formulas in a line's supply chain, of which the matrices hold only the stored amounts."""
+
+from collections.abc import Iterator
+
+from bw2data.parameters import Group, GroupDependency, ParameterizedExchange
+
+from ..errors import InputError, ProjectError
+from ..linking.catalog import DATABASE
+from ..messages import warn
+from ..model.scopes import Variable
+from ..project.generations import Exchanges, select_in
+from ..project.problems import same_amount
+from ..project.reader import Reader
+from ..project.rows import ExchangeRow, exchange_rows
+from .background import Background
+from .foreground import Foreground
+
+
+def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
+    """Exchanges in the supply chain whose group is expired, or draws on another group."""
+    groups = {group.name for group in Group.select() if not group.fresh or group.order}
+    groups |= {row.group for row in GroupDependency.select()}
+    groups -= {line.rows.group for line in foreground.lines.values()}
+    ids = [row.exchange for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.group, groups)]
+    for exchange in exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids)):
+        output = exchange.data["output"]
+        if output[0] != DATABASE and output[0] in background.databases and background.uses(output):
+            yield exchange
+
+
+def check_background_formulas(reader: Reader, foreground: Foreground, background: Background) -> Iterator[Variable]:
+    for exchange in _background_formulas(foreground, background) if background.providers else ():
+        scope, formula = reader.group_scope(str(exchange.group)), str(exchange.registered)
+        try:
+            amount = float(reader.values.of_formula(scope, formula, "an exchange"))
+        except InputError as error:
+            warn(f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used.")
+            continue
+        if not same_amount(exchange.data.get("amount"), amount):
+            raise ProjectError(
+                f"Your activity {':'.join(exchange.data['output'])} is in the supply chain, and has an amount "
+                f"that its formula no longer gives. First run bw2data.parameters.recalculate(), or recalculate "
+                f"the group {exchange.group!r}."
+            )
+        yield from scope.references(formula)
