@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, LinkError, PipelineError, PipelineWarning, ProjectError
 
 if TYPE_CHECKING:
+    from .analysis.crosscheck import check
     from .analysis.impacts import contributions, inventory, lcia
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
         plot_tornado,
     )
     from .io.report import report
-    from .project.health import check
     from .project.line import Line
     from .project.manage import add_co2_line, add_gas_line, get_line, install, link, list_lines, remove
     from .project.problems import Problem
@@ -46,7 +46,7 @@ _MODULES = {
     "io.importing": "ImportResult add_lines",
     "io.plots": " ".join(name for name in __all__ if name.startswith("plot_")),
     "io.report": "report",
-    "project.health": "check",
+    "analysis.crosscheck": "check",
     "project.line": "Line",
     "project.manage": "add_co2_line add_gas_line get_line install link list_lines remove",
     "project.problems": "Problem",

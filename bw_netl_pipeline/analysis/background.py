@@ -15,8 +15,10 @@ from scipy import sparse
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..model.distributions import LOGNORMAL
-from ..project.generations import matrix_id, matrix_ids, processed_path
-from ..project.matrices import Entries, processed_entries
+from ..project.catalog import products_of
+from ..project.generations import matrix_id, matrix_ids
+from ..project.matrices import Entries, Matrices, joined, usable_entries
+from ..project.processing import PLAIN_BACKEND, arrays_path, backend_of
 from .methods import Method
 from .solver import solve
 
@@ -25,15 +27,6 @@ _DRAW_TOLERANCE = 1e-6
 
 def file_state(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
-
-
-def _joined(parts: list[Entries]) -> Entries:
-    def column(name: str, dtype: Any) -> Any:
-        return np.concatenate([np.zeros(0, dtype), *(getattr(part, name).astype(dtype) for part in parts)])
-
-    fields = [part.distributions for part in parts if part.distributions is not None]
-    ends = column("rows", np.int64), column("columns", np.int64)
-    return Entries(*ends, column("amounts", float), column("signs", float), np.concatenate(fields) if fields else None)
 
 
 class _Matrix:
@@ -81,41 +74,85 @@ def _positions(ids: Any, among: Any) -> Any:
     return np.where(among[positions] == ids, positions, -1)
 
 
+class _Incomplete(ProjectError):
+    """The databases that were loaded do not make a system that can be solved."""
+
+
+def _refuse_overlaps(loaded: dict[str, Matrices]) -> None:
+    """An IO table can hold entries for any activity, and so replace those of another database."""
+    tables = [name for name in loaded if backend_of(name) != PLAIN_BACKEND]
+    ours = list(matrix_ids(DATABASE).values()) if tables else []
+    for name in tables:
+        for index, parts in enumerate(loaded[name]):
+            own = joined(parts)
+            if np.isin(own.columns, ours).any():
+                raise ProjectError(
+                    f"The database {name!r} holds entries for activities of {DATABASE!r}, which have no exchange "
+                    "there and cannot follow a line's parameters. Add them to the line as exchanges."
+                )
+            for other in loaded.keys() - {name}:
+                theirs = joined(loaded[other][index])
+                shared = np.intersect1d(own.columns, theirs.columns)
+                if _cells(own, shared) & _cells(theirs, shared):
+                    raise ProjectError(
+                        f"The databases {name!r} and {other!r} give amounts for the same exchange, and Brightway "
+                        "takes whichever it happens to load last. Remove it from one of them."
+                    )
+
+
+def _cells(entries: Entries, columns: Any) -> set[tuple[int, int]]:
+    chosen = np.isin(entries.columns, columns)
+    return set(zip(entries.rows[chosen].tolist(), entries.columns[chosen].tolist(), strict=True))
+
+
 class Background:
     def __init__(self, catalog: Catalog, providers: list[Key], *, distributions: bool = False) -> None:
         self.providers = providers
-        self.databases = databases_behind(catalog, {database for database, _ in providers})
-        if gone := [name for name in self.databases if name not in bd.databases]:
-            raise ProjectError(f"The background uses the database {gone[0]!r}, which is gone. Import it again.")
-        loaded = [processed_entries(name, distributions=distributions) for name in self.databases]
-        self._state = self._current_state()
-        looped = any(DATABASE in catalog.depends(name) for name in self.databases)
-        self._build_technosphere([entries for part, _ in loaded for entries in part], looped, distributions)
-        self._emissions = _joined([entries for _, part in loaded for entries in part])
-        self._emitters = _positions(self._emissions.columns, self._activities)
-        self._demand = np.zeros((len(self._products), len(providers)))
-        for column, (database, code) in enumerate(providers):
-            (row,) = _positions(np.array([matrix_id((database, code))]), self._products)
-            if row < 0:
-                raise ProjectError(f"Nothing produces the provider {database}:{code}. Link another one.")
-            self._demand[row, column] = 1
+        # bw2calc loads all that our database draws on, be it for another line. The providers' own databases
+        # are enough, unless another one holds entries for their activities, or the makers of their products.
+        everything = [name for name in databases_behind(catalog, [DATABASE]) if name in bd.databases]
+        tables = [name for name in everything if backend_of(name) == "iotable"]
+        needed = databases_behind(catalog, {*(database for database, _ in providers), *tables})
+        try:
+            self._load(catalog, needed, distributions)
+        except _Incomplete:
+            if set(everything) <= set(needed):
+                raise
+            self._load(catalog, sorted({*needed, *everything}), distributions)
         self.supply = solve(self._technosphere.csr, self._demand) if providers else self._demand
         self.flows, rows = np.unique(self._emissions.rows, return_inverse=True)
+        emitters = _positions(self._emissions.columns, self._activities)
+        amounts = self._emissions.amounts * self._emissions.signs * (emitters >= 0)
         shape = len(self.flows), len(self._activities)
-        emissions = sparse.coo_matrix(
-            (self._emissions.amounts * (self._emitters >= 0), (rows, np.maximum(self._emitters, 0))), shape
-        )
+        emissions = sparse.coo_matrix((amounts, (rows, np.maximum(emitters, 0))), shape)
         self.inventories = emissions @ self.supply  # flows by providers
+
+    def _load(self, catalog: Catalog, databases: list[str], distributions: bool) -> None:
+        self.databases = databases
+        if gone := [name for name in databases if name not in bd.databases]:
+            raise ProjectError(f"The background uses the database {gone[0]!r}, which is gone. Import it again.")
+        loaded = {name: usable_entries(name, distributions=distributions) for name in databases}
+        _refuse_overlaps(loaded)
+        self._state = self._current_state()
+        looped = any(DATABASE in catalog.depends(name) or backend_of(name) == "iotable" for name in databases)
+        self._build_technosphere([entries for part, _ in loaded.values() for entries in part], looped, distributions)
+        self._emissions = joined([entries for _, part in loaded.values() for entries in part])
+        self._demand = np.zeros((len(self._products), len(self.providers)))
+        for column, (database, code) in enumerate(self.providers):
+            (row,) = _positions(np.array([matrix_id((database, code))]), self._products)
+            if row < 0:
+                raise _Incomplete(f"Nothing produces the provider {database}:{code}. Link another one.")
+            self._demand[row, column] = 1
 
     def _build_technosphere(self, parts: list[Entries], looped: bool, distributions: bool) -> None:
         ours = matrix_ids(DATABASE) if looped else {}
         ids, ones = np.fromiter(ours.values(), np.int64), np.ones(len(ours))
         certain = np.zeros(len(ours), parts[0].distributions.dtype) if distributions and parts else None
-        entries = _joined([*parts, Entries(ids, ids, ones, ones, certain)])
+        entries = joined([*parts, Entries(ids, ids, ones, ones, certain)])
         self._products, rows = np.unique(entries.rows, return_inverse=True)
         self._activities, columns = np.unique(entries.columns, return_inverse=True)
         if len(self._products) != len(self._activities):
-            raise ProjectError(
+            raise _Incomplete(
                 f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
                 f"{len(self._activities)} activities, so Brightway cannot solve it either. If one of these "
                 "databases was imported again, run: netl-pipeline check --repair"
@@ -125,8 +162,7 @@ class Background:
 
     def _current_state(self) -> list[Any]:
         return [
-            name in bd.databases
-            and (bool(bd.databases[name].get("dirty")), file_state(processed_path(bd.Database(name))))
+            name in bd.databases and (bool(bd.databases[name].get("dirty")), file_state(arrays_path(name)))
             for name in self.databases
         ]
 
@@ -144,8 +180,12 @@ class Background:
 
     def uses(self, key: Key) -> bool:
         """Whether an activity is in the supply chain of any provider."""
-        (row,) = _positions(np.array([matrix_id(key)]), self._activities)
-        return row >= 0 and bool(self.supply[row].any())
+        # bw_functional gives a process no column, but one to each of its products.
+        for keys in ([key], products_of(key)):
+            rows = _positions(np.array([matrix_id(each) for each in keys], np.int64), self._activities)
+            if (rows >= 0).any():
+                return bool(self.supply[rows[rows >= 0]].any())
+        return False
 
     def draws(self, methods: list[Method], seeds: Any) -> Iterator[tuple[Any, Any]]:
         """Endless draws of the supply, and of the scores as providers by methods."""

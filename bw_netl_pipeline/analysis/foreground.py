@@ -7,15 +7,16 @@ import numpy as np
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
+from ..messages import warn
 from ..model.formulas import Value
 from ..model.scopes import Scope
+from ..project.catalog import makers_of, products_of
+from ..project.edge_types import flow_types, input_types, known_types, output_types, production_types
 from ..project.problems import require_sound
 from ..project.reader import Reader, StoredLine
 from ..project.record import split_code
 from ..project.rows import ExchangeRow, read_rows
 
-_OUTPUTS = ("production", "generic production", "substitution")
-_INPUTS = ("technosphere", "generic consumption", "biosphere")
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
 
 
@@ -51,6 +52,8 @@ class Foreground:
         self.reader = reader
         self.vertices: dict[Key, Vertex] = {}
         self.lines: dict[str, StoredLine] = {}
+        self._outputs, self._flows, self._production = output_types(), flow_types(), production_types()
+        self._counted = {*self._outputs, *self._flows, *input_types()}
 
     @property
     def providers(self) -> list[Key]:
@@ -75,18 +78,40 @@ class Foreground:
                 self.lines[line.name] = line
             vertex.line = line
         rows = vertex.line.rows if vertex.line else read_rows(DATABASE, None, [code])
-        for row in rows.exchanges:
-            kind = row.data["type"]
-            if row.code == code and kind in (*_OUTPUTS, *_INPUTS):
-                if row.input != vertex.key and not self.reader.catalog.get(row.input):
-                    raise ProjectError(
-                        f"{code!r} has an input, {':'.join(row.input)}, that no longer exists. "
-                        "Run: netl-pipeline check --repair"
-                    )
-                amount, scope = (self.reader.amount(row, vertex.line), self.reader.formula_scope(row, vertex.line))
-                edge = Edge(row.input, amount, -1.0 if kind in _OUTPUTS else 1.0, kind == "biosphere", row, scope)
-                makes_itself = row.input == vertex.key and kind in _OUTPUTS
-                (vertex.own_product if makes_itself else vertex.edges).append(edge)
+        exchanges = [row for row in rows.exchanges if row.code == code]
+        if not exchanges and (makers := makers_of(vertex.key)):
+            self._read_product(vertex, makers)
+            return
+        made = {row.input for row in exchanges if row.data["type"] in self._production}
+        # An activity with a product node of its own is counted in units of that product.
+        product = made.pop() if len(made) == 1 else vertex.key
+        for row in exchanges:
+            if row.data["type"] in self._counted:
+                edge = self._edge(vertex, row)
+                (vertex.own_product if edge.sign < 0 and row.input == product else vertex.edges).append(edge)
+            elif row.data["type"] not in known_types():
+                warn(
+                    f"An exchange of {code!r} has the type {row.data['type']!r}, which counts as zero here, as in "
+                    "plain Brightway. If it should count, register it in bw2data.labels first, in Python."
+                )
+
+    def _read_product(self, vertex: Vertex, makers: list[Key]) -> None:
+        if len(makers) > 1 or len(products_of(makers[0])) > 1 or makers[0][0] != DATABASE:
+            raise ProjectError(
+                f"The product {vertex.key[1]!r} is in {DATABASE!r}, but is not the one product of one activity "
+                "there. Move it, with the activities that make it, to a database of yours."
+            )
+        vertex.edges.append(Edge(makers[0], 1.0))
+
+    def _edge(self, vertex: Vertex, row: ExchangeRow) -> Edge:
+        if row.input != vertex.key and not self.reader.catalog.get(row.input):
+            raise ProjectError(
+                f"{vertex.key[1]!r} has an input, {':'.join(row.input)}, that no longer exists. "
+                "Run: netl-pipeline check --repair"
+            )
+        kind = row.data["type"]
+        amount, scope = self.reader.amount(row, vertex.line), self.reader.formula_scope(row, vertex.line)
+        return Edge(row.input, amount, -1.0 if kind in self._outputs else 1.0, kind in self._flows, row, scope)
 
     def chain(self, root: Key, within: Container[Key] | None = None) -> list[Vertex]:
         """The supply chain of `root`, consumers before their suppliers as far as loops allow."""

@@ -9,8 +9,8 @@ import pandas as pd
 from ..errors import InputError, choices
 from ..linking.catalog import DATABASE, Key
 from ..model.lines import PROCESS_KEYS
-from ..project.generations import matrix_ids
 from ..project.line import Lines, read_lines
+from ..project.matrices import keys_of
 from ..project.networks import with_segments
 from ..project.reader import DELIVERED, Reader, StoredLine
 from ..project.record import split_code
@@ -196,7 +196,7 @@ def contribution_table(system: System, targets: list[Target]) -> pd.DataFrame:
 
 def inventory_table(system: System, targets: list[Target]) -> pd.DataFrame:
     background, rows = system.background, []
-    keys = {number: (name, code) for name in background.databases for code, number in matrix_ids(name).items()}
+    keys = keys_of(background.flows[background.inventories.any(axis=1)])
     for target in targets:
         found = leaves(system.foreground.chain(target[0].key(target[1])))
         demand = np.array([found.pop(provider, 0.0) for provider in background.providers], float)

@@ -92,4 +92,4 @@ def find_twin(catalog: Catalog, node: Node, database: str) -> Node | None:
         if (other.product, other.location, other.unit, other.categories)
         == (node.product, node.location, node.unit, node.categories)
     ]
-    return twins[0] if len(twins) == 1 else None
+    return catalog.product_of(twins[0]) if len(twins) == 1 else None

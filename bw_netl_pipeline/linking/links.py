@@ -1,7 +1,7 @@
 """Settle each role of a line: its provider, the conversion to the provider's unit, and the reason."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError, LinkError, choices
@@ -87,6 +87,9 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
         why = "built-in screening data" if role.providers else "until you link your capture activity"
     else:
         node, why = find_provider(catalog, role, background, location)
+        # Where products are nodes of their own, the activity's name and location still tell the user more.
+        product = catalog.product_of(node)
+        node = replace(node, database=product.database, code=product.code, unit=product.unit)
     return Link(node, why, pinned, *conversion(catalog, role, node))
 
 

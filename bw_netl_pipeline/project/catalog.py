@@ -8,7 +8,9 @@ import bw2data as bd
 
 from ..errors import LinkError, listing
 from ..linking.catalog import Key, Node
+from .edge_types import production_types
 from .generations import Activities, Exchanges
+from .processing import PLAIN_BACKEND, backend_of, is_outdated
 
 _FLOW_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
 
@@ -27,6 +29,22 @@ def _node(row: Any) -> Node:
     )
 
 
+def products_of(key: Key) -> list[Key]:
+    """What an activity's production exchanges name."""
+    outputs = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
+        Exchanges.output_database == key[0], Exchanges.output_code == key[1], Exchanges.type << production_types()
+    )
+    return sorted(set(outputs.tuples()))
+
+
+def makers_of(key: Key) -> list[Key]:
+    """The activities whose production exchanges name a node."""
+    makers = Exchanges.select(Exchanges.output_database, Exchanges.output_code).where(
+        Exchanges.input_database == key[0], Exchanges.input_code == key[1], Exchanges.type << production_types()
+    )
+    return sorted(set(makers.tuples()))
+
+
 class ProjectCatalog:
     def __init__(self) -> None:
         self._get = cache(self._find)
@@ -41,10 +59,13 @@ class ProjectCatalog:
 
     def _find_depends(self, database: str) -> list[str]:
         metadata = bd.databases.get(database, {})
-        if metadata.get("processed") and not metadata.get("dirty"):
-            return list(metadata.get("depends", []))
+        listed = list(metadata.get("depends", []))
+        if metadata.get("processed") and not is_outdated(database):
+            return listed
         inputs = Exchanges.select(Exchanges.input_database).where(Exchanges.output_database == database)
-        return sorted({name for (name,) in inputs.distinct().tuples()} - {database})
+        found = {name for (name,) in inputs.distinct().tuples()}
+        # Other backends, such as an IO table, need not keep their exchanges in that table.
+        return sorted(found.union(listed if backend_of(database) != PLAIN_BACKEND else ()) - {database})
 
     def get(self, key: Key) -> Node | None:
         return self._get(key)
@@ -54,12 +75,7 @@ class ProjectCatalog:
         return _node(row) if row else None
 
     def product_of(self, node: Node) -> Node:
-        outputs = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
-            Exchanges.output_database == node.database,
-            Exchanges.output_code == node.code,
-            Exchanges.type == "production",
-        )
-        products = list(filter(None, map(self.get, set(outputs.tuples()))))
+        products = list(filter(None, map(self.get, products_of(node.key))))
         if not products or node in products:
             return node
         if len(products) > 1:

@@ -16,9 +16,10 @@ from ..model.guards import GUARDS
 from ..model.lines import ALL_PROCESSES
 from .editing import Draft
 from .generations import Activities, Exchanges, inventory_db, matrix_ids
-from .matrices import has_lost_ids, process, processed_entries
+from .matrices import has_lost_ids, processed_entries
 from .ownership import abandoned_groups
 from .problems import Problem, deleted_exchanges, line_problems, missing_parts, same_amount
+from .processing import process
 from .reader import Reader, StoredLine
 from .record import FORMAT_KEY, read_records, record_in, record_of, require_ours, split_code
 from .relinking import Wishes, relink

@@ -8,78 +8,138 @@ import bw2data as bd
 import numpy as np
 
 from ..errors import ProjectError
-from .generations import LEGACY, Activities, processed_path, quiet, select_in
+from ..linking.catalog import Key
+from .edge_types import BIOSPHERE, PRODUCTION, SUBSTITUTION, TECHNOSPHERE
+from .generations import LEGACY, Activities, processed_path, select_in
+from .processing import arrays_path, is_outdated, process, store_of
 
 _DISTRIBUTION_FIELDS = ("uncertainty_type", "loc", "scale", "shape", "minimum", "maximum", "negative")
+# What `Database.process` writes. Anything else in a matrix is left to matrix_utils, which is slower.
+_PLAIN_ARRAYS = {"indices", "data", "flip", "distributions", "reference"}
 
 
-def process(database: str) -> None:
-    """Bring a database's processed arrays and its `depends` up to date."""
-    try:
-        with quiet():
-            bd.Database(database).process()
-    except Exception as error:
-        bd.databases.set_dirty(database)  # its arrays may be half written
-        raise ProjectError(f"Brightway cannot process the database {database!r}: {error}. Mend that first.") from error
-    if bd.databases[database].pop("dirty", None):
-        bd.databases.flush()
+class UnreadableArrays(ProjectError):
+    """A database has no processed arrays, or they are half written."""
 
 
 @dataclass(frozen=True)
 class Entries:
-    """The entries of a matrix, by node id. An amount counts with its sign: inputs are negative."""
+    """The entries of a matrix, by node id. Entries in the same place add up."""
 
     rows: Any
     columns: Any
     amounts: Any
-    signs: Any
+    signs: Any  # what turns an amount, or a draw of it, into the entry: -1 for an input, times any rescaling
     distributions: Any  # a stats_arrays array, if it was asked for
 
 
-def processed_entries(database: str, *, distributions: bool = False) -> tuple[list[Entries], list[Entries]]:
-    """The technosphere and biosphere entries that bw2calc would read for a database."""
-    if bd.databases[database].get("dirty"):
+Matrices = tuple[list[Entries], list[Entries]]  # technosphere and biosphere
+
+
+def processed_entries(database: str, *, distributions: bool = False) -> Matrices:
+    """The entries that bw2calc would read for a database."""
+    if is_outdated(database):
         process(database)
-    if LEGACY:
-        array = np.load(bd.Database(database).filepath_processed(), allow_pickle=False)
-        production, technosphere, biosphere, substitution = range(4)
-        parts = []
-        for kinds in ((production, technosphere, substitution), (biosphere,)):
-            part = array[np.isin(array["type"], kinds)]
-            signs = np.where(part["type"] == technosphere, -1.0, 1.0)
-            fields = _distributions(part) if distributions else None
-            parts.append([Entries(part["input"], part["output"], part["amount"], signs, fields)])
-        return parts[0], parts[1]
-    package = bd.Database(database).datapackage()
-    return _entries(package, "technosphere_matrix", distributions), _entries(package, "biosphere_matrix", distributions)
+    return _stored_entries(database, distributions)
 
 
-def lost_ids(ids: Iterable[int]) -> set[int]:
-    """Those of the ids that belong to no node. On 2.5, importing a database again gives it new ones."""
-    wanted = set() if LEGACY else {int(number) for number in ids}
-    return wanted - {
-        number for (number,) in select_in(Activities.select(Activities.id).tuples(), Activities.id, wanted)
-    }
+def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
+    """The same, but a database without usable arrays is processed first."""
+    try:
+        return processed_entries(database, distributions=distributions)
+    except UnreadableArrays:
+        process(database)
+        return _stored_entries(database, distributions)
 
 
-def has_lost_ids(database: str) -> bool:
-    if LEGACY or not processed_path(bd.Database(database)).exists():
-        return False
-    return any(lost_ids(np.unique(entries.rows)) for part in processed_entries(database) for entries in part)
+def _stored_entries(database: str, distributions: bool) -> Matrices:
+    try:
+        if LEGACY:
+            array = np.load(arrays_path(database), allow_pickle=False)
+            technosphere = _legacy_entries(array, (PRODUCTION, TECHNOSPHERE, SUBSTITUTION), distributions)
+            return [technosphere], [_legacy_entries(array, (BIOSPHERE,), distributions)]
+        package = datapackage(database)
+        technosphere_parts = _entries(package, "technosphere_matrix", distributions)
+        return technosphere_parts, _entries(package, "biosphere_matrix", distributions)
+    except ProjectError:
+        raise
+    except Exception as error:
+        raise UnreadableArrays(
+            f"The database {database!r} has no usable processed arrays ({type(error).__name__}), so Brightway "
+            "cannot calculate with it either. Write or import it again."
+        ) from error
+
+
+def datapackage(database: str) -> Any:
+    """A database's arrays on 2.5, as they are."""
+    if not bd.databases[database].get("dirty"):
+        return store_of(database).datapackage()
+    # Brightway would process it first.
+    from bw_processing import load_datapackage
+    from fsspec.implementations.zip import ZipFileSystem
+
+    return load_datapackage(ZipFileSystem(arrays_path(database)))
+
+
+def _legacy_entries(array: Any, kinds: tuple[int, ...], distributions: bool) -> Entries:
+    part = array[np.isin(array["type"], kinds)]
+    signs = np.where(part["type"] == TECHNOSPHERE, -1.0, 1.0)
+    return Entries(
+        part["input"], part["output"], part["amount"], signs, _distributions(part) if distributions else None
+    )
 
 
 def _entries(package: Any, matrix: str, distributions: bool) -> list[Entries]:
-    groups: dict[str, dict[str, Any]] = {}
-    for resource in package.resources:
-        if resource.get("matrix") == matrix and (distributions or resource["kind"] != "distributions"):
-            groups.setdefault(resource["group"], {})[resource["kind"]] = package.get_resource(resource["name"])[0]
-    entries = []
-    for arrays in groups.values():
-        amounts = arrays["data"]
-        signs = np.where(arrays.get("flip", np.zeros(len(amounts), bool)), -1.0, 1.0) * arrays.get("rescale", 1)
-        fields = _distributions(arrays.get("distributions"), len(amounts)) if distributions else None
-        entries.append(Entries(arrays["indices"]["row"], arrays["indices"]["col"], amounts, signs, fields))
-    return entries
+    resources = [each for each in package.resources if each.get("matrix") == matrix]
+    if not resources:
+        return []
+    is_plain = (
+        package.metadata.get("sum_intra_duplicates")
+        and len({each["group"] for each in resources}) == 1
+        and all(each["kind"] in _PLAIN_ARRAYS and each.get("category") == "vector" for each in resources)
+    )
+    if is_plain:
+        wanted = [each for each in resources if distributions or each["kind"] != "distributions"]
+        arrays = {each["kind"]: package.get_resource(each["name"])[0] for each in wanted}
+        amounts, places = arrays["data"], arrays["indices"]
+        if not np.isnan(amounts).any():
+            signs = np.where(arrays.get("flip", np.zeros(len(amounts), bool)), -1.0, 1.0)
+            fields = _distributions(arrays.get("distributions"), len(amounts)) if distributions else None
+            return [Entries(places["row"], places["col"], amounts, signs, fields)]
+    return _mapped_entries(package, matrix, distributions)
+
+
+def _mapped_entries(package: Any, matrix: str, distributions: bool) -> list[Entries]:
+    """Let matrix_utils settle rescaling, blanks, and which entries add to or replace others."""
+    from matrix_utils import MappedMatrix
+    from scipy import sparse
+
+    mapped = MappedMatrix(packages=[package], matrix=matrix, use_arrays=False, empty_ok=True)
+    groups = [group for group in mapped.groups if not group.empty]
+    if not groups:
+        return []
+    if not (distributions and any(group.has_distributions for group in groups)):
+        row_ids, column_ids = (
+            np.array(sorted(ids := mapper.to_dict(), key=ids.get), np.int64)
+            for mapper in (mapped.row_mapper, mapped.col_mapper)
+        )
+        cells = mapped.matrix.tocoo()
+        certain = _distributions(None, cells.nnz) if distributions else None
+        return [Entries(row_ids[cells.row], column_ids[cells.col], cells.data, np.ones(cells.nnz), certain)]
+    parts, total = [], sparse.csr_matrix(mapped.matrix.shape)
+    for group in groups:
+        amounts, places = group.data_original, group.get_indices_data()
+        group.calculate(np.ones(len(amounts)))
+        signs = group.data_current
+        given = group.get_resource_by_suffix("distributions") if group.has_distributions else None
+        parts.append(Entries(places["row"], places["col"], amounts, signs, _distributions(given, len(amounts))))
+        total += sparse.coo_matrix((amounts * signs, (group.row_masked, group.col_masked)), total.shape)
+    if not (abs(total - mapped.matrix) - 1e-6 * abs(mapped.matrix)).max() <= 0:
+        raise ProjectError(
+            f"In {package.metadata.get('name')!r}, entries with distributions replace each other or are blank, "
+            "and cannot be sampled here. Run Monte Carlo without the background."
+        )
+    return parts
 
 
 def _distributions(array: Any, length: int = 0) -> Any:
@@ -92,15 +152,67 @@ def _distributions(array: Any, length: int = 0) -> Any:
     return fields
 
 
+def keys_of(ids: Iterable[int]) -> dict[int, Key]:
+    """The nodes that processed arrays know by these numbers."""
+    wanted = {int(number) for number in ids}
+    if LEGACY:
+        return {number: key for key, number in bd.mapping.data.items() if number in wanted}
+    query = Activities.select(Activities.id, Activities.database, Activities.code).tuples()
+    return {number: (database, code) for number, database, code in select_in(query, Activities.id, wanted)}
+
+
+def lost_ids(ids: Iterable[int]) -> set[int]:
+    """Those of the ids that belong to no node. On 2.5, importing a database again gives it new ones."""
+    wanted = set() if LEGACY else {int(number) for number in ids}
+    return wanted - keys_of(wanted).keys() if wanted else wanted
+
+
+def has_lost_ids(database: str) -> bool:
+    if LEGACY:
+        return False
+    try:
+        matrices = _stored_entries(database, distributions=False)
+    except UnreadableArrays:
+        return False
+    return any(lost_ids(np.unique(entries.rows)) for part in matrices for entries in part)
+
+
+def has_arrays(database: str) -> bool:
+    try:
+        _stored_entries(database, distributions=False)
+    except UnreadableArrays:
+        return False
+    return True
+
+
 def method_factors(method: tuple[str, ...]) -> tuple[Any, Any]:
     """Flow ids and the site-generic factors that bw2calc would apply to them."""
-    path, everywhere = processed_path(bd.Method(method)), bd.geomapping[bd.config.global_location]
+    path = processed_path(bd.Method(method))
     if not path.exists():
         return np.zeros(0, np.int64), np.zeros(0)
-    if LEGACY:
-        array = np.load(path, allow_pickle=False)
-        flows, places, factors = array["flow"], array["geo"], array["amount"]
-    else:
-        (entries,) = _entries(bd.Method(method).datapackage(), "characterization_matrix", distributions=False)
-        flows, places, factors = entries.rows, entries.columns, entries.amounts
-    return flows[places == everywhere].astype(np.int64), factors[places == everywhere].astype(np.float64)
+    try:
+        if LEGACY:
+            array = np.load(path, allow_pickle=False)
+            flows, factors = array["flow"], array["amount"]
+            generic = array["geo"] == bd.geomapping[bd.config.global_location]
+        else:
+            package, matrix = bd.Method(method).datapackage(), "characterization_matrix"
+            entries = joined(_entries(package, matrix, distributions=False))
+            flows, factors = entries.rows, entries.amounts * entries.signs
+            places = {each.get("global_index") for each in package.resources if each.get("matrix") == matrix} - {None}
+            generic = np.isin(entries.columns, list(places)) if places else np.ones(len(flows), bool)
+    except Exception as error:
+        raise ProjectError(
+            f"The method {method!r} has no usable processed arrays ({type(error).__name__}). "
+            f"Run bw2data.Method({method!r}).process(), or import it again."
+        ) from error
+    return flows[generic].astype(np.int64), factors[generic].astype(np.float64)
+
+
+def joined(parts: list[Entries]) -> Entries:
+    def column(name: str, dtype: Any) -> Any:
+        return np.concatenate([np.zeros(0, dtype), *(getattr(part, name).astype(dtype) for part in parts)])
+
+    fields = [part.distributions for part in parts if part.distributions is not None]
+    ends = column("rows", np.int64), column("columns", np.int64)
+    return Entries(*ends, column("amounts", float), column("signs", float), np.concatenate(fields) if fields else None)

@@ -23,7 +23,7 @@ REPAIR = "Run: netl-pipeline check --repair"
 Kind = Literal[
     "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
     "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
-    "copied activity", "orphaned group", "outdated database",
+    "copied activity", "orphaned group", "outdated database", "different score",
 ]  # fmt: skip
 # With one of these, no score can be trusted.
 _BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")

@@ -30,7 +30,7 @@ from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import about_lines, notice, warn
 from .generations import add_standard_indices, inventory_db, quiet, register_nodes, require_usable, unregister
-from .matrices import process
+from .processing import process
 from .reader import Reader
 from .record import FORMAT_KEY, FORMAT_VERSION
 from .rows import Rows, write_rows
