@@ -11,6 +11,7 @@ from .console import (
     DryRun,
     Format,
     FormatOption,
+    Methods,
     Name,
     Names,
     Output,
@@ -228,16 +229,35 @@ def link(
         _show_links(out, table, dry_run=dry_run)
 
 
+def _compare_scores(out: Output, methods: list[str] | None) -> list["netl.Problem"]:
+    from ..analysis.crosscheck import compare_all, differences
+    from ..analysis.methods import short_label
+
+    table = compare_all(methods)
+    scored = table[table["method"] != ""]
+    for (method, unit), rows in scored.groupby(["method", "unit"], sort=False):
+        verdicts = rows["agrees"].map({True: "same", False: "DIFFERENT"})
+        shown = rows[["line", "per", "ours", "bw2calc"]].assign(result=verdicts)
+        out.table(shown, f"{short_label(method, scored['method'].unique())} [{unit}]", digits=6)
+    return differences(table)
+
+
 def check(
     project: Project,
     repair: Annotated[bool, typer.Option("--repair", help="Mend what can be mended safely.")] = False,
     force: Annotated[
         bool, typer.Option("--force", help="Also restore deleted exchanges, and last known values.")
     ] = False,
+    scores: Annotated[
+        bool, typer.Option("--scores", help="Also calculate each line with plain bw2calc, and compare.")
+    ] = False,
+    method: Methods = None,
 ) -> None:
     """Look for damage to the lines. Exits with 1 if any remains."""
     with running(project) as out:
         problems = netl.check(repair=repair, force=force)
+        if scores or method:
+            problems += _compare_scores(out, method or None)
         for problem in problems:
             out.text(f"{'Repaired' if problem.repaired else 'Problem'} ({problem.kind}). {problem}")
         if not problems:

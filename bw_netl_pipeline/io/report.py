@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from ..analysis.batch import Batch
 from ..analysis.caveats import announce
+from ..analysis.crosscheck import compare, differences
 from ..analysis.impacts import DIRECT, Target, contribution_table, inventory_table, own_edges, score_table
 from ..analysis.methods import Methods
 from ..analysis.montecarlo import simulate
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.uncertain import require_count
-from ..messages import progress
+from ..messages import progress, warn
 from ..model.formulas import UnsupportedFormula
 from ..project.line import Lines, read_lines
 from ..project.networks import with_segments
@@ -58,6 +59,11 @@ def report(
     everyone = with_segments(reader, chosen)
     notes = announce(system, [line.key() for line in chosen])
     notes += [str(problem) for line in everyone for problem in line_problems(reader, line)]
+    compared = compare(system, targets)
+    disputed = {problem.line: problem for problem in differences(compared)}
+    for problem in disputed.values():
+        warn(str(problem))
+    notes[:0] = map(str, disputed.values())
     scores = score_table(system, targets, segments=False)
     lead = system.methods[0].label
     page = {
@@ -66,6 +72,8 @@ def report(
         "lead_method": lead,
         "scores": scores.to_dict("records"),
         "details": [_detail(system, line, scores, notes) for line in progress(chosen[:_MOST_DETAILED], "Charts")],
+        "disputed": disputed,
+        "plain_scores": {(row.line, row.method): row.bw2calc for row in compared.itertuples()},
         "undetailed": len(chosen[_MOST_DETAILED:]),
         "parameters": _parameters(reader, everyone),
         "links": _links(reader, everyone),
