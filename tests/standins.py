@@ -1,5 +1,6 @@
-"""Stand-ins for ecoinvent: its real activity names, from randonneur_data, with made-up emissions."""
+"""Stand-ins for ecoinvent: its real names (activities from randonneur_data), with made-up emissions and factors."""
 
+import json
 import zlib
 from functools import cache
 
@@ -7,7 +8,7 @@ import bw2data as bd
 from peewee import chunked
 from randonneur_data import Registry
 
-from tests.support import BACKEND, LEGACY, flow
+from tests.support import BACKEND, FIXTURES, LEGACY, flow, write_method
 
 _CHANGES = {
     "3.11": ("3.10", "ecoinvent-3.10.1-cutoff-ecoinvent-3.11-cutoff"),
@@ -86,3 +87,32 @@ def unit_scores(links, kg_per_m3):
         row.role: emission(row.provider, row.location) for row in links.itertuples() if row.role != "captured_co2"
     }
     return {role: score / kg_per_m3 if role.endswith("_gas") else score for role, score in scores.items()}
+
+
+def method_names(version, *, prefixed=False):
+    """Every method's name in a version, with or without bw2io's prefix."""
+    families = json.loads((FIXTURES / "method-names.json").read_text(encoding="utf-8"))
+    prefix = (f"ecoinvent-{version}",) if prefixed else ()
+    return [
+        (*prefix, family, *rest)
+        for family, by_versions in families.items()
+        for versions, names in by_versions.items()
+        if version in versions.split()
+        for rest in names
+    ]
+
+
+def write_methods(version, total, *, biosphere="biosphere3"):
+    """Replace the project's methods by all of a version's names. Only `total` has the real GWP100 factors.
+
+    Writing each would take minutes, so only IPCC 2021's GWP100 and EF 3.1's air categories get factors.
+    """
+    names = method_names(version, prefixed=True)
+    bd.methods.data = {name: {"abbreviation": f"m{index}", "unit": "points"} for index, name in enumerate(names)}
+    for name in names:
+        climate = name[1] == "IPCC 2021" and "GWP100" in name[3]
+        if climate or (name[1] == "EF v3.1" and name[2].startswith(("acid", "partic", "photochem"))):
+            del bd.methods.data[name]
+            factors = {"CO2": 1, "CH4": 29.8, "N2O": 273} if name == total else {"CO2": 0.001}
+            write_method(name, factors, "kg CO2-Eq" if climate else "points", biosphere)
+    bd.methods.flush()

@@ -1,9 +1,9 @@
 """Find the project's impact assessment methods by words, among those that fit a biosphere."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import bw2data as bd
@@ -12,14 +12,12 @@ import numpy as np
 from ..errors import LinkError, listing
 from ..project.generations import matrix_ids
 from ..project.matrices import method_factors
+from ..project.record import read_records
+from .method_choice import Chooser
+from .method_names import Name, label_of
+from .method_names import short_label as short_label
 
-Name = tuple[str, ...]
 Methods = str | Name | Sequence[str | Name] | None
-
-_DEFAULT_CLIMATE = ("ipcc 2021 gwp100", "ipcc 2013 gwp100")
-_DEFAULT_FAMILIES = ("ef 3.1", "ef 3.0", "traci", "recipe 2016 midpoint h", "recipe midpoint h")
-_DEFAULT_CATEGORIES = re.compile(r"acidif|particul|respirat|photochem")
-_FEW_METHODS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,36 +35,8 @@ class Method:
         return str(bd.methods[self.name].get("unit") or "unit not stated")
 
 
-def label_of(name: Name) -> str:
-    return " | ".join(map(str, name))
-
-
-def short_label(label: str, among: Iterable[str] = ()) -> str:
-    """The family and the category, and the indicator only where it tells methods apart."""
-
-    def parts(name: str) -> list[str]:
-        return [part for part in name.split(" | ") if not part.startswith("ecoinvent-")] or [name]
-
-    own = parts(label)
-    clash = any(other != label and parts(other)[:2] == own[:2] for other in among)
-    return ", ".join(own if clash or own[0].startswith("IPCC") else own[:2])
-
-
-def _words(*texts: str) -> frozenset[str]:
-    """Whole words, so that "gwp100" does not find "GWP1000"."""
-    text = re.sub(r"\b(g[wt]p) ?(\d+)a?\b", r"\1\2", " ".join(map(str, texts)).casefold())
-    return frozenset(re.findall(r"\d+(?:\.\d+)+|[^\W_]+", re.sub(r"\bv(?=\d)", "", text)))
-
-
-def _family(name: Name) -> Name:
-    # bw2io puts the ecoinvent version before the method's own name.
-    return name[:2] if re.match(r"ecoinvent-\d", str(name[0])) else name[:1]
-
-
-def _plainest(names: list[Name]) -> list[Name]:
-    """Drop variants, such as "no LT" or "climate change: fossil", of names that are there themselves."""
-    words = {name: _words(*name) for name in names}
-    return [name for name in names if not any(other < words[name] for other in words.values())]
+def _versions_in(text: str) -> set[str]:
+    return set(re.findall(r"(?<![\d.])3\.\d+(?:\.\d+)?", text))
 
 
 class MethodFinder:
@@ -74,6 +44,15 @@ class MethodFinder:
         self.biosphere = biosphere
         self._flows = np.fromiter(matrix_ids(biosphere).values(), np.int64)
         self._load = cache(lambda name: Method(name, *method_factors(name)))
+
+    @cached_property
+    def _chooser(self) -> Chooser:
+        return Chooser(bd.methods, self.fits, cache(self._releases))
+
+    def _releases(self) -> set[str]:
+        """The ecoinvent versions in the names of the lines' backgrounds, or else of their biosphere."""
+        backgrounds = [each.background for each in read_records().values() if each.biosphere == self.biosphere]
+        return _versions_in(" ".join(backgrounds)) or _versions_in(self.biosphere)
 
     def fits(self, name: Name) -> bool:
         return bool(np.isin(self._load(name).flows, self._flows).any())
@@ -86,7 +65,9 @@ class MethodFinder:
             )
         wanted = getattr(wanted, "name", wanted)  # Brightway's Method
         if wanted is None:
-            names = self._defaults()
+            names = self._chooser.defaults()
+            if not names:
+                raise self._misfit(label_of(next(iter(bd.methods))))
         else:
             single = isinstance(wanted, str) or (isinstance(wanted, tuple) and all(isinstance(w, str) for w in wanted))
             names = [name for each in ([wanted] if single else wanted) for name in self._resolve(each)]
@@ -100,57 +81,22 @@ class MethodFinder:
             if not isinstance(wanted, tuple | list) or tuple(wanted) not in bd.methods:
                 raise LinkError(f"There is no method {wanted!r}. To search by words, give text or a list of texts.")
             return self._fitting([tuple(wanted)], wanted)
-        if exact := [name for name in bd.methods if label_of(name) == wanted]:
+        if exact := [name for name in bd.methods if label_of(name).strip() == wanted.strip()]:
             return self._fitting(exact, wanted)
-        matches = self._matches(wanted)
-        if not matches:
-            families = sorted({label_of(_family(name)) for name in bd.methods})
-            raise LinkError(
-                f"No method has the whole words {wanted!r}, such as 'gwp100'. There are:{listing(families, 50)}"
-            )
-        narrowed = self._narrow(self._fitting(matches, wanted), wanted)
-        if len({_family(name) for name in narrowed}) > 1:
-            raise LinkError(
-                f"{wanted!r} matches methods of several families. Add words, such as the family's name or year, "
-                f"to choose from:{listing(map(label_of, narrowed), 30)}"
-            )
-        return narrowed
-
-    def _matches(self, text: str) -> list[Name]:
-        words = _words(text)
-        return sorted(name for name in bd.methods if words and words <= _words(*name))
+        if names := self._chooser.by_words(wanted):
+            return names
+        if self._chooser.matching(wanted):
+            raise self._misfit(wanted)
+        families = listing(self._chooser.families(), 60)
+        raise LinkError(f"No method has the whole words {wanted!r}, such as 'gwp100'. There are:{families}")
 
     def _fitting(self, names: list[Name], wanted: Any) -> list[Name]:
         if fitting := list(filter(self.fits, names)):
             return fitting
-        raise LinkError(
+        raise self._misfit(wanted)
+
+    def _misfit(self, wanted: Any) -> LinkError:
+        return LinkError(
             f"The method {wanted!r} characterizes none of the flows in {self.biosphere!r}, the line's biosphere, "
             "so it would score zero. Choose a method made for that biosphere, or move the line with `link`."
         )
-
-    def _narrow(self, names: list[Name], text: str) -> list[Name]:
-        families = _plainest(sorted({_family(name) for name in names}))
-        names = [name for name in names if _family(name) in families]
-        # Words that name only a family ask for all of it.
-        whole_family = all(_words(text) <= _words(*family) for family in families)
-        return names if whole_family else _plainest(names)
-
-    def _first_found(self, texts: tuple[str, ...], pattern: re.Pattern[str]) -> list[Name]:
-        for text in texts:
-            matches = [name for name in self._matches(text) if pattern.search(label_of(name).casefold())]
-            if names := self._narrow(list(filter(self.fits, matches)), text):
-                return [name for name in names if _family(name) == _family(names[-1])]
-        return []
-
-    def _defaults(self) -> list[Name]:
-        climate = self._first_found(_DEFAULT_CLIMATE, re.compile("")) or _plainest(
-            self._first_found(_DEFAULT_FAMILIES, re.compile("climate change|global warming"))
-        )
-        if names := [*climate, *self._first_found(_DEFAULT_FAMILIES, _DEFAULT_CATEGORIES)]:
-            return names
-        names = self._fitting(sorted(bd.methods), label_of(next(iter(bd.methods))))
-        if len(names) > _FEW_METHODS:
-            raise LinkError(
-                f"The project has none of the default methods. Choose with --method:{listing(map(label_of, names))}"
-            )
-        return names

@@ -1,7 +1,9 @@
 """What all charts share: colours, labels, legends and saving."""
 
 import io
+import re
 import textwrap
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -12,7 +14,9 @@ from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ..analysis.caveats import rests_on_screening
-from ..errors import InputError, listing
+from ..analysis.method_choice import Chooser
+from ..analysis.method_names import label_of, name_of
+from ..errors import InputError, LinkError, listing
 from .files import PathLike, output_path, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -88,16 +92,21 @@ def label_bars(ax: Axes, *rows: Any) -> None:
 
 
 def pick_method(labels: Any, method: str | None) -> str:
-    """The first method, or the one whose name has all the given words."""
-    known = list(dict.fromkeys(labels))
-    found = [
-        label
-        for label in known
-        if method is None or all(word in label.casefold() for word in method.casefold().split())
-    ]
-    if method not in known and (not found or (method is not None and len(found) > 1)):
-        raise InputError(f"{method!r} does not name exactly one of the result's methods:{listing(known)}")
-    return str(method if method in known else found[0])
+    """The first method, or the one that the words mean, as in a calculation. Pieces of words will do."""
+    known: list[str] = list(dict.fromkeys(labels))
+    if method in known or (method is None and known):
+        return method or known[0]
+    chooser, text = Chooser(map(name_of, known)), str(method)
+    found = [each.label for each in chooser.matching(text)]
+    if len(found) > 1:
+        with suppress(LinkError):
+            found = [label_of(name) for name in chooser.by_words(text)]
+    elif not found:
+        counted = {label: re.sub(r"excl[^,)]*", "", label.casefold()) for label in known}
+        found = [label for label in known if all(piece in counted[label] for piece in text.casefold().split())]
+    if len(found) != 1:
+        raise InputError(f"{method!r} does not name exactly one of the result's methods:{listing(known, 40)}")
+    return found[0]
 
 
 def require_table(table: Any, columns: list[str], source: str) -> None:

@@ -64,7 +64,12 @@ PROVIDERS = {
 }
 # fmt: on
 
-_UNSUPPORTED = re.compile(r"tox|carcino|water|land|resource|depletion|radiation|energy|total|biogenic")
+_UNSUPPORTED = re.compile(
+    r"tox|carcino|water|land|resource|depletion|radiation|energy|total"
+    r"|biogenic|\bbio\b|non-fossil|luluc|aircraft|uptake|\b(hfc|pfc|nf3|sf6)\b"
+)
+# What a method leaves out needs no data, and a climate total is no sum over other categories.
+_HARMLESS = re.compile(r"\bexcl[^,)]*|(?:(?<=climate change)|(?<=warming)|(?<=gwp)|(?<=gwp100))\W+total")
 _SUPPORTED = re.compile(r"climate|warming|\bg[wt]p|acidif|particul|respirat|photochem|smog|ozone formation|eutroph")
 
 
@@ -86,5 +91,5 @@ def is_screening(key: tuple[str, str]) -> bool:
 
 def supports(method: tuple[str, ...]) -> bool:
     """Whether air emissions alone can give a meaningful score in this impact category."""
-    name = " ".join(method).casefold()
+    name = _HARMLESS.sub("", " ".join(map(str, method)).casefold())
     return bool(_SUPPORTED.search(name)) and not _UNSUPPORTED.search(name)

@@ -66,7 +66,7 @@ def many_methods(co2):
         ("cml gwp100", [("CML 2001", "climate change")]),
         ("ipcc fossil", [("IPCC 2021", "climate change: fossil")]),
         ("ipcc no lt", [("IPCC 2021 no LT",)]),
-        ("traci", [ACID, ("TRACI v2.1", "climate change"), ("TRACI v2.1", "ecotoxicity: freshwater")]),
+        ("traci", [("TRACI v2.1", "climate change"), ACID, ("TRACI v2.1", "ecotoxicity: freshwater")]),
         (["traci 2.1 acidification", CLIMATE], [ACID, CLIMATE]),
         (None, [CLIMATE, ACID]),
     ],
@@ -79,7 +79,7 @@ def test_methods_by_words(many_methods, words, found):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("gwp100", "(?s)several.*CML.*IPCC.*TRACI"),
+        ("climate change", "(?s)several.*IPCC.*TRACI.*CML"),
         ("recipe gwp100", "No method"),
         (("a", "b"), "no method"),
         ([], "empty"),
