@@ -1,6 +1,7 @@
 """The user's own formulas in a line's supply chain, of which the matrices hold only the stored amounts."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from bw2data.parameters import Group, GroupDependency, ParameterizedExchange
 
@@ -14,6 +15,7 @@ from ..project.reader import Reader
 from ..project.rows import ExchangeRow, exchange_rows
 from .background import Background
 from .foreground import Foreground
+from .idle_formulas import idle_formula_warnings
 
 
 def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
@@ -22,24 +24,35 @@ def _background_formulas(foreground: Foreground, background: Background) -> Iter
     groups |= {row.group for row in GroupDependency.select()}
     groups -= {line.rows.group for line in foreground.lines.values()}
     ids = [row.exchange for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.group, groups)]
+    uses = cache(background.uses)
     for exchange in exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids)):
         output = exchange.data["output"]
-        if output[0] != DATABASE and output[0] in background.databases and background.uses(output):
+        if output[0] != DATABASE and output[0] in background.databases and uses(output):
             yield exchange
 
 
-def check_background_formulas(reader: Reader, foreground: Foreground, background: Background) -> Iterator[Variable]:
+def check_background_formulas(
+    reader: Reader, foreground: Foreground, background: Background
+) -> tuple[list[Variable], list[str]]:
+    """The parameters that the background's formulas draw on, and warnings of formulas that do not count."""
+    shared, warnings = list[Variable](), list[str]()
     for exchange in _background_formulas(foreground, background) if background.providers else ():
         scope, formula = reader.group_scope(str(exchange.group)), str(exchange.registered)
         try:
             amount = float(reader.values.of_formula(scope, formula, "an exchange"))
         except InputError as error:
-            warn(f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used.")
+            warnings.append(
+                f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used."
+            )
             continue
         if not same_amount(exchange.data.get("amount"), amount):
             raise ProjectError(
                 f"Your activity {':'.join(exchange.data['output'])} is in the supply chain, and has an amount "
-                f"that its formula no longer gives. First run bw2data.parameters.recalculate(), or recalculate "
-                f"the group {exchange.group!r}."
+                f"that its formula no longer gives. First run bw2data.parameters.recalculate(), or "
+                f"ActivityParameter.recalculate_exchanges({exchange.group!r})."
             )
-        yield from scope.references(formula)
+        shared += scope.references(formula)
+    warnings = [*dict.fromkeys(warnings), *idle_formula_warnings(reader, foreground, background)]
+    for text in warnings:
+        warn(text)
+    return shared, warnings

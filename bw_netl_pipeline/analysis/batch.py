@@ -95,41 +95,68 @@ class Batch:
         varying = {*inputs, *steps}
         formulas = {edge: pair for edge, pair in self._formulas.items() if varying & set(pair[0].references(pair[1]))}
         outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
+        fixed = self.system.reader.values
+        is_plain = all(map(fixed.is_plain, steps)) and all(fixed.is_plain_amount(*pair) for pair in formulas.values())
         known_bad = outcome.failures.codes.any()
         for start in progress(range(0, count, CHUNK), "Scenarios"):
             part = slice(start, min(start + CHUNK, count))
-            values = _Overlay(self.system.reader.values)
+            values = _Overlay(fixed)
             values.update({variable: array[part] for variable, array in inputs.items()})
             given = {edge: array[part] for edge, array in (amounts or {}).items()}
             scores = {key: array[part] for key, array in (unit_scores or {}).items()}
             record = outcome.failures.view(part)
             # Following each scenario's errors is slow, so it is done only in chunks that have one.
-            careful = known_bad or not all(np.isfinite(values[variable]).all() for variable in inputs)
+            careful = known_bad or not is_plain or not all(np.isfinite(values[variable]).all() for variable in inputs)
+            if careful:
+                for variable in inputs:
+                    record.record(~np.isfinite(values[variable]), f"{variable[1]} is not a finite number")
+            unsettled = record.codes == 0
             for watch in (record,) if careful else (None, record):
                 try:
-                    found = self._leaves(steps, formulas, values, given, watch)
+                    calculated = _amounts(steps, formulas, values, watch)
                     break
                 except ArithmeticError:
                     continue
+            if watch:
+                doubtful = unsettled & record.have(NO_FINITE_VALUE) if is_plain else unsettled
+                self._interpret(np.flatnonzero(doubtful), inputs.keys(), steps, formulas, values, calculated, record)
+            found = self._leaves(calculated | given, watch)
             self._combine(found, scores, outcome.scores[:, part], record)
             outcome.cautions += self._cautions(values, record)
         return outcome
 
-    def _leaves(
+    def _interpret(
         self,
+        rows: Any,
+        inputs: Collection[Variable],
         steps: list[Variable],
         formulas: Mapping[Edge, Any],
         values: _Overlay,
-        given: Mapping[Edge, Any],
-        failures: Failures | None,
-    ) -> dict[Key, Value]:
-        if failures:
-            for variable in values.keys() - set(steps):
-                failures.record(~np.isfinite(values[variable]), f"{variable[1]} is not a finite number")
-        for variable in steps:
-            values[variable] = evaluate_variable(variable, values, failures)
-        amounts = {edge: evaluate_formula(scope, text, values, failures) for edge, (scope, text) in formulas.items()}
-        amounts.update(given)
+        amounts: dict[Edge, Value],
+        failures: Failures,
+    ) -> None:
+        """Evaluate some scenarios again one by one, as `set` would, and put the outcome in their place."""
+        if not len(rows):
+            return
+        count = len(failures.codes)
+        values.update({variable: np.full(count, values[variable], float) for variable in steps})
+        amounts.update({edge: np.full(count, amounts[edge], float) for edge in formulas})
+        failures.codes[rows] = 0
+        for row in progress(rows, "Scenarios for Brightway's interpreter"):
+            scenario = self.system.reader.values.changed(
+                {each: np.float64(values[each][row]) for each in inputs}, steps
+            )
+            try:
+                scenario.add(steps)
+                for edge, (scope, text) in formulas.items():
+                    amounts[edge][row] = scenario.of_formula(scope, text, "an exchange")
+            except InputError as error:
+                failures.view(slice(row, row + 1)).record(True, str(error))
+                continue
+            for variable in steps:
+                values[variable][row] = scenario[variable]
+
+    def _leaves(self, amounts: Mapping[Edge, Value], failures: Failures | None) -> dict[Key, Value]:
         if failures:
             amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
         with np.errstate(all="ignore"):
@@ -158,6 +185,14 @@ class Batch:
                 holds = evaluate_formula(scope, rule.holds, values, failures if failures.codes.any() else None)
                 outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
+
+
+def _amounts(
+    steps: list[Variable], formulas: Mapping[Edge, Any], values: _Overlay, failures: Failures | None
+) -> dict[Edge, Value]:
+    for variable in steps:
+        values[variable] = evaluate_variable(variable, values, failures)
+    return {edge: evaluate_formula(scope, text, values, failures) for edge, (scope, text) in formulas.items()}
 
 
 def _affected(order: Iterable[Variable], inputs: Collection[Variable]) -> list[Variable]:

@@ -39,7 +39,9 @@ class System:
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
         self.unit_scores = self._unit_scores()
         # Parameters that formulas in the background draw on. They cannot be varied.
-        self.shared_with_background = list(check_background_formulas(reader, self.foreground, self.background))
+        self.shared_with_background, self.formula_warnings = check_background_formulas(
+            reader, self.foreground, self.background
+        )
         self._check_coverage()
 
     def _solve(self, solved: Background | None, distributions: bool) -> Background:

@@ -1,7 +1,7 @@
 """Distributions, in the uncertainty fields that Brightway stores."""
 
 from collections.abc import Mapping
-from math import log
+from math import isfinite, log
 from typing import Any
 
 import numpy as np
@@ -36,13 +36,26 @@ def triangular(minimum: float, mode: float, maximum: float) -> dict[str, float]:
     return {"uncertainty type": TRIANGULAR, "loc": mode, "minimum": minimum, "maximum": maximum}
 
 
-def uncertainty_of(data: Mapping[str, Any]) -> dict[str, float]:
-    """The uncertainty fields of a parameter or an exchange; empty if it is certain."""
-    kind = data.get("uncertainty type", data.get("uncertainty_type"))
-    if kind in (None, 0, 1):
+def _field(value: Any) -> Any:
+    """A field as tables leave it: a number, perhaps as text, or None if it is blank. Other text stays."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return value.strip() or None if isinstance(value, str) else None
+    return None if number != number else value if isinstance(value, int | float) else number
+
+
+def uncertainty_of(data: Any) -> dict[str, float]:
+    """The uncertainty fields of a parameter or an exchange; empty if it is certain or names no distribution."""
+    if not isinstance(data, Mapping):
         return {}
-    given = {name: data[name] for name in UNCERTAINTY_FIELDS if data.get(name) is not None}
-    return {name: value for name, value in given.items() if value == value} | {"uncertainty type": int(kind)}
+    kind = _field(data.get("uncertainty type", data.get("uncertainty_type")))
+    if isinstance(kind, str):
+        kind = next((number for number, name in _NAMES.items() if name == kind.lower()), None)
+    if kind in (None, 0, 1) or not isfinite(kind):
+        return {}
+    given = {name: _field(data.get(name)) for name in UNCERTAINTY_FIELDS}
+    return {name: value for name, value in given.items() if value is not None} | {"uncertainty type": int(kind)}
 
 
 def quantiles(uncertainty: Mapping[str, float], shares: Any, label: str) -> Any:
@@ -80,5 +93,6 @@ def describe(uncertainty: Mapping[str, float]) -> str:
     if not uncertainty:
         return ""
     kind = int(uncertainty["uncertainty type"])
-    fields = ", ".join(f"{name} {uncertainty[name]:.4g}" for name in UNCERTAINTY_FIELDS[1:-1] if name in uncertainty)
+    numbers = [name for name in UNCERTAINTY_FIELDS[1:-1] if isinstance(uncertainty.get(name), int | float)]
+    fields = ", ".join(f"{name} {uncertainty[name]:.4g}" for name in numbers)
     return f"{_NAMES.get(kind, f'type {kind}')} ({fields})"

@@ -3,14 +3,24 @@
 import ast
 import operator
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .number_types import FLOAT, LARGEST_TRUNCATED, NumberType, type_of
 
 Value = Any  # a NumPy scalar, or an array with an entry for each scenario
+
+_LARGEST_EXPONENT = 10_000  # asteval's limit
+
+
+def _only_where(holds: Value, value: Value) -> Value:
+    """Elsewhere, divide by zero: like any value that is not finite, that calls on Brightway's interpreter."""
+    return value if (holds.all() if holds.ndim else holds) else value / holds
+
 
 _ARITHMETIC: dict[type, Callable[..., Value]] = {
     ast.Add: operator.add,
@@ -19,7 +29,7 @@ _ARITHMETIC: dict[type, Callable[..., Value]] = {
     ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
+    ast.Pow: lambda base, exponent: _only_where(exponent <= _LARGEST_EXPONENT, base**exponent),
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
@@ -34,13 +44,13 @@ _COMPARISONS: dict[type, Callable[..., Value]] = {
 _ONE_ARGUMENT = ("abs", "ceil", "floor", "sqrt", "exp", "log", "log10", "log2", "sin", "cos", "tan")
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(np, name) for name in _ONE_ARGUMENT},
-    "int": np.trunc,
+    "int": lambda value: _only_where(abs(value) <= LARGEST_TRUNCATED, np.trunc(value)),
     "float": operator.pos,
     "round": lambda value, digits=0: np.round(value, int(digits)),
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
 }
-_CONSTANTS = {"pi": np.float64(np.pi), "e": np.float64(np.e)}
+_CONSTANTS = {name: np.float64(getattr(np, name)) for name in ("pi", "e", "inf", "nan")}
 NO_FINITE_VALUE = "a formula has no finite value (a division by zero, or a power or logarithm out of range)"
 
 
@@ -57,6 +67,35 @@ def refusal(message: str) -> str:
     return f"float({message!r})"
 
 
+@cache
+def built_in_names() -> frozenset[str]:
+    """The functions and constants of asteval, which is Brightway's interpreter."""
+    from asteval import Interpreter
+
+    return frozenset(Interpreter().symtable)
+
+
+@lru_cache(maxsize=4096)
+def names_in(text: str) -> tuple[str, ...]:
+    """Every name in any formula, whitelisted or not."""
+    try:
+        nodes = ast.walk(ast.parse(text.strip()))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(f"the formula {text[:120]!r} is not a valid expression") from None
+    names = sorted((node.lineno, node.col_offset, node.id) for node in nodes if isinstance(node, ast.Name))
+    return tuple(dict.fromkeys(name for *_, name in names))
+
+
+def real_number(value: object) -> float | None:
+    """A formula's result or a stored amount as a float. It may be any of NumPy's types, or an array of one."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    try:
+        return float(value) if isinstance(value, Real) else None
+    except OverflowError:
+        return None
+
+
 class Failures:
     """For each of many scenarios, the first reason why it cannot be evaluated."""
 
@@ -69,6 +108,9 @@ class Failures:
         view = Failures(0)
         view.reasons, view.codes = self.reasons, self.codes[part]
         return view
+
+    def have(self, reason: str) -> Value:
+        return self.codes == (self.reasons.index(reason) if reason in self.reasons else -1)
 
     def record(self, where: Value, reason: str) -> None:
         fresh = (self.codes == 0) & where
@@ -101,8 +143,10 @@ class Formula:
     def __init__(self, text: str) -> None:
         self.text = text
         self.names: list[str] = []
+        self._types: dict[tuple[NumberType | None, ...], NumberType | None] = {}
         try:
-            self._root = self._compile(ast.parse(text.strip(), mode="eval").body)
+            self._tree = ast.parse(text.strip(), mode="eval").body
+            self._root = self._compile(self._tree)
         except (SyntaxError, RecursionError, OverflowError) as error:
             raise UnsupportedFormula(f"The formula {text[:200]!r} is not a valid expression.") from error
 
@@ -111,6 +155,13 @@ class Formula:
         on_error: Any = "raise" if failures is None else "ignore"
         with np.errstate(divide=on_error, over=on_error, invalid=on_error, under="ignore"):
             return as_number(self._root(values, failures, np.True_))
+
+    def result_type(self, arguments: tuple[NumberType | None, ...]) -> NumberType | None:
+        """Given the types of `names`. None unless its finite results are sure to be Brightway's."""
+        if arguments not in self._types:
+            known = {name: given for name, given in zip(self.names, arguments, strict=True) if given}
+            self._types[arguments] = type_of(self._tree, {"pi": FLOAT, "e": FLOAT} | known)
+        return self._types[arguments]
 
     def _compile(self, node: ast.expr) -> _Node:
         match node:
@@ -122,7 +173,8 @@ class Formula:
             case ast.Name(id=name):
                 if name not in self.names:
                     self.names.append(name)
-                return lambda values, *_: values[name]
+                # A built-in function that is used as a value has none here, and makes the formula not plain.
+                return lambda values, *_: values[name] if name in values else _CONSTANTS["nan"]
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
                 return self._apply(_ARITHMETIC[type(node.op)], [node.left, node.right])
             case ast.UnaryOp(op=ast.Not()):
@@ -137,7 +189,9 @@ class Formula:
                 return _short_circuit(operands, stop_at=isinstance(node.op, ast.Or))
             case ast.IfExp():
                 return self._branches(node)
-            case ast.Call(func=ast.Name(id="float"), args=[ast.Constant(value=str() as text)]) if " " in text:
+            case ast.Call(func=ast.Name(id="float"), args=[ast.Constant(value=str() as text)], keywords=[]) if (
+                " " in text.strip()
+            ):
                 return _refuse(text)
             case ast.Call(func=ast.Name(id=name), keywords=[]) if _takes(name, node.args):
                 return self._apply(_FUNCTIONS[name], node.args)

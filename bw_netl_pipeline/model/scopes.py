@@ -1,17 +1,30 @@
 """Parameter groups as name spaces, and the evaluation of their formulas in dependency order."""
 
-import ast
+import math
 from collections.abc import Callable, Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .formulas import NO_FINITE_VALUE, Failures, Refusal, UnsupportedFormula, Value, compile_formula
+from .formulas import (
+    NO_FINITE_VALUE,
+    Failures,
+    Refusal,
+    UnsupportedFormula,
+    Value,
+    built_in_names,
+    compile_formula,
+    names_in,
+    real_number,
+)
 from .guards import GUARDS
+from .number_types import FLOAT, NumberType
 
-# Evaluates one formula that is outside the whitelist, for one scenario.
-Fallback = Callable[[str, Mapping[str, float]], float]
+# Brightway's interpreter: it takes a formula and values by name, and raises an InputError if it fails.
+Interpreter = Callable[[str, Mapping[str, Any]], Any]
 Variable = tuple["Scope", str]
 
 
@@ -30,34 +43,48 @@ class Scope:
     name: str
     definitions: dict[str, float | str | Computed | None]
     parents: list["Scope"] = field(default_factory=list)
+    is_database: bool = False
     _resolved: dict[str, list[Variable]] = field(default_factory=dict, init=False, repr=False)
 
     def find(self, name: str) -> Variable | None:
         return next(((scope, name) for scope in (self, *self.parents) if name in scope.definitions), None)
 
     def references(self, formula: str) -> list[Variable]:
-        """The variables that a formula names."""
+        """The variables that an exchange's formula names. They take the place of built-in names."""
         if formula not in self._resolved:
             self._resolved[formula] = self._resolve(formula)
         return self._resolved[formula]
 
     def _resolve(self, formula: str) -> list[Variable]:
-        try:
-            names = compile_formula(formula).names
-        except UnsupportedFormula:
-            return [found for name in _names_in(formula) if (found := self.find(name))]
-        variables = [self.find(name) for name in names]
-        if None in variables:
-            unknown = names[variables.index(None)]
-            raise InputError(f"the formula {formula[:120]!r} names {unknown!r}, which is not a parameter")
-        return [variable for variable in variables if variable]
+        variables = []
+        for name in names_in(formula):
+            if variable := self.find(name):
+                variables.append(variable)
+            elif name not in built_in_names():
+                raise InputError(f"the formula {formula[:120]!r} names {name!r}, which is not a parameter")
+        return variables
 
+    def parameter_references(self, formula: str) -> list[Variable]:
+        """The same for a parameter's formula, where another group's `e` or `pi` may lose to the built-in one."""
+        variables = self.references(formula)
+        if built_in_names().isdisjoint(names_in(formula)):
+            return variables
+        hidden = {name for owner, name in variables if owner is not self and name in built_in_names()}
+        if hidden and not self.is_database:
+            hidden -= self._loaded_before(formula)
+        return [variable for variable in variables if variable[1] not in hidden]
 
-def _names_in(formula: str) -> list[str]:
-    try:
-        return [node.id for node in ast.walk(ast.parse(formula.strip())) if isinstance(node, ast.Name)]
-    except SyntaxError:
-        raise InputError(f"the formula {formula[:120]!r} is not a valid expression") from None
+    def _loaded_before(self, formula: str) -> set[str]:
+        """bw2parameters loads other groups' values one by one, and evaluates a formula as soon as it can."""
+        needed, formulas = set[str](), [formula]
+        while formulas:
+            for name in set(names_in(formulas.pop())) - needed - built_in_names():
+                needed.add(name)
+                if isinstance(definition := self.definitions.get(name), str):
+                    formulas.append(definition)
+        outer = (name for scope in reversed(self.parents) for name in scope.definitions)
+        queue = [name for name in dict.fromkeys(outer) if name not in self.definitions]
+        return set(queue[: max((index for index, name in enumerate(queue) if name in needed), default=0)])
 
 
 def arguments_of(variable: Variable) -> Iterable[Variable]:
@@ -67,7 +94,7 @@ def arguments_of(variable: Variable) -> Iterable[Variable]:
     definition = scope.definitions[name]
     if isinstance(definition, Computed):
         return definition.arguments
-    return scope.references(definition) if isinstance(definition, str) else ()
+    return scope.parameter_references(definition) if isinstance(definition, str) else ()
 
 
 def variables_of(scope: Scope) -> list[Variable]:
@@ -109,40 +136,115 @@ def evaluate_variable(variable: Variable, values: Mapping[Variable, Value], fail
     if isinstance(definition, Computed):
         return definition.function([values[argument] for argument in definition.arguments])
     if isinstance(definition, str):
-        return evaluate_formula(scope, definition, values, failures)
+        return compile_formula(definition)({each[1]: values[each] for each in arguments_of(variable)}, failures)
     return np.float64(np.nan if definition is None else definition)
 
 
 class Values(dict[Variable, Value]):
-    """The values of one scenario. Whatever Brightway would refuse raises an InputError."""
+    """The values of one scenario. Whatever Brightway would refuse raises an InputError.
 
-    def __init__(self, fallback: Fallback) -> None:
+    Brightway's interpreter decides on any formula that is not plain, or that meets a value which is not finite.
+    A parameter may be infinite or NaN, as in Brightway; an exchange's amount may not.
+    """
+
+    def __init__(self, interpret: Interpreter) -> None:
         super().__init__()
-        self._fallback = fallback
+        self._interpret = interpret
+        self._types: dict[Variable, NumberType | None] = {}  # of the parameters that have a formula
+        self._interpreted: dict[Variable, Any] = {}
+
+    def changed(self, inputs: Mapping[Variable, Value], outdated: Iterable[Variable]) -> "Values":
+        """Another scenario, in which the `outdated` variables are yet to be added."""
+        other = Values(self._interpret)
+        other.update(self)
+        other.update(inputs)
+        other._types = dict(self._types)
+        for variable in outdated:
+            other.pop(variable, None)
+        return other
 
     def add(self, variables: Iterable[Variable]) -> None:
         for variable in dependency_order(variables, known=self):
             scope, name = variable
             definition = scope.definitions[name]
             if isinstance(definition, str):
-                self[variable] = self.of_formula(scope, definition, name)
+                arguments = scope.parameter_references(definition)
+                self._types[variable] = found = self._type_of(definition, arguments, scope)
+                self[variable] = self._evaluate(definition, arguments, scope, name, is_plain=found is not None)
+            elif definition is None:
+                raise InputError(f"{name} is not a finite number")
             else:
-                self[variable] = _finite(evaluate_variable(variable, self), name)
+                self[variable] = evaluate_variable(variable, self)
 
     def of_formula(self, scope: Scope, formula: str, label: str) -> Value:
-        self.add(scope.references(formula))
+        """The amount of an exchange."""
+        arguments = scope.references(formula)
+        self.add(arguments)
+        value = self._evaluate(formula, arguments, None, label, is_plain=self.is_plain_amount(scope, formula))
+        if not math.isfinite(value):
+            raise InputError(f"{NO_FINITE_VALUE}: {label} = {formula[:120]}")
+        return value
+
+    def is_plain(self, variable: Variable) -> bool:
+        """Whether NumPy, wherever it meets only finite values, gives what Brightway gives."""
+        return self._types.get(variable, FLOAT) is not None
+
+    def is_plain_amount(self, scope: Scope, formula: str) -> bool:
+        return self._type_of(formula, scope.references(formula), None) is not None
+
+    def _type_of(self, formula: str, arguments: list[Variable], group: Scope | None) -> NumberType | None:
+        """Within `group` values keep their types. All others have been stored, and so are floats."""
         try:
-            return _finite(evaluate_formula(scope, formula, self), label)
+            compiled = compile_formula(formula)
         except UnsupportedFormula:
-            known = {name: float(self[owner, name]) for owner, name in scope.references(formula)}
-            return _finite(np.float64(self._fallback(formula, known)), label)
-        except Refusal as refusal:
-            raise InputError(str(refusal)) from None
-        except FloatingPointError:
-            raise InputError(f"{NO_FINITE_VALUE}: {label} = {formula[:120]}") from None
+            return None
+        if {name for _, name in arguments} != set(compiled.names):
+            return None  # a parameter has a built-in name, or a function is used as a value
+        types = {
+            each[1]: self._types.get(each, FLOAT) if each[0] is group else FLOAT
+            for each in arguments
+            if math.isfinite(self[each]) and each[1] not in built_in_names()
+        }
+        return compiled.result_type(tuple(map(types.get, compiled.names)))
 
+    def _evaluate(
+        self, formula: str, arguments: list[Variable], group: Scope | None, label: str, *, is_plain: bool
+    ) -> Value:
+        if is_plain:
+            try:
+                return compile_formula(formula)({each[1]: self[each] for each in arguments})
+            except Refusal as refusal:
+                raise InputError(str(refusal)) from None
+            except FloatingPointError:
+                pass  # NumPy's values carry on where Python's stop, and only the interpreter knows which these are
+        try:
+            result = self._interpret(formula, self._symbols(arguments, group))
+        except InputError as error:
+            raise InputError(self._guard_message(formula, arguments) or f"{error}: {label} = {formula[:120]}") from None
+        number = math.nan if result is None else real_number(result)
+        if number is None:
+            raise InputError(f"a formula gives no real number: {label} = {formula[:120]}")
+        return np.float64(number)
 
-def _finite(value: Value, label: str) -> Value:
-    if not np.isfinite(value):
-        raise InputError(f"{label} is not a finite number")
-    return value
+    def _symbols(self, arguments: list[Variable], group: Scope | None) -> dict[str, Any]:
+        """The arguments as the interpreter has them in Brightway."""
+        symbols = {}
+        for variable in arguments:
+            scope, name = variable
+            if scope is group and isinstance(formula := scope.definitions[name], str):
+                if variable not in self._interpreted:
+                    own = self._symbols(scope.parameter_references(formula), group)
+                    self._interpreted[variable] = self._interpret(formula, own)
+                symbols[name] = self._interpreted[variable]
+            else:
+                # SQLite stores NaN as NULL.
+                symbols[name] = None if math.isnan(self[variable]) else float(self[variable])
+        return symbols
+
+    def _guard_message(self, formula: str, arguments: list[Variable]) -> str | None:
+        with suppress(UnsupportedFormula, FloatingPointError):
+            try:
+                compile_formula(formula)({each[1]: self[each] for each in arguments})
+            except Refusal as refusal:
+                return str(refusal)
+        return None

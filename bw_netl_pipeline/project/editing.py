@@ -1,6 +1,7 @@
 """A line being changed: merge, set values, recalculate and save."""
 
 import copy
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -62,6 +63,7 @@ class Draft:
                     "which does not move with its value. Change it with set_uncertainty."
                 )
             row.amount = value
+            row.data.pop("amount", None)  # Brightway would prefer it
             if name == DELIVERED:
                 self.record.follows_nodes = False
 
@@ -77,7 +79,7 @@ class Draft:
             self.record.edits.pop(DELIVERED, None)
         reader.replace(line)
         for name, value in reader.evaluate(line).items():
-            self.rows.parameters[name].amount = value
+            self.rows.parameters[name].amount = None if math.isnan(value) else value  # as SQLite stores it
         scope = reader.scope(line)
         used = [
             found

@@ -12,6 +12,7 @@ from ..linking.flows import biospheres, biospheres_behind
 from ..linking.links import conversion
 from ..linking.roles import ROLES
 from ..messages import warn
+from ..model.formulas import real_number
 from .blueprint import conversion_name
 from .generations import Exchanges
 from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
@@ -43,7 +44,10 @@ class Problem:
 
 
 def same_amount(stored: object, calculated: float) -> bool:
-    return isinstance(stored, int | float) and math.isclose(stored, calculated, rel_tol=1e-9)
+    number = math.nan if stored is None else real_number(stored)  # SQLite stores NaN as NULL
+    if number is None:
+        return False
+    return math.isclose(number, calculated, rel_tol=1e-9) or (math.isnan(number) and math.isnan(calculated))
 
 
 def missing_parts(line: StoredLine) -> list[Problem]:

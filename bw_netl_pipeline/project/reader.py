@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import bw2data as bd
 from bw2data.parameters import ActivityParameter, DatabaseParameter, Group, ProjectParameter
@@ -11,7 +12,7 @@ from bw2data.parameters import ActivityParameter, DatabaseParameter, Group, Proj
 from ..errors import InputError, ProjectError, choices
 from ..linking.catalog import DATABASE, Key
 from ..model.distributions import uncertainty_of
-from ..model.formulas import Value
+from ..model.formulas import Value, real_number
 from ..model.network import delivered
 from ..model.schema import Parameter
 from ..model.scopes import Computed, Scope, Values, Variable, variables_of
@@ -63,6 +64,13 @@ class StoredLine:
         return described
 
 
+def _definition(row: Any) -> float | str | None:
+    """A parameter's formula, or else its amount. In Brightway, those in its `data` go before its own."""
+    data = row.data if isinstance(row.data, dict) else {}
+    formula = data.get("formula", row.formula)
+    return formula if formula and isinstance(formula, str) else real_number(data.get("amount", row.amount))
+
+
 class Reader:
     """Reads each thing once, so it serves one operation only."""
 
@@ -75,6 +83,7 @@ class Reader:
         self.distributions: dict[Variable, dict[str, float]] = {}
         self._lines: dict[tuple[str, str], StoredLine | None] = {}
         self._scopes: dict[str, Scope] = {}
+        self._outer: dict[str, Scope] = {}  # apart, since a group may have the name of a database
         self._evaluated: dict[Scope, dict[str, float]] = {}
 
     def find(self, name: str, database: str = DATABASE) -> StoredLine | None:
@@ -105,7 +114,7 @@ class Reader:
     def scope(self, line: StoredLine) -> Scope:
         group = str(line.rows.group)
         if group not in self._scopes:
-            scope = self._new_scope(group, list(line.rows.parameters.items()), line.rows.database)
+            scope = self._new_scope(group, line.rows.parameters, line.rows.database)
             if line.follows_nodes and DELIVERED in scope.definitions:
                 scope.definitions[DELIVERED] = self._delivered(line)
         return self._scopes[group]
@@ -123,30 +132,38 @@ class Reader:
         """Any activity parameter group, ours or not."""
         if group not in self._scopes:
             rows = list(ActivityParameter.select().where(ActivityParameter.group == group))
-            self._new_scope(group, [(row.name, row) for row in rows], rows[0].database if rows else DATABASE)
+            self._new_scope(group, {row.name: row for row in rows}, rows[0].database if rows else DATABASE)
         return self._scopes[group]
 
-    def _new_scope(self, name: str, rows: list, database: str | None) -> Scope:
-        scope = self._scopes[name] = Scope(name, {each: row.formula or row.amount for each, row in rows})
-        for each, row in rows:
+    def _new_scope(self, group: str, rows: dict[str, Any], database: str) -> Scope:
+        # It is listed before its parents are read, since groups' orders may form a circle.
+        scope = self._scopes[group] = self._read_scope(group, rows)
+        scope.parents = self.parents(group, database)
+        return scope
+
+    def _read_scope(self, name: str, rows: dict[str, Any]) -> Scope:
+        scope = Scope(name, {each: _definition(row) for each, row in rows.items()})
+        for each, row in rows.items():
             if uncertainty := uncertainty_of(row.data):
                 self.distributions[scope, each] = uncertainty
-        if database is not None:
-            scope.parents = self.parents(name, database)
         return scope
 
     def parents(self, name: str, database: str) -> list[Scope]:
         """The groups that a group's formulas fall back on, nearest first."""
         group = Group.get_or_none(Group.name == name)
-        return [*map(self.group_scope, group.order if group else []), *self._outer_scopes(database)]
+        return [*map(self.group_scope, (group and group.order) or []), *self.outer_scopes(database)]
 
-    def _outer_scopes(self, database: str) -> list[Scope]:
-        if "project" not in self._scopes:
-            self._new_scope("project", [(row.name, row) for row in ProjectParameter.select()], None)
-        if database not in self._scopes:
+    def outer_scopes(self, database: str) -> list[Scope]:
+        """The parameters of a database, and those of the project."""
+        if database not in self._outer:
             rows = DatabaseParameter.select().where(DatabaseParameter.database == database)
-            self._new_scope(database, [(row.name, row) for row in rows], None).parents = [self._scopes["project"]]
-        return [self._scopes[database], self._scopes["project"]]
+            scope = self._outer[database] = self._read_scope(database, {row.name: row for row in rows})
+            scope.parents, scope.is_database = [self._project_scope], True
+        return [self._outer[database], self._project_scope]
+
+    @cached_property
+    def _project_scope(self) -> Scope:
+        return self._read_scope("project", {row.name: row for row in ProjectParameter.select()})
 
     def evaluate(self, line: StoredLine) -> dict[str, float]:
         """Every parameter's value, from the formulas, whatever amounts are stored."""
