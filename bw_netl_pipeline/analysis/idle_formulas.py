@@ -28,7 +28,8 @@ _MOST_NAMED = 5
 _LARGE_DATABASE_ACTIVITIES = 2000
 _TOLERANCE = 1e-5  # importers round amounts
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_PICKLED_KEYS = (b"\x8c\x07formula", b"X\x07\x00\x00\x00formula")  # in protocols 4 and 2
+# The key "formula" as pickled, so that other exchanges need no unpickling. A pickle's second byte is its protocol.
+_KEY_SINCE_PROTOCOL_4, _OLDER_KEY = b"\x8c\x07formula", b"X\x07\x00\x00\x00formula"
 _ID_RANGE = "SELECT MIN(id), MAX(id) FROM exchangedataset WHERE output_database = ?"
 # The plus keeps SQLite off its index: reading the rows in their order is faster.
 _PICKLES = "SELECT id, data FROM exchangedataset WHERE id BETWEEN ? AND ? AND +output_database = ?"
@@ -82,7 +83,7 @@ def _formulas_in(database: str, state: object) -> list[tuple[int, frozenset[str]
     found = []
     first, last = inventory_db.execute_sql(_ID_RANGE, (database,)).fetchone()
     for number, pickled in inventory_db.execute_sql(_PICKLES, (first, last, database)):
-        if b"formula" not in pickled or not (_PICKLED_KEYS[0] in pickled or _PICKLED_KEYS[1] in pickled):
+        if (_KEY_SINCE_PROTOCOL_4 if pickled[1] >= 4 else _OLDER_KEY) not in pickled:
             continue
         data = pickle.loads(pickled)
         if isinstance(formula := data.get("formula"), str) and formula.strip():
