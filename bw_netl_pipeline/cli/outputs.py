@@ -33,14 +33,19 @@ def export(
     file: Annotated[str, text_option("The .xlsx file to write.", "FILE", "--out")],
     names: Names = None,
     kind: Annotated[
-        str, text_option("results (the default), inventory (for bw2io) or scenarios (for Activity Browser).", "KIND")
+        str,
+        text_option(
+            "results (the default), inventory (for bw2io), activity-browser (an inventory for it) "
+            "or scenarios (a scenario file for it).",
+            "KIND",
+        ),
     ] = "results",
     method: Methods = None,
     source: Annotated[
         str | None, text_option("With --kind scenarios: a table of scenarios, as for sweep.", "FILE", "--from")
     ] = None,
 ) -> None:
-    """Write results, the live inventory, or a scenario file."""
+    """Write results, a live inventory, or a scenario file."""
     with running(project) as out:
         from ..io.scenario_files import read_scenario_file
 

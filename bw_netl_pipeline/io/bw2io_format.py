@@ -1,9 +1,12 @@
 """Our activities in the layout that bw2io's ExcelImporter reads."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import bw2data as bd
+from bw2data.parameters import ActivityParameter
 
 from ..linking.catalog import DATABASE, Key
 from ..project.generations import quiet
@@ -14,14 +17,25 @@ with quiet():
     from bw2io.export.csv import CSVFormatter
 
 
-class _Formatter(CSVFormatter):
-    """bw2io's own layout, less what would mislink or overwrite something in the colleague's project."""
+class Formatter(CSVFormatter):
+    """bw2io's own layout, less what would mislink or overwrite something in the colleague's project.
+
+    `amounts` are by exchange id, and `values` by group and parameter name.
+    """
 
     def __init__(
         self, keys: list[Key], amounts: Mapping[int | None, float], values: Mapping[tuple[str, str], float]
     ) -> None:
         super().__init__(DATABASE, [bd.get_activity(key) for key in keys])
         self._amounts, self._values = amounts, values
+
+    @cached_property
+    def _activity_parameters(self) -> dict[str, list[Any]]:
+        """By code. bw2io would scan the whole table twice for each activity."""
+        by_code = defaultdict(list)
+        for row in ActivityParameter.select().where(ActivityParameter.database == DATABASE):
+            by_code[row.code].append(row)
+        return by_code
 
     def _current(self, table: dict[str, Any], group: str, *, needed_only: bool = False) -> dict[str, Any]:
         if not table:
@@ -39,8 +53,10 @@ class _Formatter(CSVFormatter):
         return self._current(super().get_database_parameters(), DATABASE, needed_only=True)
 
     def get_activity_parameters(self, act: Any) -> dict[str, Any]:
-        table = super().get_activity_parameters(act)
-        return self._current(table, table.get("group", ""))
+        if not (rows := self._activity_parameters[act["code"]]):
+            return {}
+        table = self.order_dicts([row.dict for row in rows], "parameter") | {"group": rows[0].group}
+        return self._current(table, rows[0].group)
 
     def get_database_metadata(self) -> dict[str, Any]:
         return super().get_database_metadata() | {"metadata": [(FORMAT_KEY, FORMAT_VERSION), ("read_only", "False")]}
@@ -59,10 +75,3 @@ class _Formatter(CSVFormatter):
         if product := exc.input.get("reference product"):
             data["reference product"] = product
         return {key: value for key, value in data.items() if not isinstance(value, dict)}
-
-
-def bw2io_rows(
-    keys: list[Key], amounts: Mapping[int | None, float], values: Mapping[tuple[str, str], float]
-) -> list[Any]:
-    """`amounts` are by exchange id, and `values` by group and parameter name."""
-    return _Formatter(keys, amounts, values).get_formatted_data()

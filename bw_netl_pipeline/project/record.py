@@ -21,6 +21,7 @@ from .generations import Activities
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "netl_format_version"
+BROWSER_KEY = "netl_for_activity_browser"  # marks an imported inventory that holds formulas, but no lines
 RECORD_KEY = "netl_line"
 GROUP_PREFIX = "netl_"
 _LONGEST_NAME = 100
@@ -119,6 +120,12 @@ def require_ours(database: str = DATABASE) -> None:
     """Refuse a database of our name that someone else made, or that a later release wrote."""
     if database not in bd.databases:
         return
+    if bd.databases[database].get(BROWSER_KEY) and not read_records(database):
+        raise ProjectError(
+            f"The database {database!r} is an inventory that was exported for Activity Browser, and it will not "
+            "be touched. Edit and calculate it there or in plain Brightway. To use this package as well, take "
+            "another project, or import the file under another database name."
+        )
     version = bd.databases[database].get(FORMAT_KEY)
     if version is None and not read_records(database):
         raise ProjectError(

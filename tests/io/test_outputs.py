@@ -1,4 +1,4 @@
-"""Plots, the report and exports."""
+"""Plots, the report, and how files are written."""
 
 import html
 import os
@@ -6,17 +6,14 @@ import re
 import shutil
 import subprocess
 
-import bw2data as bd
 import openpyxl
-import pandas as pd
 import pytest
-from bw2data.parameters import ProjectParameter
 from matplotlib.figure import Figure
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from tests import expected, standins, support
-from tests.support import CLIMATE, FIXTURES, plain_edit, plain_score
+from tests import expected
+from tests.support import FIXTURES
 
 HOSTILE = ["=1+1", "<b>$\\x$</b>", "_Activity"]
 
@@ -84,74 +81,6 @@ def test_the_report_in_a_browser_wide_and_narrow(gas, tmp_path):
     command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()]
     output = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     assert f"<title>{','.join(['true'] * 6)}</title>" in output
-
-
-def test_the_results_workbook(hostile, tmp_path):
-    path = netl.export(tmp_path / "r.xlsx", methods=CLIMATE)
-    cells = [cell for sheet in openpyxl.load_workbook(path) for row in sheet for cell in row]
-    assert not [cell for cell in cells if cell.data_type == "f"]
-    scores = pd.read_excel(path, "Scores").set_index("line")["score"]
-    assert scores[HOSTILE].tolist() == approx([expected.transport(100, 5000)] * 3, rel=1e-6)
-
-
-def colleague_imports(path, background=None):
-    from bw2io import ExcelImporter
-
-    support.new_project()
-    support.prepare_for_import()
-    if background:
-        standins.write(background, "3.10", salt="their codes")
-    importer = ExcelImporter(str(path))
-    importer.apply_strategies()
-    if background:
-        importer.match_database(background, fields=["name", "reference product", "location", "unit"])
-    assert not list(importer.unlinked)
-    if importer.project_parameters:
-        importer.write_project_parameters()
-    importer.write_database(activate_parameters=True)
-
-
-@pytest.mark.parametrize("kind", ["results", "inventory"])
-def test_a_colleague_imports_the_inventory_with_parameters_live(hostile, tmp_path, kind):
-    netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering")
-    netl.add_lines(FIXTURES / "networks" / "hub.csv")
-    network = plain_score("hub-network")
-    plain_edit("co2", length_km=222.0, recalculate=False)
-    colleague_imports(netl.export(tmp_path / "i.xlsx", kind=kind))
-    assert plain_score("co2-transport") == approx(expected.transport(222), rel=1e-6)
-    assert plain_score("gas-delivery") == approx(expected.delivery(), rel=1e-6)
-    assert plain_score("hub-network") == approx(network, rel=1e-6)
-    plain_edit("=1+1", length_km=300.0, flow_t_per_day=15_000)
-    plain_edit("Database", length_km=700.0)
-    assert plain_score("=1+1-transport") == approx(expected.transport(300, 15_000), rel=1e-6)
-    assert plain_score("Database-transport") == approx(expected.engineered(700, 9000)["score"], rel=1e-6)
-    assert support.exchange("gas-station", "Nitrogen")["uncertainty type"] == 3
-    # With the package, the colleague can carry on from there.
-    assert support.our_score(netl.get_line("co2").set(length="90 km")) == approx(expected.transport(90), rel=1e-6)
-
-
-def test_the_round_trip_onto_a_background_takes_only_the_project_parameters_needed(project, tmp_path):
-    standins.write("ei", "3.10")
-    per = standins.unit_scores(netl.install(), 0.735)
-    bd.parameters.new_project_parameters([{"name": "route_km", "amount": 222}, {"name": "private", "amount": 1}])
-    plain_edit("co2", length_km="route_km")
-    colleague_imports(netl.export(tmp_path / "i.xlsx", kind="inventory"), background="their ecoinvent")
-    assert [parameter.name for parameter in ProjectParameter.select()] == ["route_km"]
-    assert plain_score("co2-transport") == approx(expected.transport(222, **per), rel=1e-6)
-    assert plain_score("gas-delivery") == approx(expected.delivery(**per), rel=1e-6)
-
-
-def test_activity_browser_scenarios(co2, tmp_path):
-    scenarios = {"scenario": ["short", "=long"], "length": ["50 mi", "300 km"]}
-    table = pd.read_excel(netl.export(tmp_path / "s.xlsx", co2, kind="scenarios", scenarios=scenarios))
-    assert list(table.columns) == ["Name", "Group", "default", "short", "=long"]
-    rows = table.set_index("Name")
-    assert rows.loc["length_km"].tolist() == ["netl_co2", 160.9344, 80.4672, 300]
-    assert rows.loc["lifetime_years"].tolist() == ["netl_co2", 30, 30, 30]
-    assert "steel_kg" not in rows.index
-    assert "'=long" in netl.export(tmp_path / "s.csv", co2, kind="scenarios", scenarios=scenarios).read_text()
-    with pytest.raises(netl.InputError, match="row 1: the flow"):
-        netl.export(tmp_path / "s.xlsx", co2, kind="scenarios", scenarios={"flow_t_per_day": [9, 9e4]})
 
 
 def test_an_existing_file_is_never_left_half_written(co2, tmp_path, monkeypatch):
