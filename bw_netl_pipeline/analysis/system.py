@@ -12,6 +12,7 @@ from ..messages import progress, warn
 from ..project.generations import matrix_id, matrix_ids
 from ..project.matrices import lost_ids
 from ..project.reader import Reader, StoredLine
+from ..project.registries import require_intact, require_intact_methods
 from .background import Background, characterization
 from .background_formulas import check_background_formulas
 from .foreground import Edge, Foreground, leaves, score
@@ -34,9 +35,12 @@ class System:
         self._totals: dict[Key, Any] = {}
         for line, process in progress(targets, "Reading lines"):
             self.foreground.include(line.key(process))
+        inputs = {edge.target[0] for vertex in self.foreground.vertices.values() for edge in vertex.edges}
+        require_intact(reader.catalog, inputs)
         self.background = self._solve(solved, distributions)
         self.biosphere = self._one_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
+        require_intact_methods(method.name for method in self.methods)
         self.unit_scores = self._unit_scores()
         # Parameters that formulas in the background draw on. They cannot be varied.
         self.shared_with_background, self.formula_warnings = check_background_formulas(

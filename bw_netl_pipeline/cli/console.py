@@ -10,14 +10,14 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
-from ..messages import logger
+from ..messages import logger, notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -169,16 +169,26 @@ def running(project: str | None) -> Iterator[Output]:
             warnings.showwarning = lambda text, kind, *_: (
                 messages.show("Warning", str(text)) if kind is PipelineWarning else None
             )
-            if project is not None:
-                from ..project.generations import open_project
-
-                open_project(project)
-            yield out
+            with nullcontext() if project is None else _opened(project):
+                yield out
     except PipelineError as error:
         tell(f"Error: {error}")
         raise typer.Exit(1) from None
     finally:
         logger.removeHandler(messages)
+
+
+@contextmanager
+def _opened(project: str) -> Iterator[None]:
+    """Open a project, and say so afterwards if other programs need to open it again."""
+    from ..project.generations import open_project
+    from ..project.registries import REOPEN, held_by_others
+
+    open_project(project)
+    before = held_by_others()
+    yield
+    if held_by_others() != before:
+        notice(REOPEN)
 
 
 def _import_brightway() -> None:

@@ -9,19 +9,32 @@ from pathlib import Path
 from typing import Any
 
 import bw2data as bd
-from bw2data.parameters import ParameterizedExchange
-from bw2data.project import ProjectDataset
-from bw2data.search import IndexManager
 from peewee import IntegrityError, fn
 
 from ..errors import ProjectError, choices
 from ..linking.catalog import Key
 
+
+def unknown_brightway(difference: str) -> ProjectError:
+    version = bd.__version__ if isinstance(bd.__version__, str) else ".".join(map(str, bd.__version__))
+    return ProjectError(
+        f"This bw2data ({version}) does not store the project in the way that this package knows: {difference}. "
+        "Nothing was changed. Upgrade bw_netl_pipeline, or use a project of a plain bw2data 3.6 or 4.8."
+    )
+
+
 LEGACY = not hasattr(bd, "get_node")
-_backend: Any = bd.backends.peewee if LEGACY else bd.backends
-Activities: Any = _backend.schema.ActivityDataset
-Exchanges: Any = _backend.schema.ExchangeDataset
-inventory_db: Any = _backend.sqlite3_lci_db
+try:
+    from bw2data.parameters import ParameterizedExchange
+    from bw2data.project import ProjectDataset
+    from bw2data.search import IndexManager
+
+    _backend: Any = bd.backends.peewee if LEGACY else bd.backends
+    Activities: Any = _backend.schema.ActivityDataset
+    Exchanges: Any = _backend.schema.ExchangeDataset
+    inventory_db: Any = _backend.sqlite3_lci_db
+except (ImportError, AttributeError) as error:
+    raise unknown_brightway(str(error)) from None
 PROCESS_TYPE = "process" if LEGACY else "processwithreferenceproduct"
 # Older SQLite builds take 999 values in one statement.
 SQL_VALUES = 900
@@ -80,6 +93,8 @@ def reload_metadata() -> None:
         bd.databases.data.setdefault(name, {}).update(metadata)
     for registry in (bd.geomapping, *([bd.mapping] if LEGACY else [])):
         registry.load()
+    # On 2.5, a line that another process has removed and added again has new ids.
+    getattr(_backend.schema, "_get_id_cache", {}).clear()
 
 
 def batches(values: Iterable[Any], size: int = SQL_VALUES) -> list[list[Any]]:
@@ -123,6 +138,14 @@ def register_nodes(keys: Collection[Key], locations: Collection[str]) -> None:
         bd.mapping.add(new_keys)
 
 
+def unmapped_keys(database: str) -> list[Key]:
+    """A database's nodes that have no id. Only legacy Brightway keeps ids apart from the nodes."""
+    if not LEGACY:
+        return []
+    codes = inventory_db.db.execute(Activities.select(Activities.code).where(Activities.database == database))
+    return [(database, code) for (code,) in codes.fetchall() if (database, code) not in bd.mapping.data]
+
+
 def matrix_ids(database: str, codes: Collection[str] | None = None) -> dict[str, int]:
     """The numbers by which processed arrays know the nodes that exist in a database, by code."""
     query = Activities.select(Activities.code, Activities.id).where(Activities.database == database)
@@ -142,10 +165,15 @@ def processed_path(store: Any) -> Path:
     return Path(store.dirpath_processed(), store.filename_processed())
 
 
+def array_paths(store: Any) -> list[Path]:
+    """The files that processing a database writes."""
+    return [processed_path(store), *([Path(store.filepath_geomapping())] if LEGACY else [])]
+
+
 def unregister(database: str) -> None:
     """Forget an emptied database. `del databases[name]` would vacuum the project, and leave these files."""
     store = bd.Database(database)
-    paths = [processed_path(store), *([Path(store.filepath_geomapping())] if LEGACY else [])]
+    paths = array_paths(store)
     del bd.databases.data[database]
     bd.databases.flush()
     with suppress(OSError):

@@ -10,21 +10,20 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..errors import PipelineError, ProjectError
-from ..linking.catalog import DATABASE, databases_behind
-from ..messages import progress
+from ..linking.catalog import DATABASE
+from ..messages import notice, progress
 from ..model.guards import GUARDS
 from ..model.lines import ALL_PROCESSES
 from .editing import Draft
-from .generations import Activities, Exchanges, inventory_db, matrix_ids
-from .matrices import has_lost_ids, processed_entries
+from .generations import Activities, Exchanges, inventory_db
 from .ownership import abandoned_groups
 from .problems import Problem, deleted_exchanges, line_problems, missing_parts, same_amount
-from .processing import process
 from .reader import Reader, StoredLine
 from .record import FORMAT_KEY, read_records, record_in, record_of, require_ours, split_code
+from .registries import REOPEN, lost, restore
 from .relinking import Wishes, relink
 from .rows import ParameterRow, drop_group, read_rows
-from .transaction import Transaction, transaction
+from .transaction import Transaction, exclusive, transaction
 
 Repair = Callable[[Transaction], None]
 Finding = tuple[list[Problem], Repair]
@@ -39,12 +38,22 @@ def check(*, repair: bool = False, force: bool = False) -> list[Problem]:
     known values do not give the stored amounts.
     """
     if not (repair or force):
-        return [problem for problems, _ in _findings(Reader(), force) for problem in problems]
+        findings = _findings(Reader(), force)
+        return [*(problem for problems, _ in findings for problem in problems), *lost(), *_removed_inputs()]
+    # The lists come first: the lines cannot be judged or processed without them.
+    with exclusive():
+        restored = dict.fromkeys(lost())
+        restored |= restore() if restored else {}
     outcomes = []
     with transaction() as change:
         for problems, mend in _findings(change.reader, force):
             obstacle = _attempt(change, mend)
             outcomes += [(problem, obstacle) for problem in problems]
+    if outcomes:
+        # On 2.5 an activity that was written anew has a new id, which the arrays of its users lack.
+        with exclusive():
+            restored |= restore()
+    outcomes = [*outcomes, *restored.items()]
     # What counts as repaired is what a second look no longer finds.
     remaining = check()
     reported = [
@@ -53,6 +62,8 @@ def check(*, repair: bool = False, force: bool = False) -> list[Problem]:
         else replace(problem, repaired=problem not in remaining)
         for problem, obstacle in outcomes
     ]
+    if any(problem.repaired for problem in reported):
+        notice(REOPEN)
     return reported + [problem for problem in remaining if problem not in [each for each, _ in outcomes]]
 
 
@@ -85,17 +96,23 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
     products = sorted({process.product for process in ALL_PROCESSES})
     lookalikes = list(Activities.select().where(Activities.product << products))
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
-    for database in databases_behind(reader.catalog, [DATABASE]):
-        if database in bd.databases and not bd.databases[database].get("dirty") and has_lost_ids(database):
-            message = f"The database {database!r} was processed before one that it uses was imported again."
-            findings.append(([Problem(None, "outdated database", message)], partial(_process, database=database)))
-    if cause := _outdated(bool(names)):
-        findings.append(([Problem(None, "outdated database", f"The database {DATABASE!r} {cause}.")], _reprocess))
+    entry = bd.databases.get(DATABASE, {})
+    if FORMAT_KEY in entry and not entry.get("searchable"):
+        message = f"The database {DATABASE!r} was left unfinished by an interrupted write."
+        findings.append(([Problem(None, "outdated database", message)], _finish))
     return findings
 
 
-def _process(change: Transaction, database: str) -> None:
-    process(database)
+def _removed_inputs() -> Iterator[Problem]:
+    """A program that was open when a line was removed can still link to it."""
+    ours = Activities.select(Activities.code).where(Activities.database == DATABASE)
+    links = Exchanges.select(Exchanges.output_database, Exchanges.output_code, Exchanges.input_code).where(
+        Exchanges.input_database == DATABASE, Exchanges.output_database != DATABASE, Exchanges.input_code.not_in(ours)
+    )
+    for database, code, gone in sorted(set(links.tuples())):
+        if database in bd.databases:
+            message = f"Your activity {database}:{code} takes from {DATABASE}:{gone}, which no longer exists."
+            yield Problem(None, "missing provider", f"{message} Add that line again, or delete the exchange.")
 
 
 def _drop_group(change: Transaction, group: str) -> None:
@@ -110,10 +127,10 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
             change.notices.append(
                 f"{code!r} was written anew. Exchanges that you had added to it, or into it, may be gone."
             )
-        lost = [
+        gone = [
             name for name, row in draft.rows.parameters.items() if not (row.formula or name in stored.rows.parameters)
         ]
-        if values := ", ".join(f"{each} = {draft.rows.parameters[each].amount:g}" for each in lost):
+        if values := ", ".join(f"{each} = {draft.rows.parameters[each].amount:g}" for each in gone):
             change.warnings.append(
                 f"Line {name!r} has the values back that this package last wrote. Check them: {values}."
             )
@@ -147,10 +164,10 @@ def _refuse_renamed(stored: StoredLine) -> None:
 def _restored(change: Transaction, stored: StoredLine, *, force: bool, original: StoredLine | None = None) -> Draft:
     """The line with its missing activities and parameters back, if that keeps the amounts that are left."""
     draft = Draft(change, stored)
-    lost = {*stored.blueprint.parameters, *stored.record.edits} - stored.rows.parameters.keys()
+    gone = {*stored.blueprint.parameters, *stored.record.edits} - stored.rows.parameters.keys()
     _refuse_renamed(stored)
     draft.merge()
-    draft.restore_edits(lost)
+    draft.restore_edits(gone)
     if force:
         draft.reset_broken_formulas()
     if original:
@@ -165,7 +182,7 @@ def _restored(change: Transaction, stored: StoredLine, *, force: bool, original:
     if (
         moved
         and not force
-        and any(draft.rows.parameters[name].formula is None for name in lost if name in draft.rows.parameters)
+        and any(draft.rows.parameters[name].formula is None for name in gone if name in draft.rows.parameters)
     ):
         raise ProjectError(
             "the last values that this package wrote do not give the stored amounts, so the parameters were "
@@ -200,10 +217,6 @@ def _mend_copy(change: Transaction, name: str, database: str, force: bool) -> No
     if not force:
         for exchange, was in zip(draft.rows.exchanges, stored.rows.exchanges, strict=True):
             exchange.data = was.data
-    elif any(
-        exchange.data != was.data for exchange, was in zip(draft.rows.exchanges, stored.rows.exchanges, strict=True)
-    ):
-        bd.databases.set_dirty(database)
     draft.write()
 
 
@@ -237,30 +250,6 @@ def _adopt_copy(change: Transaction, name: str, database: str, code: str) -> Non
     change.notices.append(f"{database}:{code} now follows the parameters of the line {name!r}.")
 
 
-def _outdated(has_lines: bool) -> str | None:
-    metadata = bd.databases.get(DATABASE)
-    if metadata is None or FORMAT_KEY not in metadata:
-        return "is missing from the project's list of databases" if has_lines else None
-    if not metadata.get("searchable"):
-        return "was left unfinished by an interrupted write"
-    if metadata.get("dirty"):
-        return None  # Brightway processes it before the next calculation
-    inputs = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
-        Exchanges.output_database == DATABASE
-    )
-    codes: dict[str, set[str]] = {}
-    for database, code in inputs.distinct().tuples():
-        codes.setdefault(database, set()).add(code)
-    expected = {number for database in codes for number in matrix_ids(database, codes[database]).values()}
-    try:
-        processed = {int(row) for part in processed_entries(DATABASE) for entries in part for row in entries.rows}
-    except Exception:
-        return "has unreadable processed arrays"
-    if not expected <= processed or set(metadata.get("depends", [])) != codes.keys() - {DATABASE}:
-        return "was processed before its background was imported again"
-    return None
-
-
-def _reprocess(change: Transaction) -> None:
+def _finish(change: Transaction) -> None:
     change.changed = change.reindex = True
     change.drop_database = not Activities.select().where(Activities.database == DATABASE).exists()

@@ -24,7 +24,7 @@ REPAIR = "Run: netl-pipeline check --repair"
 Kind = Literal[
     "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
     "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
-    "copied activity", "orphaned group", "outdated database", "different score",
+    "copied activity", "orphaned group", "outdated database", "lost ids", "different score",
 ]  # fmt: skip
 # With one of these, no score can be trusted.
 _BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")

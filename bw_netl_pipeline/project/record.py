@@ -18,6 +18,7 @@ from ..linking.links import Link
 from ..model.lines import PROCESS_KEYS, processes_of
 from ..model.schema import Process
 from .generations import Activities
+from .storage import require_known_columns
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "netl_format_version"
@@ -118,6 +119,7 @@ def read_name(name: object) -> str:
 
 def require_ours(database: str = DATABASE) -> None:
     """Refuse a database of our name that someone else made, or that a later release wrote."""
+    require_known_columns(writing=False)
     if database not in bd.databases:
         return
     if bd.databases[database].get(BROWSER_KEY) and not read_records(database):

@@ -16,34 +16,20 @@ from typing import Any
 
 import bw2data as bd
 import peewee
-from bw2data.parameters import (
-    ActivityParameter,
-    DatabaseParameter,
-    Group,
-    GroupDependency,
-    ParameterizedExchange,
-    ProjectParameter,
-)
 from filelock import FileLock, Timeout
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import about_lines, notice, warn
-from .generations import add_standard_indices, inventory_db, quiet, register_nodes, require_usable, unregister
-from .processing import process
+from .generations import add_standard_indices, inventory_db, register_nodes, reload_metadata, require_usable
+from .listing import DEFAULTS_KEY, drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
 from .reader import Reader
-from .record import FORMAT_KEY, FORMAT_VERSION
+from .record import require_ours
+from .registries import REOPEN, lists_are_whole, restore
 from .rows import Rows, write_rows
+from .storage import PARAMETER_FILE, PARAMETER_TABLES, journaled, require_joint_commit, require_known_storage
 
 LOCK_SECONDS = 300
-_PARAMETER_TABLES = (
-    ActivityParameter,
-    DatabaseParameter,
-    ProjectParameter,
-    ParameterizedExchange,
-    Group,
-    GroupDependency,
-)
 _ATTACHED = "netl_parameters"
 _BULK_INDEX = f"{_ATTACHED}.netl_bulk"
 
@@ -61,6 +47,7 @@ class Transaction:
         self.builtins: set[Key] = set()  # those that are known to be written
         self._keys: set[Key] = set()
         self._locations: set[str] = set()
+        self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
 
     def write(self, before: Rows, after: Rows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
@@ -79,28 +66,23 @@ class Transaction:
     def _announce(self) -> None:
         """Tell the files outside SQLite what is about to be committed."""
         if self.changed or (self.metadata and not self.metadata.items() <= bd.databases.get(DATABASE, {}).items()):
+            reload_metadata()  # a long write must not undo what others have listed meanwhile
             register_nodes(self._keys, self._locations)
-            # Activity Browser locks a database unless read_only is False.
-            first = {"backend": "sqlite", "depends": [], "read_only": False, "searchable": False}
-            entry = bd.databases.data.setdefault(DATABASE, first)
+            entry = our_entry()
             entry.update(self.metadata, dirty=True, modified=datetime.now().isoformat())
-            entry[FORMAT_KEY] = FORMAT_VERSION
             entry["searchable"] = entry.get("searchable", False) and not self.reindex
             self.changed = True
             bd.databases.flush()
+            keep_defaults(entry.get(DEFAULTS_KEY))
 
     def _refresh(self) -> None:
         """Rebuild what Brightway derives from the rows. The write stands even if this fails."""
         try:
-            if self.drop_database and DATABASE in bd.databases:
-                unregister(DATABASE)
+            if self.drop_database:
+                drop_ours()
             elif self.changed:
-                database = bd.Database(DATABASE)
-                bd.databases[DATABASE]["number"] = len(database)
-                process(DATABASE)
-                if not bd.databases[DATABASE].get("searchable"):
-                    with quiet():
-                        database.make_searchable(reset=True)
+                process_ours(was_dirty=self._was_dirty)
+                index_ours()
         except Exception as error:
             self.warnings.append(
                 f"The change is saved, but could not be finished. {error} Run: netl-pipeline check --repair"
@@ -112,11 +94,41 @@ def _searchable_text(rows: Rows) -> dict[str, list[Any]]:
 
 
 @contextmanager
-def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
+def exclusive(*, dry_run: bool = False) -> Iterator[None]:
+    """Our turn to write, in a project where a write is safe."""
     require_usable(writing=True)
     with _lock():
+        reload_metadata()
+        try:
+            require_known_storage()
+            if inventory_db.db.in_transaction() or bd.parameters.db.db.in_transaction():
+                raise ProjectError("A Brightway transaction is open. Call this function outside of `atomic()`.")
+            if not dry_run:
+                require_joint_commit()
+            require_ours()
+            yield
+        except (peewee.OperationalError, sqlite3.OperationalError) as error:
+            raise ProjectError(
+                f"The project could not be written ({error}), and nothing was changed. If it is locked, let "
+                "other programs finish, and end any open loop over a Brightway query; then try again."
+            ) from error
+
+
+def _restore_lists() -> None:
+    if lists_are_whole():
+        return
+    if restored := [problem for problem, obstacle in restore().items() if not obstacle]:
+        notice(f"Repaired first. {restored[0]}")
+        notice(REOPEN)
+
+
+@contextmanager
+def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
+    with exclusive(dry_run=dry_run):
+        if not dry_run:
+            _restore_lists()
         change = Transaction()
-        registered = copy.deepcopy(bd.databases.data.get(DATABASE))
+        registered, defaults = copy.deepcopy(bd.databases.data.get(DATABASE)), kept_defaults()
         try:
             with _both_files() as atomic:
                 yield change
@@ -126,12 +138,9 @@ def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
                 else:
                     change._announce()
         except BaseException as error:
-            _restore(registered, may_have_committed=not isinstance(error, Exception))
-            if isinstance(error, peewee.OperationalError | sqlite3.OperationalError):
-                raise ProjectError(
-                    f"The project could not be written ({error}), and nothing was changed. If it is locked, let "
-                    "other programs finish, and end any open loop over a Brightway query; then try again."
-                ) from error
+            # An interrupt can land just after the commit. The dirty flag is then right either way.
+            if isinstance(error, Exception):
+                _take_back(registered, defaults)
             raise
         if not dry_run:
             change._refresh()
@@ -142,15 +151,15 @@ def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
         warn(text)
 
 
-def _restore(registered: dict[str, Any] | None, *, may_have_committed: bool) -> None:
-    # An interrupt can land just after the commit. The dirty flag is then right either way.
-    if may_have_committed or bd.databases.data.get(DATABASE) == registered:
+def _take_back(registered: dict[str, Any] | None, defaults: str | None) -> None:
+    if bd.databases.data.get(DATABASE) == registered:
         return
     if registered is None:
         del bd.databases.data[DATABASE]
     else:
         bd.databases.data[DATABASE] = registered
     with suppress(OSError):
+        keep_defaults(defaults)
         bd.databases.flush()
 
 
@@ -171,14 +180,13 @@ def _lock() -> Iterator[None]:
 @contextmanager
 def _both_files() -> Iterator[Any]:
     connection = inventory_db.db
-    if connection.in_transaction() or bd.parameters.db.db.in_transaction():
-        raise ProjectError("A Brightway transaction is open. Call this function outside of `atomic()`.")
     if _ATTACHED not in [row[1] for row in connection.execute_sql("PRAGMA database_list").fetchall()]:
-        path = Path(bd.projects.dir, "parameters.db")
+        path = Path(bd.projects.dir, PARAMETER_FILE)
         connection.execute_sql(f"ATTACH DATABASE ? AS {_ATTACHED}", (str(path),))
     try:
         with (
-            connection.bind_ctx(_PARAMETER_TABLES, bind_refs=False, bind_backrefs=False),
+            journaled(connection, "main", _ATTACHED),
+            connection.bind_ctx(list(PARAMETER_TABLES), bind_refs=False, bind_backrefs=False),
             connection.atomic("IMMEDIATE") as atomic,
         ):
             yield atomic

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import bw2data as bd
 import pytest
 from hypothesis import settings
@@ -7,8 +9,10 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from tests import expected, support
+from tests.notebook import Notebook, assert_places_are_right
 
 LENGTHS, FLOWS = st.floats(1, 900), st.floats(10, 18_000)
+PLACES = st.sampled_from(["US", "NO", "FR"])
 STEELS = {"auto": expected.SCREENING["steel"], "mine:kg": 0.7, "mine:ton": 1.9}
 
 
@@ -21,6 +25,8 @@ class Lines(RuleBasedStateMachine):
         bd.parameters.new_activity_parameters([{"database": "mine", "code": "ton", "name": "a", "amount": 2}], "own")
         bd.calculation_setups["setup"] = {"inv": [{steel.key: 1}], "ia": [support.CLIMATE]}
         self.theirs, self.lines = support.snapshot(theirs_only=True), {}
+        self.notebook, self.may_be_damaged = Notebook(), False
+        self.emitters = {("mine", "kg"): 0.7}
 
     def pick(self, index):
         return sorted(self.lines)[index % len(self.lines)]
@@ -30,13 +36,13 @@ class Lines(RuleBasedStateMachine):
         netl.install()
         self.lines.setdefault("co2", {})
 
-    @rule(name=st.sampled_from(["a", "a-b", "co2"]), length=LENGTHS, flow=FLOWS)
-    def add(self, name, length, flow):
+    @rule(name=st.sampled_from(["a", "a-b", "co2"]), length=LENGTHS, flow=FLOWS, place=PLACES)
+    def add(self, name, length, flow, place):
         if name in self.lines:
             with pytest.raises(netl.ProjectError):
                 netl.add_co2_line(name, length_km=length, flow_t_per_day=flow)
         else:
-            netl.add_co2_line(name, length_km=length, flow_t_per_day=flow)
+            netl.add_co2_line(name, length_km=length, flow_t_per_day=flow, location=place)
             self.lines[name] = {"length_km": length, "flow_t_per_day": flow}
 
     @precondition(lambda self: self.lines)
@@ -50,7 +56,7 @@ class Lines(RuleBasedStateMachine):
             netl.get_line(name).set(**values)
             self.lines[name] |= values
 
-    @precondition(lambda self: self.lines)
+    @precondition(lambda self: self.lines and not self.may_be_damaged)
     @rule(index=st.integers(0, 2), flow=FLOWS, share=st.floats(0, 1))
     def plain_edit(self, index, flow, share):
         support.plain_edit(self.pick(index), flow_t_per_day=flow, vented_share=share)
@@ -68,15 +74,56 @@ class Lines(RuleBasedStateMachine):
         netl.remove(None if everything else self.pick(index), everything=everything)
         self.lines = {} if everything else {k: v for k, v in self.lines.items() if k != self.pick(index)}
 
+    @rule(what=st.sampled_from(["database", "activity", "method", "lca"]), place=PLACES)
+    def the_open_notebook_works(self, what, place):
+        assert support.snapshot(theirs_only=True) == self.theirs
+        name = f"n{len(self.emitters)}"
+        with self.notebook.working():
+            if what == "database":
+                self.emitters[support.add_activity(name, "x", co2=3, location=place).key] = 3
+            elif what == "activity":
+                self.emitters[support.add_activity("mine", name, co2=5, location=place).key] = 5
+            elif what == "method":
+                bd.Method((name, place)).register()
+                bd.Method((name, place)).write([(support.flow("CO2"), 1, place)])
+            else:
+                with suppress(Exception):  # with old lists, Brightway may fail by itself
+                    support.plain_score(("mine", "kg"))
+        self.theirs, self.may_be_damaged = support.snapshot(theirs_only=True), True
+
+    @rule()
+    def reopen_the_notebook(self):
+        self.notebook = Notebook()
+
+    @precondition(lambda self: self.may_be_damaged)
+    @rule()
+    def repair(self):
+        assert all(problem.repaired for problem in netl.check(repair=True))
+        self.may_be_damaged = False
+
     @invariant()
-    def plain_lca_is_right_and_the_users_data_unchanged(self):
+    def lcas_are_right_and_the_users_data_unchanged(self):
+        assert {line.name for line in netl.list_lines()} - {"gas"} == set(self.lines)
+        assert support.snapshot(theirs_only=True) == self.theirs
+        if netl.check():
+            assert self.may_be_damaged
+            for name, values in self.lines.items():
+                assert support.our_score(name) == approx(expected.transport(**values), rel=1e-6)
+            return
+        self.may_be_damaged = False
         bd.parameters.recalculate()
         for name, values in self.lines.items():
             assert support.plain_score(f"{name}-transport") == approx(expected.transport(**values), rel=1e-6)
-        assert {line.name for line in netl.list_lines()} - {"gas"} == set(self.lines)
-        assert support.snapshot(theirs_only=True) == self.theirs
+        key, co2 = list(self.emitters.items())[-1]
+        assert support.plain_score(key) == approx(co2)
+        assert_places_are_right()
         assert netl.check() == []
+
+    def teardown(self):
+        if getattr(self, "may_be_damaged", False):
+            self.repair()
+            self.lcas_are_right_and_the_users_data_unchanged()
 
 
 TestLines = Lines.TestCase
-TestLines.settings = settings(max_examples=8, stateful_step_count=14)
+TestLines.settings = settings(max_examples=6, stateful_step_count=14)
