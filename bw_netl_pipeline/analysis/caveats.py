@@ -104,4 +104,4 @@ def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[s
         warn(text)
     for text in standing:
         notice(text)
-    return [*warnings, *standing]
+    return [*system.formula_warnings, *warnings, *standing]

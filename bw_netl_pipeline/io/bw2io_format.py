@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..linking.catalog import DATABASE, Key
-from ..project.generations import quiet
+from ..project.generations import Activities, quiet
 from ..project.record import FORMAT_KEY, FORMAT_VERSION
 from .files import EXCEL_CHARACTERS
 
@@ -28,6 +28,8 @@ class Formatter(CSVFormatter):
     ) -> None:
         super().__init__(DATABASE, [bd.get_activity(key) for key in keys])
         self._amounts, self._values = amounts, values
+        # Brightway's own look-up fails for a backend that is not imported.
+        self._node = cache(lambda key: Activities.get(Activities.database == key[0], Activities.code == key[1]).data)
 
     @cached_property
     def _activity_parameters(self) -> dict[str, list[Any]]:
@@ -68,6 +70,7 @@ class Formatter(CSVFormatter):
         return found | {"metadata": [(key, value) for key, value in fields if len(str(value)) <= EXCEL_CHARACTERS]}
 
     def exchange_as_dict(self, exc: Any) -> dict[str, Any]:
+        exc._input = self._node(exc["input"])
         data = super().exchange_as_dict(exc)
         data["amount"] = self._amounts.get(exc._document.id, data["amount"])
         data["database"] = exc["input"][0]

@@ -94,6 +94,10 @@ def reload_metadata() -> None:
     for registry in (bd.geomapping, *([bd.mapping] if LEGACY else [])):
         registry.load()
     # On 2.5, a line that another process has removed and added again has new ids.
+    forget_cached_ids()
+
+
+def forget_cached_ids() -> None:
     getattr(_backend.schema, "_get_id_cache", {}).clear()
 
 

@@ -1,9 +1,7 @@
 """Entries in Brightway's list of databases, and the arrays and search index that go with them."""
 
-import gc
 import json
 import os
-import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,8 +11,8 @@ from bw2data.errors import BW2Exception
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE
-from .generations import array_paths, quiet, unregister
-from .processing import process, store_of
+from .generations import quiet, unregister
+from .processing import discard_arrays, process
 from .record import FORMAT_KEY, FORMAT_VERSION
 
 DEFAULTS_KEY = "netl_defaults"
@@ -63,27 +61,6 @@ def index_ours() -> None:
             bd.Database(DATABASE).make_searchable(reset=True)
 
 
-def _discard_arrays(database: str, failure: ProjectError) -> None:
-    # On 2.5 the failed call still holds its archive open, and would write into the file on letting go.
-    if failure.__cause__:
-        traceback.clear_frames(failure.__cause__.__traceback__)
-    gc.collect()
-    for path in array_paths(store_of(database)):
-        path.unlink(missing_ok=True)
-
-
-def reprocess(database: str) -> None:
-    """Process a database, or leave every file of its arrays as it was."""
-    arrays = {path: path.read_bytes() for path in array_paths(store_of(database)) if path.exists()}
-    try:
-        process(database)
-    except ProjectError as error:
-        _discard_arrays(database, error)
-        for path, content in arrays.items():
-            path.write_bytes(content)
-        raise
-
-
 def process_ours(*, was_dirty: bool) -> None:
     """Process what we have written. If its data do not allow that, only the LCAs that use it may fail."""
     bd.databases[DATABASE]["number"] = len(bd.Database(DATABASE))
@@ -91,7 +68,7 @@ def process_ours(*, was_dirty: bool) -> None:
         process(DATABASE)
     except ProjectError as error:
         if not was_dirty and isinstance(error.__cause__, BW2Exception | KeyError | TypeError | ValueError):
-            _discard_arrays(DATABASE, error)
+            discard_arrays(DATABASE)
             bd.databases[DATABASE].pop("dirty", None)
             bd.databases.flush()
         raise

@@ -1,6 +1,8 @@
 """Bring a database's arrays up to date, whatever its backend, and change none of its rows."""
 
 import copy
+import gc
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +13,17 @@ import bw2data as bd
 from ..errors import PipelineError, ProjectError
 from ..messages import notice, warn
 from .edge_types import known_types
-from .generations import LEGACY, Activities, Exchanges, batches, inventory_db, processed_path, quiet
+from .generations import (
+    LEGACY,
+    Activities,
+    Exchanges,
+    array_paths,
+    batches,
+    forget_cached_ids,
+    inventory_db,
+    processed_path,
+    quiet,
+)
 
 PLAIN_BACKEND = "sqlite"
 _PACKAGES = {"functional_sqlite": "bw_functional", "multifunctional": "multifunctional"}
@@ -35,6 +47,11 @@ def _plain_store(database: str) -> Any:
 
 def arrays_path(database: str) -> Path:
     return processed_path(store_of(database))
+
+
+def discard_arrays(database: str) -> None:
+    for path in array_paths(store_of(database)):
+        path.unlink(missing_ok=True)
 
 
 def is_outdated(database: str) -> bool:
@@ -81,13 +98,18 @@ def _unknown_edge_types(database: str) -> list[str]:
 @contextmanager
 def _undone_on_failure(database: str) -> Iterator[None]:
     """Marking it dirty instead would make every LCA in the project fail."""
-    path, metadata = arrays_path(database), copy.deepcopy(bd.databases[database])
-    arrays = path.read_bytes() if path.exists() else None
+    metadata = copy.deepcopy(bd.databases[database])
+    arrays = {path: path.read_bytes() for path in array_paths(store_of(database)) if path.exists()}
     try:
         yield
     except BaseException as error:
+        # On 2.5 the failed call still holds its archive open, and would write into the file on letting go.
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
         with suppress(OSError):
-            path.unlink(missing_ok=True) if arrays is None else path.write_bytes(arrays)
+            discard_arrays(database)
+            for path, content in arrays.items():
+                path.write_bytes(content)
             bd.databases[database].clear()
             bd.databases[database].update(metadata)
             bd.databases.flush()
@@ -149,17 +171,12 @@ def _rewrite_arrays(database: str, nodes: dict[str, int], inner: list[dict[str, 
         Activities.update(id=nodes[code]).where(Activities.id == now[code]).execute()
     for part in batches(lost, 100):
         Exchanges.insert_many(part).execute()
-    _forget_cached_ids()
+    forget_cached_ids()
     _plain_store(database).process()
 
 
-def _forget_cached_ids() -> None:
-    if not LEGACY:
-        getattr(bd.backends.schema, "_get_id_cache", {}).clear()
-
-
 def _restore_lists(database: str, databases: dict[str, Any], setups: dict[str, Any]) -> None:
-    _forget_cached_ids()
+    forget_cached_ids()
     for name in databases.keys() - {database}:
         bd.databases.data[name] = databases[name]
     if bd.calculation_setups.data != setups:

@@ -19,10 +19,10 @@ from ..messages import warn
 from .audit import SAMPLE_EXCHANGES, exchanges_differ, factors_differ, is_plain, places_differ, places_of
 from .catalog import ProjectCatalog
 from .generations import LEGACY, Activities, Exchanges, processed_path, quiet, register_nodes, unmapped_keys
-from .listing import DEFAULTS_KEY, drop_ours, index_ours, kept_defaults, our_entry, reprocess
+from .listing import DEFAULTS_KEY, drop_ours, index_ours, kept_defaults, our_entry
 from .matrices import has_arrays, has_lost_ids
 from .problems import REPAIR, Kind, Problem
-from .processing import arrays_path, is_outdated
+from .processing import arrays_path, is_outdated, process
 from .record import FORMAT_KEY, GROUP_PREFIX, read_records
 from .storage import require_known_columns
 
@@ -111,7 +111,7 @@ def _register_keys(database: str, keys: list[Key]) -> None:
     # The arrays of other backends cannot be compared with exchange rows later on.
     for name, entry in list(bd.databases.items()):
         if entry.get("backend") == "singlefile" and database in entry.get("depends", []):
-            reprocess(name)
+            process(name)
 
 
 def _outdated(database: str) -> Loss:
@@ -119,7 +119,7 @@ def _outdated(database: str) -> Loss:
         "has processed arrays that no longer match its exchanges, so plain Brightway fails or gives a wrong score. "
         "One that it uses was imported again, or another program wrote its old lists back."
     )
-    return _loss("outdated database", database, text, partial(reprocess, database))
+    return _loss("outdated database", database, text, partial(process, database))
 
 
 def _is_settled(database: str) -> bool:

@@ -93,7 +93,9 @@ def read_rows(database: str, group: str | None, codes: Collection[str]) -> Rows:
     # Sorting or filtering further in SQL would lead SQLite away from its index on the group.
     for row in sorted(ActivityParameter.select().where(ActivityParameter.group == (group or "")), key=attrgetter("id")):
         if row.database == database:
-            rows.parameters[row.name] = ParameterRow(row.code, row.amount, row.formula, dict(row.data))
+            rows.parameters[row.name] = ParameterRow(
+                row.code, row.amount, row.formula, dict(row.data) if isinstance(row.data, dict) else {}
+            )
     wanted = {*codes, *(parameter.code for parameter in rows.parameters.values())}
     for row in select_in(Activities.select().where(Activities.database == database), Activities.code, wanted):
         rows.activities[row.code] = row.data

@@ -3,6 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.analysis import foreground
 from bw_netl_pipeline.cli import app
 from tests import expected, support
 
@@ -33,12 +34,11 @@ def test_a_difference_fails_until_it_is_repaired(co2):
     assert check("--repair").exit_code == 0
 
 
-def test_a_difference_that_nothing_else_finds(co2):
-    """The arrays are older than an exchange that was changed behind Brightway's back."""
-    row = support.exchange("gas-station", "Methane")._document
-    row.data["amount"] *= 100
-    row.save()
-    assert [(problem.line, problem.kind) for problem in netl.check(scores=True)] == [("gas", "different score")]
+def test_a_difference_that_nothing_else_finds(co2, monkeypatch):
+    """A fault in our own arithmetic."""
+    monkeypatch.setattr(foreground, "_times", lambda left, right: 1.0001 * left * right)
+    found = [(problem.line, problem.kind) for problem in netl.check(scores=True)]
+    assert found == [("co2", "different score"), ("gas", "different score")]
 
 
 def test_a_line_without_a_score_leaves_the_others_compared(co2):

@@ -231,6 +231,8 @@ def test_a_backend_that_is_not_imported(co2, tmp_path):
     bd.databases.flush()
     assert our_score(co2.set(length_km=200)) == approx(expected.transport(200, steel=2), rel=1e-6)
     assert netl.check(scores=not LEGACY) == []
+    for kind in ("results", "inventory", "activity-browser"):
+        assert netl.export(tmp_path / "out.xlsx", co2, kind=kind).exists()
     assert netl.report(tmp_path / "report.html", co2, iterations=2).exists()
     bd.databases.set_dirty("browser")
     with pytest.raises(netl.ProjectError, match="backend 'not imported' is not loaded"):
@@ -266,6 +268,7 @@ def test_a_database_that_cannot_be_processed_stays_as_it_was(co2):
     with pytest.raises(netl.ProjectError, match="cannot process the database 'mine'"):
         our_score(co2)
     assert support.snapshot() == before
+    assert [problem.repaired for problem in netl.check(repair=True) if "'mine'" in problem.message] == [False]
     assert plain_score(other.key) == approx(1)
 
 
