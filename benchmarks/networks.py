@@ -13,8 +13,8 @@ def measure(count: int) -> tuple[float, float]:
     import pandas as pd
 
     import bw_netl_pipeline as netl
+    from bw_netl_pipeline.brightway.bundled import BIOSPHERE, write_minimal_biosphere
     from bw_netl_pipeline.linking.flows import FLOWS
-    from bw_netl_pipeline.project.bundled import BIOSPHERE, write_minimal_biosphere
 
     bd.projects.set_current(f"{count} segments")
     write_minimal_biosphere()

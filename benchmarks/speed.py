@@ -69,7 +69,7 @@ def bare_numpy() -> dict[str, float]:
     import numpy as np
 
     import bw_netl_pipeline as netl
-    from bw_netl_pipeline.model.construction import BANDS
+    from bw_netl_pipeline.models.published.construction import BANDS
 
     edges, slopes, intercepts = np.array(BANDS).T
     values = netl.get_line("co2").parameters()["value"]
@@ -93,7 +93,7 @@ def algebraic(task: str) -> dict[str, float]:
     from lca_algebraic import stats
     from sympy import Piecewise
 
-    from bw_netl_pipeline.model.construction import BANDS
+    from bw_netl_pipeline.models.published.construction import BANDS
 
     # It writes parameters of its own, so it gets a copy of the project.
     bd.projects.copy_project(f"algebraic {task}")

@@ -11,9 +11,8 @@ if TYPE_CHECKING:
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
     from .analysis.sweeps import Sweeper, sweep
-    from .io.exports import export
-    from .io.importing import ImportResult, add_lines
-    from .io.plots import (
+    from .outputs.exports import export
+    from .outputs.plots import (
         plot_contributions,
         plot_map,
         plot_montecarlo,
@@ -22,10 +21,11 @@ if TYPE_CHECKING:
         plot_sweep,
         plot_tornado,
     )
-    from .io.report import report
+    from .outputs.report import report
+    from .project.adding import add_co2_line, add_gas_line, get_line, install, link, list_lines, remove
     from .project.line import Line
-    from .project.manage import add_co2_line, add_gas_line, get_line, install, link, list_lines, remove
-    from .project.problems import Problem
+    from .readers.importing import ImportResult, add_lines
+    from .stored.problems import Problem
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,14 +42,14 @@ _MODULES = {
     "analysis.montecarlo": "MonteCarloResult montecarlo",
     "analysis.sensitivity": "sensitivity swings",
     "analysis.sweeps": "Sweeper sweep",
-    "io.exports": "export",
-    "io.importing": "ImportResult add_lines",
-    "io.plots": " ".join(name for name in __all__ if name.startswith("plot_")),
-    "io.report": "report",
+    "outputs.exports": "export",
+    "readers.importing": "ImportResult add_lines",
+    "outputs.plots": " ".join(name for name in __all__ if name.startswith("plot_")),
+    "outputs.report": "report",
     "analysis.crosscheck": "check",
     "project.line": "Line",
-    "project.manage": "add_co2_line add_gas_line get_line install link list_lines remove",
-    "project.problems": "Problem",
+    "project.adding": "add_co2_line add_gas_line get_line install link list_lines remove",
+    "stored.problems": "Problem",
 }
 
 

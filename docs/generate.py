@@ -24,8 +24,8 @@ def _table(header: list[str], rows: list[list[Any]]) -> str:
 
 
 def parameters() -> str:
-    from bw_netl_pipeline.model.lines import MODELS
-    from bw_netl_pipeline.model.network import SERVICE
+    from bw_netl_pipeline.models.network import SERVICE
+    from bw_netl_pipeline.models.registry import MODELS
 
     titles = {"netl": "CO2 line, NETL model", "engineering": "CO2 line, engineering model", "gas": "Gas line"}
     sections = []

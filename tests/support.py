@@ -140,7 +140,7 @@ def _is_ours(row):
 
 
 def source_table(name):
-    with (ROOT / "bw_netl_pipeline" / "data" / f"{name}.csv").open(encoding="utf-8") as stream:
+    with (ROOT / "bw_netl_pipeline" / "models" / "published" / "data" / f"{name}.csv").open(encoding="utf-8") as stream:
         return list(csv.DictReader(stream))
 
 

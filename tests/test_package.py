@@ -6,7 +6,10 @@ import bw_netl_pipeline as netl
 from tests.support import ROOT
 
 PACKAGE = ROOT / "bw_netl_pipeline"
-LAYERS = ["model", "linking", "project", "analysis", "io", "cli"]
+LAYERS = [
+    "parameters", "models", "linking", "brightway", "stored", "editing", "project", "analysis", "readers", "outputs",
+    "cli",
+]  # fmt: skip
 
 
 def test_the_public_names():

@@ -12,13 +12,13 @@ import bw2data as bd
 import numpy as np
 from scipy import sparse
 
+from ..brightway.catalog import products_of
+from ..brightway.generations import matrix_id, matrix_ids
+from ..brightway.matrices import Entries, Matrices, joined, usable_entries
+from ..brightway.processing import PLAIN_BACKEND, arrays_path, backend_of
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
-from ..model.distributions import LOGNORMAL
-from ..project.catalog import products_of
-from ..project.generations import matrix_id, matrix_ids
-from ..project.matrices import Entries, Matrices, joined, usable_entries
-from ..project.processing import PLAIN_BACKEND, arrays_path, backend_of
+from ..parameters.distributions import LOGNORMAL
 from .methods import Method
 from .solver import solve
 

@@ -5,14 +5,14 @@ from functools import cache
 
 from bw2data.parameters import Group, GroupDependency, ParameterizedExchange
 
+from ..brightway.generations import Exchanges, select_in
+from ..brightway.rows import ExchangeRow, exchange_rows
 from ..errors import InputError, ProjectError
 from ..linking.catalog import DATABASE
 from ..messages import warn
-from ..model.scopes import Variable
-from ..project.generations import Exchanges, select_in
-from ..project.problems import same_amount
-from ..project.reader import Reader
-from ..project.rows import ExchangeRow, exchange_rows
+from ..parameters.scopes import Variable
+from ..stored.problems import same_amount
+from ..stored.reader import Reader
 from .background import Background
 from .foreground import Foreground
 from .idle_formulas import idle_formula_warnings

@@ -10,8 +10,15 @@ import numpy as np
 from ..errors import InputError, ProjectError, listing
 from ..linking.catalog import Key
 from ..messages import progress
-from ..model.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
-from ..model.scopes import Variable, arguments_of, dependency_order, evaluate_formula, evaluate_variable, variables_of
+from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
+from ..parameters.scopes import (
+    Variable,
+    arguments_of,
+    dependency_order,
+    evaluate_formula,
+    evaluate_variable,
+    variables_of,
+)
 from .foreground import Edge, leaves
 from .system import System
 

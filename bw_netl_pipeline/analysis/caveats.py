@@ -3,9 +3,9 @@
 from ..linking.builtin import builtin_role, supports
 from ..linking.catalog import Key
 from ..messages import about_lines, notice, warn
-from ..model.lines import CO2_MODELS
-from ..project.networks import doubts
-from ..project.record import split_code
+from ..models.registry import CO2_MODELS
+from ..stored.networks import doubts
+from ..stored.record import split_code
 from .methods import Method
 from .system import System
 

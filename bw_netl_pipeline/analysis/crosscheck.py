@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ..brightway.plain_lca import plain_scores
+from ..editing import repair as health
 from ..errors import LinkError, PipelineError, PipelineWarning, listing
 from ..messages import notice
-from ..project import health
-from ..project.plain_lca import plain_scores
-from ..project.problems import Problem
-from ..project.reader import Reader
-from ..project.record import read_records
+from ..stored.problems import Problem
+from ..stored.reader import Reader
+from ..stored.record import read_records
 from .impacts import Target, by_biosphere, per_of
 from .methods import MethodFinder, Methods
 from .system import System

@@ -14,13 +14,13 @@ from typing import Any
 import bw2data as bd
 from bw2data.parameters import ActivityParameter, DatabaseParameter, ProjectParameter
 
+from ..brightway.generations import Activities, Exchanges, inventory_db, select_in
+from ..brightway.rows import ExchangeRow, exchange_rows
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Key
-from ..model.formulas import real_number
-from ..model.scopes import Scope
-from ..project.generations import Activities, Exchanges, inventory_db, select_in
-from ..project.reader import Reader
-from ..project.rows import ExchangeRow, exchange_rows
+from ..parameters.formulas import real_number
+from ..parameters.scopes import Scope
+from ..stored.reader import Reader
 from .background import Background
 from .foreground import Foreground
 

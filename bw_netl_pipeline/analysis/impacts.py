@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..brightway.matrices import keys_of
 from ..errors import InputError, choices
 from ..linking.catalog import DATABASE, Key
-from ..model.lines import PROCESS_KEYS
+from ..models.registry import PROCESS_KEYS
 from ..project.line import Lines, read_lines
-from ..project.matrices import keys_of
-from ..project.networks import with_segments
-from ..project.reader import DELIVERED, Reader, StoredLine
-from ..project.record import split_code
+from ..stored.networks import with_segments
+from ..stored.reader import DELIVERED, Reader, StoredLine
+from ..stored.record import split_code
 from .caveats import announce, method_note
 from .foreground import Edge, Vertex, leaves, levels
 from .methods import Methods

@@ -9,13 +9,12 @@ from typing import Any
 import bw2data as bd
 import numpy as np
 
+from ..brightway.generations import matrix_ids
+from ..brightway.matrices import method_factors
 from ..errors import LinkError, listing
-from ..project.generations import matrix_ids
-from ..project.matrices import method_factors
-from ..project.record import read_records
+from ..stored.record import read_records
 from .method_choice import Chooser
 from .method_names import Name, label_of
-from .method_names import short_label as short_label
 
 Methods = str | Name | Sequence[str | Name] | None
 

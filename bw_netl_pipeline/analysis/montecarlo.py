@@ -13,9 +13,9 @@ import pandas as pd
 from ..errors import InputError, choices
 from ..linking.catalog import Key
 from ..messages import notice, progress, warn
-from ..model.distributions import quantiles
+from ..parameters.distributions import quantiles
 from ..project.line import Lines
-from ..project.reader import Reader
+from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce, method_note
 from .foreground import Edge

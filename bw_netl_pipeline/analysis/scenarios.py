@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..model.formulas import Failures
-from ..model.inputs import SHORT_NAMES, Input, find_inputs
-from ..model.schema import Parameter
-from ..model.units import split_quantity
+from ..parameters.formulas import Failures
+from ..parameters.inputs import SHORT_NAMES, Input, find_inputs
+from ..parameters.schema import Parameter
+from ..parameters.units import split_quantity
 from .batch import require_room
 
 LABEL_COLUMNS = ("scenario", "name", "label")

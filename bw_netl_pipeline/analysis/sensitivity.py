@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..messages import notice, warn
-from ..model.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
-from ..model.inputs import Input, find_inputs, read_distribution
+from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
+from ..parameters.inputs import Input, find_inputs, read_distribution
 from ..project.line import Line, read_line
-from ..project.networks import Inputs
-from ..project.reader import Reader, StoredLine
+from ..stored.networks import Inputs
+from ..stored.reader import Reader, StoredLine
 from .batch import Batch, require_room
 from .caveats import announce
 from .impacts import Target, per_of

@@ -8,12 +8,12 @@ import bw2data as bd
 import numpy as np
 import pandas as pd
 
+from ..brightway.generations import commit_counters, processed_path
 from ..errors import InputError, listing
 from ..messages import warn
-from ..project.generations import commit_counters, processed_path
 from ..project.line import Line, read_line
-from ..project.networks import Inputs
-from ..project.reader import Reader
+from ..stored.networks import Inputs
+from ..stored.reader import Reader
 from .background import Background, file_state
 from .batch import Batch, Outcome, require_room
 from .caveats import announce

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..messages import warn
-from ..model.distributions import quantiles, uncertainty_of
-from ..model.scopes import Computed, Variable, dependency_order
-from ..project.record import GROUP_PREFIX, split_code
+from ..parameters.distributions import quantiles, uncertainty_of
+from ..parameters.scopes import Computed, Variable, dependency_order
+from ..stored.record import GROUP_PREFIX, split_code
 from .batch import Batch, Outcome
 from .foreground import Edge
 

@@ -15,14 +15,14 @@ import bw2data as bd
 import numpy as np
 from bw2data.parameters import ActivityParameter
 
+from ..brightway.bundled import BIOSPHERE, write_minimal_biosphere
+from ..brightway.generations import quiet
+from ..brightway.rows import TAG
 from ..linking.catalog import DATABASE
 from ..linking.flows import FLOWS
-from ..model.units import factor
-from ..project.bundled import BIOSPHERE, write_minimal_biosphere
-from ..project.generations import quiet
-from ..project.manage import add_co2_line, install
-from ..project.record import code_of, group_of
-from ..project.rows import TAG
+from ..parameters.units import factor
+from ..project.adding import add_co2_line, install
+from ..stored.record import code_of, group_of
 
 _DRAWS = 200_000
 _CONTRADICTIONS = {
@@ -52,7 +52,12 @@ class Comparison:
 
 
 def source_table(name: str) -> list[dict[str, str]]:
-    text = resources.files("bw_netl_pipeline").joinpath("data").joinpath(f"{name}.csv").read_text(encoding="utf-8")
+    text = (
+        resources.files("bw_netl_pipeline.models.published")
+        .joinpath("data")
+        .joinpath(f"{name}.csv")
+        .read_text(encoding="utf-8")
+    )
     return list(csv.DictReader(text.splitlines()))
 
 

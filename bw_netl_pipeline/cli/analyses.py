@@ -35,14 +35,14 @@ _METHOD = ("method", "unit")
 
 def _check_plot(path: str | None) -> None:
     if path is not None:
-        from ..io.chart_style import PLOT_SUFFIXES
-        from ..io.files import output_path
+        from ..outputs.chart_style import PLOT_SUFFIXES
+        from ..outputs.files import output_path
 
         output_path(path, PLOT_SUFFIXES)
 
 
 def _save(figure: Any, path: str) -> None:
-    from ..io.chart_style import save_plot
+    from ..outputs.chart_style import save_plot
 
     save_plot(figure, path)
     tell(f"Wrote {path}")
@@ -51,7 +51,7 @@ def _save(figure: Any, path: str) -> None:
 def _flagged(table: "pd.DataFrame") -> "pd.DataFrame":
     """For the eye: shorter method names, marked where the background cannot support them."""
     from ..analysis.caveats import UNSUPPORTED
-    from ..analysis.methods import short_label
+    from ..analysis.method_names import short_label
 
     labels = table["method"].unique()
     names = table["method"].map({label: short_label(label, labels) for label in labels})
@@ -61,7 +61,7 @@ def _flagged(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def show_scores(out: Output, table: "pd.DataFrame") -> None:
-    from ..project.overview import KINDS
+    from ..stored.overview import KINDS
 
     table = _flagged(table)
     blocks = table.groupby(["line", "process"], sort=False)
@@ -140,9 +140,9 @@ def sweep(
 ) -> None:
     """Score a line for a grid or a table of scenarios."""
     with running(project) as out:
-        from ..analysis.methods import short_label
-        from ..io.files import TABLE_SUFFIXES, output_path, write_table
-        from ..io.scenario_files import read_scenario_file
+        from ..analysis.method_names import short_label
+        from ..outputs.files import TABLE_SUFFIXES, output_path, write_table
+        from ..readers.scenario_files import read_scenario_file
 
         _check_plot(plot)
         target = output_path(file, TABLE_SUFFIXES) if file else None

@@ -84,7 +84,7 @@ class Output:
 
     def data(self, table: "pd.DataFrame", form: Format) -> None:
         """Print a table in full."""
-        from ..io.files import write_csv
+        from ..outputs.files import write_csv
 
         if form is Format.csv:
             write_csv(self.stream, table)
@@ -181,8 +181,8 @@ def running(project: str | None) -> Iterator[Output]:
 @contextmanager
 def _opened(project: str) -> Iterator[None]:
     """Open a project, and say so afterwards if other programs need to open it again."""
-    from ..project.generations import open_project
-    from ..project.registries import REOPEN, held_by_others
+    from ..brightway.generations import open_project
+    from ..brightway.registries import REOPEN, held_by_others
 
     open_project(project)
     before = held_by_others()

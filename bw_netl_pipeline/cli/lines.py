@@ -48,10 +48,10 @@ def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) ->
 
 
 def _show_line(out: Output, name: str, *, everything: bool = False, links: bool = True) -> None:
-    from ..model.guards import GUARDS
-    from ..project.overview import link_table, parameter_table, summary
-    from ..project.problems import require_whole
-    from ..project.reader import Reader
+    from ..parameters.guards import GUARDS
+    from ..stored.overview import link_table, parameter_table, summary
+    from ..stored.problems import require_whole
+    from ..stored.reader import Reader
 
     reader = Reader()
     line = reader.line(name)
@@ -67,8 +67,8 @@ def _show_line(out: Output, name: str, *, everything: bool = False, links: bool 
 
 
 def _list_lines(out: Output, names: list[str]) -> None:
-    from ..project.overview import summary
-    from ..project.reader import Reader
+    from ..stored.overview import summary
+    from ..stored.reader import Reader
 
     reader = Reader()
     for name in names:
@@ -197,7 +197,7 @@ def show(
     with running(project) as out:
         import pandas as pd
 
-        from ..project.reader import Reader
+        from ..stored.reader import Reader
 
         chosen = names or Reader().names()
         if form is not Format.table:
@@ -231,7 +231,7 @@ def link(
 
 def _compare_scores(out: Output, methods: list[str] | None) -> list["netl.Problem"]:
     from ..analysis.crosscheck import compare_all, differences
-    from ..analysis.methods import short_label
+    from ..analysis.method_names import short_label
 
     table = compare_all(methods)
     scored = table[table["method"] != ""]

@@ -47,7 +47,7 @@ def export(
 ) -> None:
     """Write results, a live inventory, or a scenario file."""
     with running(project) as out:
-        from ..io.scenario_files import read_scenario_file
+        from ..readers.scenario_files import read_scenario_file
 
         scenarios = read_scenario_file(source) if source else None
         out.text(f"Wrote {netl.export(file, names or None, kind=kind, methods=method or None, scenarios=scenarios)}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError, LinkError, choices
 from ..messages import warn
-from ..model.units import factor, tidy
+from ..parameters.units import factor, tidy
 from .builtin import BUILTIN, PROVIDERS, builtin_node, builtin_role
 from .catalog import Catalog, Key, Node
 from .ecoinvent import KG_PER_M3_FROM_3_9, find_provider, gas_density

@@ -1,1 +1,1 @@
-"""Reading, writing, checking and removing lines in the current Brightway project."""
+"""What users hold and call."""

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import bw2data as bd
 
+from ..brightway.bundled import BIOSPHERE, bundled_methods, write_biosphere, write_method
+from ..brightway.generations import open_project, processed_path, quiet
 from ..errors import ProjectError
-from .bundled import BIOSPHERE, bundled_methods, write_biosphere, write_method
-from .generations import open_project, processed_path, quiet
-from .manage import install
+from .adding import install
 
 _MARKER = "netl-pipeline-demo"  # a file in the project's folder; it lists the steps that are done
 _CATEGORIES = {

@@ -7,18 +7,18 @@ from typing import Any
 import bw2data as bd
 import pandas as pd
 
+from ..editing.draft import Draft
+from ..editing.relink import Wishes
+from ..editing.transaction import transaction
+from ..editing.writer import Request, Writer, read_model
 from ..errors import InputError, ProjectError
 from ..linking.locations import read_location
 from ..messages import progress
-from ..model.inputs import find_inputs, read_distribution
-from .editing import Draft
-from .networks import Inputs
-from .overview import link_table, parameter_table, summary
-from .problems import require_whole
-from .reader import Reader, StoredLine
-from .relinking import Wishes
-from .transaction import transaction
-from .writing import Request, Writer, read_model
+from ..parameters.inputs import find_inputs, read_distribution
+from ..stored.networks import Inputs
+from ..stored.overview import link_table, parameter_table, summary
+from ..stored.problems import require_whole
+from ..stored.reader import Reader, StoredLine
 
 
 class Line:

@@ -15,8 +15,8 @@ import pytest
 from platformdirs import user_data_dir
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.brightway.catalog import ProjectCatalog
 from bw_netl_pipeline.linking.ecoinvent import ecoinvent_databases
-from bw_netl_pipeline.project.catalog import ProjectCatalog
 from tests import standins
 from tests.support import plain_score
 

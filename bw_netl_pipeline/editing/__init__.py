@@ -1,0 +1,1 @@
+"""Changing lines, all or nothing."""

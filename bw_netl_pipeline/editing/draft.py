@@ -1,0 +1,174 @@
+"""A line being changed: merge, set values, recalculate and save."""
+
+import copy
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..brightway.rows import ParameterRow, Rows, read_rows
+from ..errors import InputError, ProjectError, listing
+from ..linking.builtin import builtin_role
+from ..linking.catalog import DATABASE
+from ..parameters.distributions import UNCERTAINTY_FIELDS, quantiles, uncertainty_of
+from ..parameters.inputs import read_inputs
+from ..parameters.scopes import arguments_of
+from ..stored.blueprint import blueprint, builtin_blueprint
+from ..stored.ownership import users_of
+from ..stored.reader import DELIVERED, StoredLine
+from ..stored.record import RECORD_KEY, Record, group_of
+from .merge import Merge
+from .transaction import Transaction
+
+_LARGEST_AMOUNT = 3e38  # Brightway's matrices hold 32-bit numbers
+
+
+class Draft:
+    """Change `record`, call `merge`, set values, then `save`."""
+
+    def __init__(self, change: Transaction, stored: StoredLine) -> None:
+        self.change = change
+        self.record = copy.deepcopy(stored.record)
+        self.record.follows_nodes = stored.follows_nodes
+        self.rows = stored.rows.copy()
+        self._stored_rows = stored.rows
+        self._base = stored.blueprint if stored.rows.activities else Rows(DATABASE, stored.rows.group)
+
+    @classmethod
+    def new(cls, change: Transaction, record: Record) -> "Draft":
+        return cls(change, StoredLine(record, Rows(DATABASE, group_of(record.name))))
+
+    @property
+    def line(self) -> StoredLine:
+        return StoredLine(self.record, self.rows)
+
+    def merge(self, restore: Collection[str] = (), overrule: Collection[str] = ()) -> None:
+        """Bring the rows into line with the record. See `Merge.run`."""
+        target = blueprint(self.record, self.rows.database)
+        outer = self.change.reader.parents(str(self.rows.group), self.rows.database)
+        Merge(self.change, self.record.name, self.rows, self._base, target, outer).run(restore, overrule)
+        self._base = target
+
+    def set_inputs(self, given: Mapping[str, object]) -> None:
+        given = dict(given)
+        for name in ("delivered", DELIVERED):
+            if given.get(name) == "auto" and self.record.has_nodes:
+                del given[name]
+                self.record.follows_nodes = True
+        for name, value in read_inputs(given, self.line.parameters()).items():
+            row = self.rows.parameters[name]
+            if value != row.amount and (uncertainty := uncertainty_of(row.data)):
+                low, high = quantiles(uncertainty, [0.025, 0.975], name)
+                self.change.warnings.append(
+                    f"Line {self.record.name!r}: {name} has a distribution (95% from {low:.4g} to {high:.4g}), "
+                    "which does not move with its value. Change it with set_uncertainty."
+                )
+            row.amount = value
+            row.data.pop("amount", None)  # Brightway would prefer it
+            if name == DELIVERED:
+                self.record.follows_nodes = False
+
+    def set_distribution(self, name: str, uncertainty: Mapping[str, float]) -> None:
+        row = self.rows.parameters[name]
+        stale = (*UNCERTAINTY_FIELDS, "uncertainty_type")
+        row.data = {field: value for field, value in row.data.items() if field not in stale} | dict(uncertainty)
+
+    def recalculate(self) -> None:
+        """Do in memory what Brightway's recalculation does, and register any formula that it would miss."""
+        reader, line = self.change.reader, self.line
+        if self.record.follows_nodes:
+            self.record.edits.pop(DELIVERED, None)
+        reader.replace(line)
+        for name, value in reader.evaluate(line).items():
+            self.rows.parameters[name].amount = None if math.isnan(value) else value  # as SQLite stores it
+        scope = reader.scope(line)
+        used = [
+            found
+            for name in scope.definitions
+            if self.rows.parameters[name].formula
+            for found in arguments_of((scope, name))
+        ]
+        for exchange in self.rows.exchanges:
+            if not exchange.formula:
+                exchange.registered = exchange.group = None
+            elif not exchange.in_users_group:
+                exchange.registered, exchange.group = exchange.formula, self.rows.group
+                exchange.data.update(formula=exchange.registered, amount=reader.amount(exchange, line))
+                used += scope.references(exchange.formula)
+                if abs(exchange.data["amount"]) > _LARGEST_AMOUNT:
+                    raise InputError(f"Line {line.name!r}: {exchange.formula} is too large. Check the inputs.")
+        self.rows.depends = sorted({owner.name for owner, _ in used} - {scope.name})
+
+    def save(self, *, cautions: bool = True) -> StoredLine:
+        self.recalculate()
+        self._write_builtins()
+        self.record.edits = self._edits()
+        text = self.record.to_json()
+        for code in self._base.activities:
+            self.rows.activities[code][RECORD_KEY] = text
+        gone = self._stored_rows.activities.keys() - self.rows.activities.keys()
+        if users := users_of(gone, apart_from=self._stored_rows.activities):
+            raise ProjectError(f"Line {self.record.name!r} is still in use by:{listing(users)}")
+        self.write()
+        for caution in self.change.reader.cautions(self.line) if cautions else ():
+            self.change.cautions.setdefault(caution, []).append(self.record.name)
+        return self.line
+
+    def write(self) -> None:
+        self.change.write(self._stored_rows, self.rows)
+
+    def _write_builtins(self) -> None:
+        for key in {exchange.input for exchange in self._base.exchanges if builtin_role(exchange.input)}:
+            if key not in self.change.builtins:
+                self.change.builtins.add(key)
+                stored = read_rows(DATABASE, None, [key[1]])
+                catalog = self.change.reader.catalog
+                if not stored.activities or not all(
+                    catalog.get(each.input) for each in stored.exchanges if each.input != key
+                ):
+                    self.change.write(stored, builtin_blueprint(catalog, key, self.record.biosphere))
+
+    def _edits(self) -> dict[str, dict[str, Any]]:
+        edits = {}
+        for name, row in self.rows.parameters.items():
+            model, uncertainty = self._base.parameters.get(name), uncertainty_of(row.data)
+            differs = not model or row.definition != model.definition or uncertainty != uncertainty_of(model.data)
+            if row.code in self._base.activities and (differs or (name == DELIVERED and row.formula is None)):
+                edits[name] = {
+                    "code": row.code,
+                    "amount": row.amount,
+                    "formula": row.formula,
+                    "uncertainty": uncertainty,
+                }
+        return edits
+
+    def reset_broken_formulas(self) -> None:
+        """Put back the model's formula wherever the user's names something that does not exist."""
+        self.change.reader.replace(self.line)
+        scope, planned = self.change.reader.scope(self.line), {(e.code, e.tag): e for e in self._base.exchanges}
+
+        def is_broken(formula: str | None, place: str) -> bool:
+            try:
+                scope.references(formula or "0")
+            except InputError:
+                self.change.warnings.append(
+                    f"Line {self.record.name!r}: your formula {formula!r} for {place} was reset."
+                )
+                return True
+            return False
+
+        for name, model in self._base.parameters.items():
+            if is_broken(self.rows.parameters[name].formula, name):
+                self.rows.parameters[name].formula = model.formula
+        for exchange in self.rows.exchanges:
+            if (was := planned.get((exchange.code, exchange.tag))) and is_broken(exchange.formula, f"'{exchange.tag}'"):
+                exchange.registered = exchange.group = None
+                exchange.data = {key: value for key, value in exchange.data.items() if key != "formula"}
+                exchange.data.update({key: was.data[key] for key in ("formula", "amount") if key in was.data})
+
+    def restore_edits(self, names: Collection[str]) -> None:
+        """Give parameters that were lost the values that we last wrote."""
+        for name in self.record.edits.keys() & set(names):
+            edit = self.record.edits[name]
+            data = self.rows.parameters[name].data if name in self.rows.parameters else {}
+            self.rows.parameters[name] = ParameterRow(edit["code"], edit["amount"], edit["formula"], data)
+            self.set_distribution(name, edit["uncertainty"])

@@ -1,0 +1,164 @@
+"""Decide a line's background, biosphere and providers, for a new line or one that moves."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import bw2data as bd
+
+from ..errors import LinkError, ProjectError
+from ..linking.builtin import BUILTIN, builtin_role, is_screening
+from ..linking.catalog import DATABASE, Catalog, Key, Node
+from ..linking.ecoinvent import choose_background, find_twin
+from ..linking.flows import biospheres, choose_biosphere, find_flow
+from ..linking.links import AUTO, NONE, Pin, settle_role
+from ..linking.locations import DEFAULT_LOCATION
+from ..stored.hand_edits import chosen_by_hand
+from ..stored.reader import StoredLine
+from ..stored.record import read_records
+from .draft import Draft
+from .transaction import Transaction
+
+SCREENING_NOTICE = (
+    "Using the built-in background: old USLCI figures for air emissions only, fit for screening. "
+    "To use ecoinvent, import it and run: netl-pipeline link --background DB"
+)
+_DEFAULTS_KEY = "netl_defaults"
+
+
+@dataclass
+class Wishes:
+    """What the user asked for. Whatever is None stays as it is."""
+
+    background: str | None = None
+    biosphere: str | None = None
+    location: str | None = None
+    pins: dict[str, Pin] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def over(self, other: "Wishes") -> "Wishes":
+        # A biosphere belongs to its background.
+        kept_biosphere = other.biosphere if self.background in (None, other.background) else None
+        return Wishes(
+            self.background or other.background,
+            self.biosphere or kept_biosphere,
+            self.location or other.location,
+            other.pins | self.pins,
+        )
+
+
+def stored_defaults(change: Transaction) -> Wishes | None:
+    """What new lines get: the choices of the last `install`, or of a `link` for all lines."""
+    text = change.metadata.get(_DEFAULTS_KEY) or bd.databases.get(DATABASE, {}).get(_DEFAULTS_KEY)
+    if not text:
+        record = next(iter(read_records().values()), None)
+        return Wishes(record.background, record.biosphere) if record else None
+    wishes = Wishes(**json.loads(text))
+    wishes.pins = {role: pin if isinstance(pin, str) else (pin[0], pin[1]) for role, pin in wishes.pins.items()}
+    return wishes
+
+
+def store_defaults(change: Transaction, wishes: Wishes) -> None:
+    change.metadata[_DEFAULTS_KEY] = json.dumps(vars(wishes), sort_keys=True)
+
+
+def complete(catalog: Catalog, wishes: Wishes, current_biosphere: str | None = None) -> Wishes:
+    background = choose_background(catalog, wishes.background)
+    pinned = sorted({pin[0] for pin in wishes.pins.values() if isinstance(pin, tuple)} - {DATABASE})
+    suppliers = pinned if background == BUILTIN else [background, *pinned]
+    biosphere = choose_biosphere(catalog, wishes.biosphere, suppliers, current_biosphere)
+    return Wishes(background, biosphere, wishes.location or DEFAULT_LOCATION, wishes.pins)
+
+
+def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None) -> None:
+    """Settle every role and flow of the draft's model, and merge the result into its rows."""
+    record, catalog = draft.record, draft.change.reader.catalog
+    old_background, old_links = record.background, record.links
+    background = choose_background(catalog, wishes.background) if wishes.background else record.background
+    if background not in (BUILTIN, *catalog.databases()):
+        raise LinkError(f"The background {background!r} is gone. Choose another: netl-pipeline link --background DB")
+    exchanges = [exchange for process in record.processes for exchange in process.exchanges]
+    roles = list(dict.fromkeys(exchange.target for exchange in exchanges if exchange.kind == "role"))
+    by_hand = chosen_by_hand(stored) if stored else {}
+    pins = {role: wishes.pins.get(role) or _standing_pin(draft, role, by_hand, background) for role in roles}
+    asked = Wishes(background, wishes.biosphere, wishes.location or record.location, pins)
+    settled = complete(catalog, asked, record.biosphere)
+    record.background, record.biosphere, record.location = (background, str(settled.biosphere), str(settled.location))
+    record.links = {
+        role: settle_role(
+            catalog, role, pin, background=background, biosphere=record.biosphere, location=record.location
+        )
+        for role, pin in pins.items()
+    }
+    flows = [exchange.target for exchange in exchanges if exchange.kind == "flow"]
+    record.flows = {flow: find_flow(catalog, flow, record.biosphere).code for flow in flows}
+    _refuse_own_providers(draft)
+    named = [f"role {role}" for role in wishes.pins]
+    draft.merge(restore=named, overrule=[*named, *(f"role {role}" for role in by_hand)])
+    for role, link in old_links.items():
+        if link.pinned and link.provider and role not in record.links:
+            draft.change.warnings.append(f"Line {record.name!r} no longer has the role {role}, which you had linked.")
+    _move_other_exchanges(draft, old_background)
+    _give_notices(draft, set(old_links))
+
+
+def _standing_pin(draft: Draft, role: str, by_hand: Mapping[str, Key], background: str) -> Pin:
+    """The user's earlier choice for a role, followed into a new background or a new import."""
+    catalog, link = draft.change.reader.catalog, draft.record.links.get(role)
+    node = catalog.get(by_hand[role]) if role in by_hand else None
+    if node is None:
+        if link is None or not link.pinned:
+            return AUTO
+        node = link.provider
+    if node is None:
+        return NONE
+    if builtin_role(node.key):
+        return BUILTIN
+    moves = node.database == draft.record.background and background not in (node.database, BUILTIN)
+    if not moves and catalog.get(node.key):
+        return node.key
+    database = background if moves else node.database
+    if twin := find_twin(catalog, node, database):
+        return twin.key
+    raise LinkError(
+        f"Line {draft.record.name!r} takes {role} from {node}, which is not in {database!r}. "
+        f"Choose with --link {role}=DB:CODE, or --link {role}=auto."
+    )
+
+
+def _refuse_own_providers(draft: Draft) -> None:
+    for role, link in draft.record.links.items():
+        if link.provider and link.provider.database == DATABASE and link.provider.code in draft.rows.activities:
+            raise LinkError(f"Line {draft.record.name!r} cannot take {role} from itself. Name the lines to link.")
+
+
+def _move_other_exchanges(draft: Draft, old_background: str) -> None:
+    """Take along the exchanges that the user added, so that none is left in a biosphere that scores zero."""
+    record, catalog = draft.record, draft.change.reader.catalog
+    other_biospheres = set(biospheres(catalog)) - {record.biosphere}
+    providers = {link.provider.key for link in record.links.values() if link.provider}
+    for exchange in draft.rows.exchanges:
+        database = exchange.input[0]
+        left_behind = database == old_background and record.background not in (database, BUILTIN)
+        if exchange.input in providers or not (left_behind or database in other_biospheres):
+            continue
+        node: Node | None = catalog.get(exchange.input)
+        target = record.background if left_behind else record.biosphere
+        twin = find_twin(catalog, node, target) if node else catalog.get((target, exchange.input[1]))
+        if twin is None:
+            raise ProjectError(
+                f"Your exchange of {exchange.code!r} with {node or exchange.input} has no counterpart in "
+                f"{target!r}. Point it at one yourself, or delete it; then try again."
+            )
+        exchange.data["input"] = twin.key
+        draft.change.notices.append(f"Your exchange of {exchange.code!r} with {twin} now uses {target!r}.")
+
+
+def _give_notices(draft: Draft, old_roles: set[str]) -> None:
+    for role, link in draft.record.links.items():
+        if link.provider and is_screening(link.provider.key):
+            draft.change.notices.append(SCREENING_NOTICE)
+        elif link.provider is None and not link.pinned and role not in old_roles:
+            draft.change.notices.append(f"The role {role} is left out: the built-in background has no data for it.")

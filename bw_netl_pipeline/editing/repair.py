@@ -1,0 +1,255 @@
+"""Find damage that other tools have done to lines, and mend it where that is safe."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import bw2data as bd
+from bw2data.parameters import ActivityParameter
+
+from ..brightway.generations import Activities, Exchanges, inventory_db
+from ..brightway.registries import REOPEN, lost, restore
+from ..brightway.rows import ParameterRow, drop_group, read_rows
+from ..errors import PipelineError, ProjectError
+from ..linking.catalog import DATABASE
+from ..messages import notice, progress
+from ..models.registry import ALL_PROCESSES
+from ..parameters.guards import GUARDS
+from ..stored.ownership import abandoned_groups
+from ..stored.problems import Problem, deleted_exchanges, line_problems, missing_parts, same_amount
+from ..stored.reader import Reader, StoredLine
+from ..stored.record import FORMAT_KEY, read_records, record_in, record_of, require_ours, split_code
+from .draft import Draft
+from .relink import Wishes, relink
+from .transaction import Transaction, exclusive, transaction
+
+Repair = Callable[[Transaction], None]
+Finding = tuple[list[Problem], Repair]
+_FORCE = "check --repair --force"
+
+
+def check(*, repair: bool = False, force: bool = False) -> list[Problem]:
+    """List what is wrong with the project's lines; an empty list means all is well.
+
+    `repair=True` mends what can be mended without changing a number that you chose. `force=True` also
+    restores deleted exchanges, formulas that name a missing parameter, and lost parameters whose last
+    known values do not give the stored amounts.
+    """
+    if not (repair or force):
+        findings = _findings(Reader(), force)
+        return [*(problem for problems, _ in findings for problem in problems), *lost(), *_removed_inputs()]
+    # The lists come first: the lines cannot be judged or processed without them.
+    with exclusive():
+        restored = dict.fromkeys(lost())
+        restored |= restore() if restored else {}
+    outcomes = []
+    with transaction() as change:
+        for problems, mend in _findings(change.reader, force):
+            obstacle = _attempt(change, mend)
+            outcomes += [(problem, obstacle) for problem in problems]
+    if outcomes:
+        # On 2.5 an activity that was written anew has a new id, which the arrays of its users lack.
+        with exclusive():
+            restored |= restore()
+    outcomes = [*outcomes, *restored.items()]
+    # What counts as repaired is what a second look no longer finds.
+    remaining = check()
+    reported = [
+        replace(problem, message=f"{problem.message} Not repaired: {obstacle}")
+        if obstacle and problem.kind != "invalid value"
+        else replace(problem, repaired=problem not in remaining)
+        for problem, obstacle in outcomes
+    ]
+    if any(problem.repaired for problem in reported):
+        notice(REOPEN)
+    return reported + [problem for problem in remaining if problem not in [each for each, _ in outcomes]]
+
+
+def _attempt(change: Transaction, mend: Repair) -> str | None:
+    """Run one repair, so that its failure leaves the others standing."""
+    shown, builtins = (len(change.notices), len(change.warnings)), set(change.builtins)
+    change.reader = Reader()
+    try:
+        with inventory_db.atomic():
+            mend(change)
+    except PipelineError as error:
+        del change.notices[shown[0] :], change.warnings[shown[1] :]
+        change.builtins = builtins
+        return str(error)
+    return None
+
+
+def _findings(reader: Reader, force: bool) -> list[Finding]:
+    records = read_records()
+    # Segments come before the networks that depend on them.
+    names = sorted(records, key=lambda name: bool(records[name].segments))
+    findings: list[Finding] = [
+        (problems, partial(_mend_line, name=name, force=force))
+        for name in progress(names, "Checking")
+        if (problems := line_problems(reader, reader.line(name), thorough=True))
+    ]
+    for group in abandoned_groups(names):
+        message = f"The parameter group {group!r} has outlived its line, and can break recalculation."
+        findings.append(([Problem(None, "orphaned group", message)], partial(_drop_group, group=group)))
+    products = sorted({process.product for process in ALL_PROCESSES})
+    lookalikes = list(Activities.select().where(Activities.product << products))
+    findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
+    entry = bd.databases.get(DATABASE, {})
+    if FORMAT_KEY in entry and not entry.get("searchable"):
+        message = f"The database {DATABASE!r} was left unfinished by an interrupted write."
+        findings.append(([Problem(None, "outdated database", message)], _finish))
+    return findings
+
+
+def _removed_inputs() -> Iterator[Problem]:
+    """A program that was open when a line was removed can still link to it."""
+    ours = Activities.select(Activities.code).where(Activities.database == DATABASE)
+    links = Exchanges.select(Exchanges.output_database, Exchanges.output_code, Exchanges.input_code).where(
+        Exchanges.input_database == DATABASE, Exchanges.output_database != DATABASE, Exchanges.input_code.not_in(ours)
+    )
+    for database, code, gone in sorted(set(links.tuples())):
+        if database in bd.databases:
+            message = f"Your activity {database}:{code} takes from {DATABASE}:{gone}, which no longer exists."
+            yield Problem(None, "missing provider", f"{message} Add that line again, or delete the exchange.")
+
+
+def _drop_group(change: Transaction, group: str) -> None:
+    drop_group(group)
+
+
+def _mend_line(change: Transaction, name: str, force: bool) -> None:
+    stored = change.reader.line(name)
+    if missing_parts(stored):
+        draft = _restored(change, stored, force=force)
+        for code in sorted(draft.rows.activities.keys() - stored.rows.activities.keys()):
+            change.notices.append(
+                f"{code!r} was written anew. Exchanges that you had added to it, or into it, may be gone."
+            )
+        gone = [
+            name for name, row in draft.rows.parameters.items() if not (row.formula or name in stored.rows.parameters)
+        ]
+        if values := ", ".join(f"{each} = {draft.rows.parameters[each].amount:g}" for each in gone):
+            change.warnings.append(
+                f"Line {name!r} has the values back that this package last wrote. Check them: {values}."
+            )
+        stored = draft.save()
+    kinds = {problem.kind for problem in line_problems(change.reader, stored, thorough=True)}
+    draft = Draft(change, stored)
+    if kinds & {"missing provider", "wrong biosphere", "changed provider"}:
+        relink(draft, Wishes(), stored)
+    # A segment that was written anew has lost its network's link to it; nobody deletes that on purpose.
+    restorable = [each.tag for each in deleted_exchanges(draft.line) if force or each.tag.startswith("segment ")]
+    for segment, *_ in stored.record.segments:
+        if not change.reader.find(segment):
+            raise ProjectError(f"its segment {segment!r} is gone. Import the table again.")
+    draft.merge(restore=restorable)
+    if force:
+        draft.reset_broken_formulas()
+    draft.save()
+
+
+def _refuse_renamed(stored: StoredLine) -> None:
+    """An input that no formula misses was renamed. Restoring it would give a parameter that does nothing."""
+    named = {word for formula in stored.rows.formulas for word in re.findall(r"\w+", re.sub(r"'[^']*'", "", formula))}
+    for name, model in stored.blueprint.parameters.items():
+        intact = model.code in stored.rows.activities and GUARDS[0] in stored.rows.parameters
+        if intact and not model.formula and name not in {*named, *stored.rows.parameters}:
+            raise ProjectError(
+                f"{name} seems to have been renamed. This package knows it by that name: rename it back."
+            )
+
+
+def _restored(change: Transaction, stored: StoredLine, *, force: bool, original: StoredLine | None = None) -> Draft:
+    """The line with its missing activities and parameters back, if that keeps the amounts that are left."""
+    draft = Draft(change, stored)
+    gone = {*stored.blueprint.parameters, *stored.record.edits} - stored.rows.parameters.keys()
+    _refuse_renamed(stored)
+    draft.merge()
+    draft.restore_edits(gone)
+    if force:
+        draft.reset_broken_formulas()
+    if original:
+        draft.rows.parameters = {
+            n: row for n, row in original.rows.copy().parameters.items() if row.code in draft.rows.activities
+        }
+    draft.recalculate()
+    amounts = {exchange.id: exchange.data.get("amount") for exchange in stored.rows.exchanges}
+    moved = any(
+        not same_amount(amounts[each.id], each.data["amount"]) for each in draft.rows.exchanges if each.id in amounts
+    )
+    if (
+        moved
+        and not force
+        and any(draft.rows.parameters[name].formula is None for name in gone if name in draft.rows.parameters)
+    ):
+        raise ProjectError(
+            "the last values that this package wrote do not give the stored amounts, so the parameters were "
+            f"edited after that. {_FORCE} restores those last values; then set yours again."
+        )
+    return draft
+
+
+def _copied_databases(lookalikes: list[Any], force: bool) -> Iterator[Finding]:
+    # Legacy Brightway copies no metadata, so copies are known by their contents.
+    for database in sorted({row.database for row in lookalikes if record_of(row.code, row.data)} - {DATABASE}):
+        require_ours(database)
+        members = ActivityParameter.select(ActivityParameter.code).where(ActivityParameter.database == database)
+        parameterized = {split_code(code)[0] for (code,) in members.tuples()}
+        for name in sorted(read_records(database).keys() - parameterized):
+            problem = Problem(name, "lost parameters", f"its copy in {database!r} has formulas but no parameters.")
+            yield [problem], partial(_mend_copy, name=name, database=database, force=force)
+
+
+def _mend_copy(change: Transaction, name: str, database: str, force: bool) -> None:
+    """Give a copy a parameter group of its own. Unless forced, its activities and amounts stay as they are."""
+    stored, original = change.reader.find(name, database), change.reader.find(name)
+    assert stored is not None
+    if stored.blueprint.activities.keys() - stored.rows.activities.keys():
+        raise ProjectError("the copy lacks some of the line's activities.")
+    if ActivityParameter.select().where(ActivityParameter.group == stored.rows.group).exists():
+        raise ProjectError(f"the group name {stored.rows.group!r} is taken.")
+    try:
+        draft = _restored(change, stored, force=False, original=original)
+    except PipelineError:
+        draft = _restored(change, stored, force=force)
+    if not force:
+        for exchange, was in zip(draft.rows.exchanges, stored.rows.exchanges, strict=True):
+            exchange.data = was.data
+    draft.write()
+
+
+def _copied_activities(lookalikes: list[Any]) -> Iterator[Finding]:
+    for row in lookalikes:
+        record = record_in(row.data)
+        if record is None or record_of(row.code, row.data):
+            continue
+        if any(each.formula and not each.registered for each in read_rows(row.database, None, [row.code]).exchanges):
+            message = f"{row.database}:{row.code}, a copy of one of its activities, ignores the parameters."
+            mend = partial(_adopt_copy, name=record.name, database=row.database, code=row.code)
+            yield [Problem(record.name, "copied activity", message)], mend
+
+
+def _adopt_copy(change: Transaction, name: str, database: str, code: str) -> None:
+    """Let a copied activity follow its line's parameters."""
+    if database != DATABASE:
+        raise ProjectError("it is in a database of yours. Delete its formulas, or add a line in its place.")
+    if (
+        ActivityParameter.select()
+        .where(ActivityParameter.database == database, ActivityParameter.code == code)
+        .exists()
+    ):
+        raise ProjectError("it has a parameter group of yours. Register it with parameters.add_exchanges_to_group.")
+    line = change.reader.line(name)
+    rows = read_rows(DATABASE, line.rows.group, [*line.rows.activities, code])
+    draft = Draft(change, StoredLine(line.record, rows))
+    # Brightway counts an activity as a member of a group only if it has a parameter there.
+    draft.rows.parameters[f"__dummy_{code.encode().hex()}__"] = ParameterRow(code, 0.0, None, {})
+    draft.save()
+    change.notices.append(f"{database}:{code} now follows the parameters of the line {name!r}.")
+
+
+def _finish(change: Transaction) -> None:
+    change.changed = change.reindex = True
+    change.drop_database = not Activities.select().where(Activities.database == DATABASE).exists()

@@ -1,1 +1,0 @@
-"""Pipeline tables in; plots, reports and workbooks out."""

@@ -1,1 +1,0 @@
-"""The unit processes and the assembled lines, as plain data. Nothing here imports Brightway."""

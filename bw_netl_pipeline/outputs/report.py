@@ -1,0 +1,231 @@
+"""One self-contained HTML page about a line, a comparison or a network."""
+
+import base64
+import io
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from ..analysis.batch import Batch
+from ..analysis.caveats import announce
+from ..analysis.crosscheck import compare, differences
+from ..analysis.impacts import DIRECT, Target, contribution_table, inventory_table, own_edges, score_table
+from ..analysis.methods import Methods
+from ..analysis.montecarlo import simulate
+from ..analysis.sensitivity import swing_table
+from ..analysis.system import System
+from ..analysis.uncertain import require_count
+from ..messages import progress, warn
+from ..parameters.formulas import UnsupportedFormula
+from ..project.line import Lines, read_lines
+from ..stored.networks import with_segments
+from ..stored.overview import KINDS, link_table, parameter_table, summary
+from ..stored.problems import line_problems
+from ..stored.reader import DELIVERED, Reader, StoredLine
+from . import plots
+from .files import PathLike, output_path, replacing
+from .provenance import citations, versions
+
+_MOST_DETAILED = 6  # lines that get charts of their own
+_MOST_COLUMNS = 4
+_MOST_FLOWS = 30
+_MOST_CHARTED_METHODS = 25
+
+
+def report(
+    path: PathLike,
+    lines: Lines = None,
+    *,
+    methods: Methods = None,
+    iterations: int = 1000,
+    seed: int = 0,
+    background: bool = False,
+) -> Path:
+    """Write a report on lines (by default all that are not a network's segments) as one HTML file.
+
+    The first method leads. `iterations`, `seed` and `background` are those of `montecarlo`.
+    """
+    target, reader = output_path(path, [".html", ".htm"]), Reader()
+    iterations, seed = require_count("iterations", iterations, 2), require_count("seed", seed, 0)
+    chosen = [line for line in read_lines(reader, lines) if lines is not None or not line.record.is_segment]
+    chosen = chosen or read_lines(reader, lines)
+    targets: list[Target] = [(line, None) for line in chosen]
+    system = System(reader, targets, methods, distributions=background)
+    everyone = with_segments(reader, chosen)
+    notes = announce(system, [line.key() for line in chosen])
+    notes += [str(problem) for line in everyone for problem in line_problems(reader, line)]
+    compared = compare(system, targets)
+    disputed = {problem.line: problem for problem in differences(compared)}
+    for problem in disputed.values():
+        warn(str(problem))
+    notes[:0] = map(str, disputed.values())
+    scores = score_table(system, targets, segments=False)
+    lead = system.methods[0].label
+    page = {
+        "title": ", ".join(line.name for line in chosen[:_MOST_COLUMNS])
+        + (" and others" * (len(chosen) > _MOST_COLUMNS)),
+        "lead_method": lead,
+        "scores": scores.to_dict("records"),
+        "details": [_detail(system, line, scores, notes) for line in progress(chosen[:_MOST_DETAILED], "Charts")],
+        "disputed": disputed,
+        "plain_scores": {(row.line, row.method): row.bw2calc for row in compared.itertuples()},
+        "undetailed": len(chosen[_MOST_DETAILED:]),
+        "parameters": _parameters(reader, everyone),
+        "links": _links(reader, everyone),
+        "uncertainty": _uncertainty(system, targets[:_MOST_DETAILED], notes, iterations, seed, background),
+        "notes": notes,
+        "citations": citations(everyone),
+        "versions": versions(everyone),
+    }
+    environment = Environment(
+        loader=PackageLoader("bw_netl_pipeline.outputs", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"number": _number, "percent": _percent}
+    html = environment.get_template("report.html").render(page)
+    with replacing(target) as scratch:
+        scratch.write_text(html, encoding="utf-8")
+    return target
+
+
+def _number(value: Any, digits: int = 3) -> str:
+    if isinstance(value, str) or math.isnan(value):
+        return value if isinstance(value, str) else "\N{EN DASH}"
+    if 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{round(value, digits - 1 - int(math.log10(abs(value)))):,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def _percent(share: float) -> str:
+    return "\N{EN DASH}" if math.isnan(share) else "<0.1%" if 0 < abs(share) < 0.0005 else f"{share:.1%}"
+
+
+def _chart(plot: Any, table: Any, notes: list[str]) -> str:
+    """A chart as a data address. SVG stays sharp in print, and inside <img> it can run no script."""
+    getattr(table, "summary", table).attrs["notes"] = notes
+    figure: Figure = plot(table)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
+    reader, target, lead = system.reader, (line, None), system.methods[0].label
+    parts = contribution_table(system, [target])
+    stages = (
+        parts.assign(stage=plots.stage_names(parts))[parts["method"] == lead].groupby("stage")[["score", "share"]].sum()
+    )
+    drivers = stages[stages["score"] != 0].sort_values("score", key=abs, ascending=False).reset_index()
+    charted = parts[parts["method"].isin([method.label for method in system.methods[:_MOST_CHARTED_METHODS]])]
+    flows = inventory_table(system, [target])
+    members = with_segments(reader, [line])
+    try:
+        swings = swing_table(Batch(system, line.key()), target, None)
+    except UnsupportedFormula:
+        swings = None
+    return {
+        "name": line.name,
+        "summary": summary(reader, line),
+        "product": line.record.processes[0].product,
+        "is_gas": line.record.model == "gas",
+        "headline": scores[scores["line"] == line.name].iloc[0].to_dict(),
+        "drivers": drivers.to_dict("records"),
+        "processes": list(dict.fromkeys((p.name, p.comment) for each in members for p in each.record.processes)),
+        "roles": [
+            name.replace("_co2", " CO2").replace("_", " ") for name in parts["source"].unique() if name != DIRECT
+        ],
+        "inputs": _inputs(system, target),
+        "emitted": sorted(set(flows.loc[flows["direct"] != 0, "flow"])),
+        "flows": (flows if len(flows) <= _MOST_FLOWS else flows[flows["direct"] != 0]).to_dict("records"),
+        "flow_count": len(flows),
+        "contribution_chart": _chart(plots.plot_contributions, charted, notes),
+        "tornado_chart": swings is not None and len(swings) and _chart(plots.plot_tornado, swings, notes),
+        **_segments(system, line, notes),
+    }
+
+
+def _inputs(system: System, target: Target) -> list[tuple[Any, float]]:
+    amounts: dict[Any, float] = {}
+    for _, edge, amount in own_edges(system, target):
+        if not edge.is_flow:
+            node = system.reader.catalog.get(edge.target)
+            amounts[node] = amounts.get(node, 0) + amount
+    return [(node, amount) for node, amount in amounts.items() if amount]
+
+
+def _segments(system: System, line: StoredLine, notes: list[str]) -> dict[str, Any]:
+    if not line.record.segments:
+        return {"segments": [], "segment_chart": None}
+    table = score_table(system, [(line, None)], segments=True)
+    rows = table[(table["process"] == "service") & (table["method"] == system.methods[0].label)]
+    segments = []
+    for row in rows.sort_values("per_year", ascending=False).to_dict("records"):
+        values = system.reader.evaluate(system.reader.line(row["line"]))
+        segments.append(row | {name: values[name] for name in ("length_km", "diameter_in", DELIVERED)})
+    return {"segments": segments, "segment_chart": _chart(plots.plot_segments, table, notes)}
+
+
+def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
+    """A table for each model: a column for each line or, for many lines, the range of their values."""
+    tables = []
+    for model in dict.fromkeys(line.record.model for line in lines):
+        own = [line for line in lines if line.record.model == model]
+        each = [parameter_table(reader, line, brief=True).assign(line=line.name) for line in own]
+        rows = []
+        for name, found in pd.concat(each).groupby("parameter", sort=False):
+            values = found.set_index("line")["value"]
+            if len(own) <= _MOST_COLUMNS:
+                cells = [_number(values.get(line.name, math.nan), 5) for line in own]
+            else:
+                cells = [" to ".join(dict.fromkeys(_number(value, 5) for value in (values.min(), values.max())))]
+            origin, formulas = (" and ".join(found["origin"].unique()), found.loc[found["origin"] == "user", "formula"])
+            extras = [text for text in dict.fromkeys([*found["distribution"], *formulas]) if text]
+            rows.append(found.iloc[0].to_dict() | {"name": name, "cells": cells, "origin": origin, "extras": extras})
+        headers = [line.name for line in own] if len(own) <= _MOST_COLUMNS else [f"{len(own)} lines"]
+        tables.append({"kind": KINDS[model], "headers": headers, "rows": rows})
+    return tables
+
+
+def _links(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
+    table = link_table(reader, lines)
+    return [
+        rows.iloc[0].to_dict()
+        | {"lines": ", ".join(rows["line"]) if len(rows) <= _MOST_COLUMNS else f"{len(rows)} lines"}
+        for _, rows in table.groupby([name for name in table.columns if name != "line"], sort=False)
+    ]
+
+
+def _uncertainty(
+    system: System, targets: list[Target], notes: list[str], iterations: int, seed: int, background: bool
+) -> dict[str, Any]:
+    try:
+        result = simulate(system, targets, iterations, seed, background=background)
+    except UnsupportedFormula as error:
+        return {"obstacle": str(error)}
+    lead = result.summary[result.summary["method"] == system.methods[0].label]
+    varies = bool((lead["std"] > 0).any())
+    # Lines far apart would flatten each other's histograms, so only like products share a chart.
+    charts = []
+    for is_gas in (False, True):
+        names = [line.name for line, _ in targets if (line.record.model == "gas") == is_gas]
+        if (lead.loc[lead["line"].isin(names), "std"] > 0).any():
+            part = replace(result, summary=result.summary[result.summary["line"].isin(names)])
+            charts.append(_chart(plots.plot_montecarlo, part, notes))
+    pairs = result.comparison[
+        (result.comparison["method"] == system.methods[0].label) & (result.comparison["share_lower"] >= 0.5)
+    ]
+    return {
+        "obstacle": None,
+        "result": result,
+        "iterations": iterations,
+        "rows": result.summary.to_dict("records"),
+        "charts": charts,
+        "pairs": pairs.to_dict("records") if varies else [],
+    }

@@ -1,0 +1,1 @@
+"""The vocabulary of parameters, formulas and units. It knows no pipeline."""

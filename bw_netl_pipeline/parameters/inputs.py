@@ -1,0 +1,160 @@
+"""From what a user types, such as length="250 mi", to a parameter's name and value."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..errors import InputError, choices
+from ..models.registry import parameters_of
+from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
+from .guards import range_message
+from .schema import Parameter
+from .units import factor, split_quantity, tidy
+
+# These names carry no unit, so their values must.
+SHORT_NAMES = {
+    "length": "length_km",
+    "flow": "flow_t_per_day",
+    "lifetime": "lifetime_years",
+    "diameter": "known_diameter_in",
+    "wall": "known_wall_mm",
+    "booster_spacing": "booster_spacing_km",
+    "inlet_pressure": "inlet_pressure_psig",
+    "outlet_pressure": "outlet_pressure_psig",
+    "delivered": "delivered_t_per_year",
+}
+# Derived values of the engineering model that a known value overrides.
+OVERRIDES = {"diameter_in": "known_diameter_in", "wall_mm": "known_wall_mm", "boosters": "known_boosters"}
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input parameter, and the name by which the user called it."""
+
+    spelled: str
+    parameter: Parameter
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    @property
+    def floor(self) -> float | None:
+        """The value that means "calculate it", which only the stored parameter's own name accepts."""
+        by_other_name = self.name in OVERRIDES.values() and self.spelled != self.name
+        return float(parameters_of("engineering")[self.name].value) if by_other_name else None
+
+    def scale(self, unit: str) -> float:
+        """The factor from `unit`, which may be empty, to the parameter's own."""
+        if unit:
+            return factor(unit, self.parameter.unit)
+        if self.spelled in SHORT_NAMES and self.spelled != self.name:
+            raise InputError(f"it needs a unit. Add one, such as {self.parameter.unit}, or use {self.name}")
+        return 1.0
+
+    def convert(self, value: object) -> float:
+        """The value in the parameter's unit, whether or not it is in range."""
+        if self.name in OVERRIDES.values() and (value is None or value == "auto"):
+            return float(parameters_of("engineering")[self.name].value)
+        if isinstance(value, str) and re.match(r"\s*(uniform|triangular|(log)?normal)\s*\(", value):
+            raise InputError("that is a distribution. Store it with set --uncertainty, or set_uncertainty in Python")
+        switch = isinstance(value, bool) and self.parameter.unit == "switch"
+        number, unit = split_quantity(float(value is True) if switch else value)
+        if self.floor is not None and number <= self.floor:
+            raise InputError(f"it must be above {self.floor:g}, or 'auto' to have it calculated")
+        scale = self.scale(unit)
+        return number if scale == 1 else tidy(number * scale)
+
+    def checked(self, value: object) -> float:
+        number = self.convert(value)
+        if self.parameter.bounds and not self.parameter.bounds.admits(number):
+            unit = self.parameter.unit
+            hint = f". For a percentage, write {number:g}%" if unit == "fraction" and 1 < number <= 100 else ""
+            converted = number != split_quantity(value)[0]
+            raise InputError(
+                range_message(self.parameter) + (f", and this is {number:g} {unit}" if converted else hint)
+            )
+        return number
+
+    def read(self, value: object, *, in_range: bool = True) -> float:
+        """Like `checked` or `convert`, with a message that says what was given."""
+        try:
+            return self.checked(value) if in_range else self.convert(value)
+        except InputError as error:
+            raise InputError(f"Cannot use {self.spelled}={value!r}: {error}.") from None
+
+
+def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
+    name = spelled
+    if not (name in parameters and parameters[name].is_input):
+        alias = SHORT_NAMES.get(spelled) or OVERRIDES.get(spelled)
+        name = alias if alias and alias in parameters else spelled
+    if name in parameters and parameters[name].is_input:
+        return Input(spelled, parameters[name])
+    inputs = [parameter.name for parameter in parameters.values() if parameter.is_input]
+    meant = SHORT_NAMES.get(spelled) or OVERRIDES.get(spelled) or spelled
+    if "fuel_share" in parameters and meant in ("length_km", "flow_t_per_day"):
+        cause = "A gas line has no length or flow: its sources give results per kg of gas, whatever the distance"
+    elif "length_mi" in parameters and meant in parameters_of("engineering") and meant not in parameters:
+        cause = f"{spelled} can be set only in the engineering model (--model engineering)"
+    elif name in parameters:
+        cause = f"{name} is calculated by a formula, so it cannot be set"
+    else:
+        cause = f"There is no parameter {spelled!r}"
+    raise InputError(f"{cause}. {choices(spelled, inputs)}")
+
+
+def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[Input]:
+    found: dict[str, Input] = {}
+    for spelled in names:
+        one = find_input(spelled, parameters)
+        if one.name in found:
+            raise InputError(f"{found[one.name].spelled} and {spelled} both set {one.name}. Give only one.")
+        found[one.name] = one
+    return list(found.values())
+
+
+def read_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]) -> dict[str, float]:
+    """
+    >>> read_inputs({"length": "100 mi", "lifetime_years": 40}, parameters_of("netl"))
+    {'length_km': 160.9344, 'lifetime_years': 40.0}
+    """
+    return {one.name: one.read(given[one.spelled]) for one in find_inputs(list(given), parameters)}
+
+
+def read_distribution(given: str | Mapping[str, float] | None, target: Input) -> dict[str, float]:
+    """Brightway's uncertainty fields, from text such as "uniform(100 km, 200 km)" or from such fields."""
+    if given is None or (isinstance(given, str) and given == "none"):
+        return {}
+    if isinstance(given, Mapping):
+        fields = uncertainty_of(given)
+        if not fields and given.get("uncertainty type") not in (0, 1):
+            raise InputError("the dictionary needs an 'uncertainty type'.")
+    else:
+        fields = _parse_distribution(str(given), target)
+    if fields:
+        quantiles(fields, [0.5], target.name)  # raises if stats_arrays would refuse it
+    return fields
+
+
+def _parse_distribution(text: str, target: Input) -> dict[str, float]:
+    match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
+    kind, parts = (match[1].lower(), match[2].split(",")) if match else ("", [])
+    bounds = target.parameter.bounds
+    # Unbounded distributions are cut off where the parameter's range ends.
+    cut = {"minimum": bounds.low, "maximum": bounds.high} if bounds else {}
+    if bounds and bounds.whole:
+        raise InputError(f"{target.name} takes whole numbers. Give Brightway's fields for a discrete distribution.")
+    if (kind, len(parts)) in (("uniform", 2), ("triangular", 3)):
+        values = [target.checked(part) for part in parts]
+        if values != sorted(values) or values[0] == values[-1]:
+            raise InputError("the values must rise from left to right.")
+        return uniform(*values) if kind == "uniform" else triangular(*values)
+    if (kind, len(parts)) == ("normal", 2):
+        return normal(target.checked(parts[0]), target.convert(parts[1]), **cut)
+    if (kind, len(parts)) == ("lognormal", 2) and target.checked(parts[0]) > 0 and not split_quantity(parts[1])[1]:
+        return lognormal(target.checked(parts[0]), split_quantity(parts[1])[0], **cut)
+    raise InputError(
+        "write uniform(low, high), triangular(low, mode, high), normal(mean, standard deviation) or "
+        "lognormal(median, standard deviation of the logarithm)."
+    )

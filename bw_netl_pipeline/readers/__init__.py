@@ -1,0 +1,1 @@
+"""Tables into rows, and rows into lines."""

@@ -1,0 +1,144 @@
+"""Recognise the columns of a pipeline table by their headers."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+
+from ..errors import InputError, choices
+from ..models.registry import parameters_of
+from ..parameters.inputs import OVERRIDES, SHORT_NAMES, Input, find_input
+from ..parameters.units import is_unit
+
+LENGTH, FLOW = "length_km", "flow_t_per_day"
+TEXT_FIELDS = ("name", "from", "to", "model", "location")
+# The engineering model has every input that NETL's has.
+_PARAMETERS = parameters_of("engineering")
+_INPUTS = [name for name, parameter in _PARAMETERS.items() if parameter.is_input]
+
+# Where a table has several headers for a name, the earliest here wins.
+_SYNONYMS = {
+    "name": "name, line name, pipeline name, segment name, nom, nombre, navn, naam, bezeichnung, line, pipeline, "
+    "segment, route, label, id, line id, pipeline id, segment id",
+    "from": "from, from node, edge source, start node, source node, bus0, origin, start, source, von, de",
+    "to": "to, to node, edge sink, end node, sink node, target node, bus1, destination, end, sink, target, nach, vers",
+    "model": "model",
+    "location": "location",
+    LENGTH: "length, pipeline length, pipe length, line length, segment length, route length, distance, len, "
+    "longueur, lange, laenge, longitud, lengde, lengte",
+    FLOW: "flow, flow rate, flowrate, mass flow, mass flow rate, design flow, co2 flow, co2 flow rate, capacity, "
+    "design capacity, throughput, amount, debit, durchfluss, durchsatz, caudal",
+    "known_diameter_in": "nominal diameter, pipe diameter",
+    "known_wall_mm": "wall thickness",
+    "known_boosters": "booster stations, booster count",
+    "lifetime_years": "service life",
+    "capacity_factor": "utilisation, utilization",
+}
+
+
+@dataclass
+class Column:
+    index: int
+    header: str
+    field: str | None = None  # one of TEXT_FIELDS, or a parameter's name; None if the column is ignored
+    unit: str = ""
+    implied_unit: bool = False  # from a parameter's own name
+    rank: int = 0
+
+    @property
+    def is_parameter(self) -> bool:
+        return self.field is not None and self.field not in TEXT_FIELDS
+
+    @property
+    def input(self) -> Input:
+        """A table always states the unit of a quantity that has a short name, such as length."""
+        return Input(_SPELLED.get(str(self.field), str(self.field)), _PARAMETERS[str(self.field)])
+
+
+_SPELLED = {full: short for short, full in (OVERRIDES | SHORT_NAMES).items()}
+
+
+def fold(text: str) -> str:
+    plain = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    return " ".join(re.sub(r"[_\-.:*]", " ", plain.casefold()).split())
+
+
+@cache
+def _known_headers() -> dict[str, tuple[str, int]]:
+    known = {fold(name): (full, 0) for name, full in (SHORT_NAMES | OVERRIDES).items() if full in _INPUTS}
+    known |= {fold(name): (name, 0) for name in _INPUTS}
+    for field, synonyms in _SYNONYMS.items():
+        known |= {name: (field, rank if field in TEXT_FIELDS else 0) for rank, name in enumerate(synonyms.split(", "))}
+    return known | {name.replace(" ", ""): found for name, found in known.items()}
+
+
+def _readings(header: str) -> list[tuple[str, str]]:
+    """The ways to split a header into a name and a unit, the longest name first."""
+    header = unicodedata.normalize("NFKC", header)
+    if bracketed := re.fullmatch(r"(.*?)[\s_]*[\[({](.*)[\])}]\W*", header):
+        return [(bracketed[1], bracketed[2].strip())]
+    cuts = [
+        (header[: cut.start()], header[cut.end() :])
+        for cut in re.finditer(r"[\s_,/:-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z])", header)
+    ]
+    return [(header, ""), *((name, unit) for name, unit in reversed(cuts) if is_unit(unit))]
+
+
+def recognise(index: int, header: str) -> Column:
+    for name, unit in _readings(header):
+        if found := _known_headers().get(fold(name)):
+            field, rank = found
+            if field in TEXT_FIELDS:
+                return Column(index, header, field, rank=rank)
+            own = [
+                full for full in (*_INPUTS, *OVERRIDES) if fold(full).replace(" ", "") == fold(name).replace(" ", "")
+            ]
+            if own and not unit:
+                return Column(index, header, field, _PARAMETERS[field].unit, implied_unit=True)
+            return Column(index, header, field, unit)
+    return Column(index, header, unit=_readings(header)[0][1])
+
+
+def read_field(name: str) -> str:
+    """The field that an option such as `--column flow=p_nom` names."""
+    if name in TEXT_FIELDS:
+        return name
+    try:
+        return find_input(name, _PARAMETERS).name
+    except InputError:
+        raise InputError(
+            f"There is no field {name!r}. {choices(name, [*TEXT_FIELDS, 'length', 'flow', *_INPUTS])}"
+        ) from None
+
+
+def read_header(headers: list[str], chosen: Mapping[str, str]) -> list[Column]:
+    """`chosen` maps fields to the headers that the user named for them."""
+    columns = [recognise(index, header) for index, header in enumerate(headers)]
+    for field, header in chosen.items():
+        for column in columns:
+            if fold(header) in (fold(column.header), fold(_readings(column.header)[0][0])):
+                if column.field != field:
+                    unit = "" if column.implied_unit else column.unit
+                    column.unit = unit or next((unit for _, unit in _readings(column.header) if unit), "")
+                    column.implied_unit = False
+                column.field, column.rank = field, -1
+            elif column.field == field:
+                column.field = None
+    for field in TEXT_FIELDS:
+        rivals = sorted((column for column in columns if column.field == field), key=lambda column: column.rank)
+        for column in rivals[1:]:
+            column.field = None if column.rank > rivals[0].rank else field
+    ends = [column for column in columns if column.field in ("from", "to")]
+    # Alone, a column "source" is a citation and "start" a year.
+    if len({column.field for column in ends}) == 1 and not {"from", "to"} & chosen.keys():
+        ends[0].field = None
+    return columns
+
+
+def near_miss(header: str) -> str | None:
+    """The parameter that an ignored header may be a misspelling of."""
+    parameters = {name: field for name, (field, _) in _known_headers().items() if field not in TEXT_FIELDS}
+    close = get_close_matches(fold(_readings(header)[0][0]), parameters, n=1, cutoff=0.85)
+    return parameters[close[0]] if close else None

@@ -1,0 +1,46 @@
+"""Read a table of scenarios from a file, by the same rules as a pipeline table."""
+
+import pandas as pd
+
+from ..analysis.scenarios import LABEL_COLUMNS
+from ..errors import InputError, listing
+from ..outputs.files import PathLike
+from .decimals import decimal_mark, read_number
+from .sheets import read_sheets, text_of
+
+
+def read_scenario_file(path: PathLike) -> pd.DataFrame:
+    """The first row that is not empty is the header. The index holds the file's row numbers."""
+    readings = [
+        (sheet, [(n, row) for n, row in sheet.rows if any(cell != "" for cell in row)]) for sheet in read_sheets(path)
+    ]
+    readings = [(sheet, rows) for sheet, rows in readings if rows]
+    if not readings:
+        raise InputError(f"{str(path)!r} holds no table.")
+    sheet, ((_, header), *rows) = (
+        readings[0] if readings[0][0].title else max(readings, key=lambda each: len(each[1][0][1]))
+    )
+    if sheet.fault:
+        raise InputError(f"The table cannot be read: {sheet.fault}.")
+    names = {index: text_of(cell) for index, cell in enumerate(header) if cell != ""}
+    numeric = [index for index, name in names.items() if name.casefold() not in LABEL_COLUMNS]
+    mark = decimal_mark((row[index] for _, row in rows for index in numeric if index < len(row)), sheet.separator)
+    records, faults = {}, []
+    for number, row in rows:
+        cells = dict(enumerate(row))
+        if any(cell != "" for index, cell in cells.items() if index not in names):
+            faults.append(f"row {number} has a cell under no header; look for an unquoted decimal comma")
+        for index in numeric:
+            try:
+                if cells.get(index) != "auto":
+                    value, unit = read_number(cells.get(index, ""), mark)
+                    cells[index] = f"{value!r} {unit}" if unit else value
+            except InputError as error:
+                cause = str(error).partition(". Say which")[0]
+                faults.append(f"row {number}, column {names[index]!r}: {cause}")
+        records[number] = [cells.get(index, "") for index in names]
+    if faults:
+        raise InputError(
+            f"The table has these faults:{listing(faults, 50)}\nWrite each as a plain number with a decimal point."
+        )
+    return pd.DataFrame(list(records.values()), index=list(records), columns=list(names.values()))

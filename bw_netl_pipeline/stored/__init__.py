@@ -1,0 +1,1 @@
+"""A line as the project holds it, read only."""

@@ -1,0 +1,137 @@
+"""The rows that the model asks for, given a line's record."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..brightway.generations import PROCESS_TYPE
+from ..brightway.rows import TAG, ExchangeRow, ParameterRow, Rows
+from ..linking.builtin import PROVIDERS, builtin_node, builtin_role
+from ..linking.catalog import DATABASE, Catalog, Key
+from ..linking.flows import find_flow
+from ..linking.roles import ROLES
+from ..parameters.guards import guards
+from ..parameters.schema import Exchange, Parameter, Process, positive
+from .record import Record, code_of, group_of
+
+
+def conversion_name(role: str) -> str:
+    return f"{role}_{ROLES[role].unit.lower()}_per_unit"
+
+
+def _linked(process: Process, record: Record) -> Process:
+    """The process with its roles' amounts in their providers' units, and without the roles left out."""
+    parameters, exchanges = list(process.parameters), []
+    for exchange in process.exchanges:
+        role = exchange.target
+        if exchange.kind != "role":
+            exchanges.append(exchange)
+        elif provider := record.links[role].provider:
+            name, formula = f"{process.key}_{role}_input", f"{exchange.amount} / {conversion_name(role)}"
+            parameters.append(Parameter(name, formula, provider.unit, f"{role} in its provider's unit", "added"))
+            exchanges.append(replace(exchange, amount=name))
+    return replace(process, parameters=tuple(parameters), exchanges=tuple(exchanges))
+
+
+def linked_processes(record: Record) -> list[Process]:
+    """The line's processes, complete with conversions and guards.
+
+    Inputs all belong to the line's product, where they are easy to find, and safe if another of the
+    line's activities is deleted.
+    """
+    product, *others = [_linked(process, record) for process in record.processes]
+    conversions = [
+        Parameter(
+            conversion_name(role),
+            link.per_unit,
+            ROLES[role].unit,
+            f"{ROLES[role].unit} of {role} in one {link.provider.unit} of its provider ({link.basis})",
+            "added",
+            None if isinstance(link.per_unit, str) else positive(1e12),
+        )
+        for role, link in record.links.items()
+        if link.provider
+    ]
+    shared = [*(p for process in (product, *others) for p in process.parameters if p.is_input), *conversions]
+    checks = guards(shared, [rule for process in record.processes for rule in process.limits])
+
+    def derived(process: Process) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in process.parameters if not parameter.is_input)
+
+    return [
+        replace(product, parameters=(*shared, *derived(product), *checks)),
+        *(replace(process, parameters=derived(process)) for process in others),
+    ]
+
+
+def blueprint(record: Record, database: str = DATABASE) -> Rows:
+    rows = Rows(database, group_of(record.name, database))
+    for process in linked_processes(record):
+        key = database, code_of(record.name, process.key)
+        name = f"{process.name}, {record.name}"
+        _add_activity(rows, key, name, process.product, process.unit, record.location, process.comment)
+        for parameter in process.parameters:
+            rows.parameters[parameter.name] = _parameter_row(parameter, key[1])
+        for exchange in process.exchanges:
+            source = _source(exchange, record, database)
+            kind = "biosphere" if exchange.kind == "flow" else "technosphere"
+            tag = f"{exchange.kind} {exchange.target}"
+            rows.exchanges.append(_exchange_row(source, key, kind, exchange.amount, tag, exchange.uncertainty))
+        for segment, *_ in record.segments:
+            source = database, code_of(segment, "service")
+            rows.exchanges.append(_exchange_row(source, key, "technosphere", "years_per_kg", f"segment {segment}"))
+    return rows
+
+
+def builtin_blueprint(catalog: Catalog, key: Key, biosphere: str) -> Rows:
+    role, rows = str(builtin_role(key)), Rows(DATABASE, None)
+    node, provider = builtin_node(role, biosphere), PROVIDERS[role]
+    _add_activity(rows, key, node.name, node.product, node.unit, node.location, provider.comment)
+    for flow, amount in provider.emissions.items():
+        source = find_flow(catalog, flow, biosphere).key
+        rows.exchanges.append(_exchange_row(source, key, "biosphere", amount, f"flow {flow}"))
+    return rows
+
+
+def _source(exchange: Exchange, record: Record, database: str) -> Key:
+    if exchange.kind == "flow":
+        return record.biosphere, record.flows[exchange.target]
+    if exchange.kind == "process":
+        return database, code_of(record.name, exchange.target)
+    provider = record.links[exchange.target].provider
+    assert provider is not None
+    return provider.key
+
+
+def _add_activity(rows: Rows, key: Key, name: str, product: str, unit: str, location: str, comment: str) -> None:
+    rows.activities[key[1]] = {
+        "database": key[0],
+        "code": key[1],
+        "name": name,
+        "reference product": product,
+        "unit": unit,
+        "location": location,
+        "type": PROCESS_TYPE,
+        "comment": comment,
+    }
+    rows.exchanges.append(_exchange_row(key, key, "production", 1, "product"))
+
+
+def _parameter_row(parameter: Parameter, code: str) -> ParameterRow:
+    data: dict[str, Any] = {
+        # Activity Browser shows only the comment.
+        "comment": f"{parameter.meaning} [{parameter.unit}; {parameter.origin}]",
+        "unit": parameter.unit,
+        "origin": parameter.origin,
+        **parameter.uncertainty,
+    }
+    if isinstance(parameter.value, str):
+        return ParameterRow(code, None, parameter.value, data)
+    return ParameterRow(code, float(parameter.value), None, data)
+
+
+def _exchange_row(
+    source: Key, output: Key, kind: str, amount: float | str, tag: str, uncertainty: Mapping[str, float] | None = None
+) -> ExchangeRow:
+    value = {"formula": amount} if isinstance(amount, str) else {"amount": float(amount)}
+    return ExchangeRow({"input": source, "output": output, "type": kind, TAG: tag, **value, **(uncertainty or {})})

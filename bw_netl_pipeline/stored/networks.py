@@ -1,0 +1,87 @@
+"""A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
+
+from collections.abc import Iterator, Mapping
+
+from ..errors import InputError, listing
+from ..messages import about_lines, warn
+from ..models.network import net_inflows, pieces
+from ..parameters.inputs import find_inputs
+from ..parameters.scopes import Variable
+from .reader import DELIVERED, Reader, StoredLine
+
+
+def with_segments(reader: Reader, lines: list[StoredLine]) -> list[StoredLine]:
+    """The lines, each network preceded by its segments."""
+    names = [name for line in lines for name in (*(segment for segment, *_ in line.record.segments), line.name)]
+    return [line for name in dict.fromkeys(names) if (line := reader.find(name))]
+
+
+class Inputs:
+    """A line's parameters. For a network, a segment's input stands for that input in all segments that have it."""
+
+    def __init__(self, reader: Reader, line: StoredLine) -> None:
+        self._reader, self.parameters = reader, line.parameters()
+        self._owners = {name: [line] for name in self.parameters}
+        self._line, own = line, set(self.parameters)
+        self._calculated: dict[str, list[str]] = {}  # the segments in which each is a formula
+        for segment in with_segments(reader, [line])[:-1]:
+            for name, parameter in segment.parameters().items():
+                if parameter.is_input and name not in own:
+                    self.parameters[name] = parameter
+                    self._owners.setdefault(name, []).append(segment)
+                elif name not in own:
+                    self._calculated.setdefault(name, []).append(segment.name)
+
+    def _lines_with(self, name: str) -> list[StoredLine]:
+        if self._line.record.segments and name in ("length_km", "flow_t_per_day"):
+            raise InputError("Each segment has its own length and flow. Name a segment, or import the table again.")
+        if skipped := self._calculated.get(name):
+            warn(about_lines(skipped, f"{name} is a formula there, and stays as it is"))
+        return self._owners[name]
+
+    def variables(self, name: str) -> list[Variable]:
+        return [(self._reader.scope(line), name) for line in self._lines_with(name)]
+
+    def shared_out(self, given: Mapping[str, object]) -> dict[str, dict[str, object]]:
+        """The given values, by the name of the line that each belongs to."""
+        shares: dict[str, dict[str, object]] = {}
+        for one in find_inputs(list(given), self.parameters):
+            for line in self._lines_with(one.name):
+                shares.setdefault(line.name, {})[one.spelled] = given[one.spelled]
+        return shares
+
+
+def deliveries(reader: Reader, network: StoredLine) -> dict[str, float]:
+    """The tonnes a year that leave the network at each end node."""
+    segments = network.record.segments
+    inflows = net_inflows((start, end, reader.evaluate(reader.line(name))[DELIVERED]) for name, start, end in segments)
+    return {node: inflow for node, inflow in inflows.items() if inflow > 1e-6 * max(inflows.values())}
+
+
+def delivery_notice(reader: Reader, network: StoredLine) -> str:
+    places = (f"{node}: {tonnes:,.0f} t/yr" for node, tonnes in deliveries(reader, network).items())
+    return f"The network {network.name!r} delivers at these nodes:{listing(places)}"
+
+
+def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
+    """Signs that a network's delivered tonnage, and so its score per tonne, is not what the user meant."""
+    name, segments = network.name, network.record.segments
+    carried = sum(reader.evaluate(reader.line(segment))[DELIVERED] for segment, *_ in segments)
+    if reader.evaluate(network)[DELIVERED] > carried * (1 + 1e-9):
+        yield (
+            f"Network {name!r} delivers more than all its segments carry together ({carried:,.0f} t/yr). "
+            "A segment carries its design flow times its capacity_factor."
+        )
+    if not network.follows_nodes:
+        return
+    sinks = deliveries(reader, network)
+    if junctions := sorted(sinks.keys() & {start for _, start, _ in segments}):
+        yield (
+            f"Network {name!r}: more arrives than leaves at {', '.join(junctions[:10])}, and the difference counts "
+            "as delivered there. If it is not, give the delivered tonnage."
+        )
+    if (count := pieces((start, end) for _, start, end in segments)) > 1:
+        yield (
+            f"Network {name!r} is in {count} unconnected pieces, and each counts as delivering, at "
+            f"{', '.join(list(sinks)[:10])}. If they should connect, look for a misspelt node."
+        )

@@ -1,0 +1,79 @@
+"""Tables that describe lines."""
+
+import pandas as pd
+
+from ..linking.builtin import BUILTIN
+from ..linking.roles import ROLES
+from ..parameters.distributions import describe
+from ..parameters.guards import GUARDS
+from .blueprint import conversion_name
+from .hand_edits import repointed, role_exchanges
+from .problems import require_whole
+from .reader import DELIVERED, Reader, StoredLine
+
+KINDS = {
+    "netl": "CO2 pipeline, NETL model",
+    "engineering": "CO2 pipeline, engineering model",
+    "gas": "natural gas pipeline",
+    "network": "CO2 pipeline network",
+}
+_HEADLINES = (DELIVERED, "diameter_in", "wall_mm", "boosters", "steel_kg", "vented_kg", "fuel_kg", "station_mj")
+LINK_COLUMNS = ["line", "role", "provider", "location", "unit", "conversion", "why", "database", "code"]
+
+
+def summary(reader: Reader, line: StoredLine) -> str:
+    record, values = line.record, reader.evaluate(line)
+    facts = [KINDS[record.model], record.location]
+    if record.segments:
+        facts.append(f"{len(record.segments)} segments")
+    elif "length_km" in values:
+        facts += [f"{values['length_km']:,.5g} km", f"{values['flow_t_per_day']:,.0f} t/day design flow"]
+    if DELIVERED in values:
+        facts.append(f"{values[DELIVERED]:,.0f} t/yr delivered")
+    facts.append("built-in screening background" if record.background == BUILTIN else f"on {record.background}")
+    return "; ".join(facts)
+
+
+def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
+    """With `brief`, the inputs and the main derived values only."""
+    require_whole(line)
+    values, rows = reader.evaluate(line), []
+    for name, parameter in line.parameters().items():
+        model = line.blueprint.parameters.get(name)
+        trivial = name.endswith("_per_unit") and values[name] == 1
+        if not brief or (parameter.is_input and not trivial) or name in _HEADLINES:
+            edited = model is None or parameter.value != model.definition
+            follows = name == DELIVERED and line.follows_nodes
+            rows.append(
+                {
+                    "parameter": name,
+                    "value": values[name],
+                    "unit": parameter.unit,
+                    "meaning": parameter.meaning,
+                    "origin": "user" if edited and not follows else parameter.origin,
+                    "formula": "" if parameter.is_input else parameter.value,
+                    "distribution": describe(parameter.uncertainty),
+                }
+            )
+    rows.sort(key=lambda row: (row["parameter"] in GUARDS, bool(row["formula"])))
+    return pd.DataFrame(rows).set_index("parameter")
+
+
+def link_table(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
+    rows = []
+    for line in lines:
+        by_hand = repointed(line)
+        for role, link in line.record.links.items():
+            node, why = link.provider, link.why
+            if role in by_hand:
+                node, why = reader.catalog.get(by_hand[role][0].input) or node, "changed by hand"
+                why += "" if len(by_hand[role]) == len(role_exchanges(line, role)) else ", in some exchanges"
+            if node is None:
+                rows.append([line.name, role, "(none)", "", "", "", why, "", ""])
+                continue
+            size = reader.values.of_formula(reader.scope(line), conversion_name(role), role)
+            edited = line.rows.parameters[conversion_name(role)].definition != link.per_unit
+            basis = "your value" if edited else link.basis
+            conversion = "none" if basis == "same unit" else f"{size:.4g} {ROLES[role].unit} per {node.unit} ({basis})"
+            rows.append([line.name, role, node.name, node.location, node.unit, conversion, why, *node.key])
+    return pd.DataFrame(rows, columns=LINK_COLUMNS)

@@ -1,0 +1,188 @@
+"""What can go wrong with a line after it is written. `check` and every calculation ask here."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from ..brightway.generations import Exchanges
+from ..brightway.rows import ExchangeRow, stray_registrations
+from ..errors import InputError, LinkError, ProjectError
+from ..linking.builtin import builtin_role
+from ..linking.catalog import DATABASE, Key, Node
+from ..linking.flows import biospheres, biospheres_behind
+from ..linking.links import conversion
+from ..linking.roles import ROLES
+from ..messages import warn
+from ..parameters.formulas import real_number
+from .blueprint import conversion_name
+from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
+from .reader import Reader, StoredLine
+from .record import split_code
+
+REPAIR = "Run: netl-pipeline check --repair"
+Kind = Literal[
+    "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
+    "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
+    "copied activity", "orphaned group", "outdated database", "lost ids", "different score",
+]  # fmt: skip
+# With one of these, no score can be trusted.
+_BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding of `check`: the `line` it concerns, its `kind`, a `message`, and whether it was `repaired`."""
+
+    line: str | None
+    kind: Kind
+    message: str
+    repaired: bool = False
+
+    def __str__(self) -> str:
+        return f"Line {self.line!r}: {self.message}" if self.line else self.message
+
+
+def same_amount(stored: object, calculated: float) -> bool:
+    number = math.nan if stored is None else real_number(stored)  # SQLite stores NaN as NULL
+    if number is None:
+        return False
+    return math.isclose(number, calculated, rel_tol=1e-9) or (math.isnan(number) and math.isnan(calculated))
+
+
+def missing_parts(line: StoredLine) -> list[Problem]:
+    problems = []
+    if gone := [code for code in line.blueprint.activities if code not in line.rows.activities]:
+        problems.append(Problem(line.name, "deleted activity", f"the activity {', '.join(gone)} was deleted."))
+    if lost := [name for name in line.blueprint.parameters if name not in line.rows.parameters]:
+        named = ", ".join(lost[:3]) + (f" and {len(lost) - 3} more" if len(lost) > 3 else "")
+        problems.append(Problem(line.name, "lost parameters", f"it has lost its parameters {named}."))
+    return problems
+
+
+def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
+    present = {(exchange.code, exchange.tag) for exchange in line.rows.exchanges}
+    return [exchange for exchange in line.blueprint.exchanges if (exchange.code, exchange.tag) not in present]
+
+
+def stale_exchanges(reader: Reader, line: StoredLine) -> list[ExchangeRow]:
+    ours = [each for each in line.rows.exchanges if each.formula and not each.in_users_group]
+    return [each for each in ours if not same_amount(each.data.get("amount"), reader.amount(each, line))]
+
+
+def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+    planned, deleted = {each.input for each in line.blueprint.exchanges}, deleted_exchanges(line)
+    for key, code in {each.input: each.code for each in (*line.rows.exchanges, *deleted)}.items():
+        if not (key[0] == DATABASE and key[1] in line.rows.activities) and not reader.catalog.get(key):
+            remedy = "" if key in planned else f" Point that exchange of {code!r} elsewhere, or delete it."
+            yield Problem(line.name, "missing provider", f"its input {':'.join(key)} no longer exists.{remedy}")
+    for exchange in deleted:
+        message = f"the exchange '{exchange.tag}' of {exchange.code!r} was deleted, and counts as zero."
+        yield Problem(line.name, "deleted exchange", f"{message} To restore it: check --repair --force")
+
+
+def _biospheres_of(reader: Reader, key: Key) -> list[str]:
+    """The biospheres that an input is in, or emits to."""
+    known = biospheres(reader.catalog)
+    if key[0] != DATABASE:
+        return [key[0]] if key[0] in known else biospheres_behind(reader.catalog, key[0])
+    if other := reader.find(split_code(key[1])[0]):
+        return [other.record.biosphere]
+    flows = Exchanges.select(Exchanges.input_database).where(
+        Exchanges.output_database == DATABASE, Exchanges.output_code == key[1]
+    )
+    return sorted({name for (name,) in flows.tuples()}.intersection(known))
+
+
+def biosphere_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+    own, inputs = line.record.biosphere, {exchange.input for exchange in line.rows.exchanges}
+    sources = {
+        key[1] if key[0] == DATABASE else key[0]: key
+        for key in sorted(inputs)
+        if key[0] != own and not builtin_role(key)
+    }
+    for source, key in sources.items():
+        if source not in line.rows.activities and (used := _biospheres_of(reader, key)) and own not in used:
+            message = f"it emits to {own!r}, but its inputs from {source!r} belong to {used[0]!r}"
+            yield Problem(line.name, "wrong biosphere", f"{message}, and a method scores only one of them.")
+
+
+def _converts_alike(reader: Reader, line: StoredLine, role: str, node: Node) -> bool:
+    """Whether the role's conversion fits a provider that the user put in, or has been seen to by the user."""
+    link = line.record.links[role]
+    try:
+        alike = conversion(reader.catalog, ROLES[role], node, quiet=True)[0] == link.per_unit
+    except LinkError:
+        alike = False
+    return alike or line.rows.parameters[conversion_name(role)].definition != link.per_unit
+
+
+def _changed_providers(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+    by_hand, messages = repointed(line), []
+    for role, link in line.record.links.items():
+        if link.provider is None:
+            continue
+        unit, remedy = link.provider.unit, f"--link {role}=DB:CODE settles it."
+        if (now := reader.catalog.get(link.provider.key)) and now.unit != unit:
+            messages.append(f"the provider of {role} is now in {now.unit}, but it is still calculated in {unit}.")
+        for exchange in by_hand.get(role, []):
+            node, own = reader.catalog.get(exchange.input), has_own_formula(line.rows, line.blueprint, exchange)
+            if node and not own and not _converts_alike(reader, line, role, node):
+                messages.append(
+                    f"{role} now comes from {node}, but is still calculated in {unit} of the old provider. {remedy}"
+                )
+        mixed = len({exchange.input for exchange in role_exchanges(line, role)}) > 1
+        if role == "captured_co2" and mixed and (line.record.is_segment or not is_split(line, role)):
+            messages.append(f"its exchanges take {role} from different providers, so capture is miscounted. {remedy}")
+    return (Problem(line.name, "changed provider", message) for message in dict.fromkeys(messages))
+
+
+def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
+    if problems := missing_parts(line):
+        return problems
+    problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
+    ours = [each for each in line.rows.exchanges if not each.in_users_group]
+    if any((each.registered, each.group) != (each.formula, each.formula and line.rows.group) for each in ours):
+        message = "a formula is not registered with its group as written, so plain Brightway ignores it."
+        problems.append(Problem(line.name, "unregistered formula", message))
+    if thorough and stray_registrations(line.rows):
+        message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
+        problems.append(Problem(line.name, "stray formula rows", message))
+    if thorough:
+        problems += _builtin_problems(reader, line)
+    try:
+        values = reader.evaluate(line)
+        outdated = [name for name, row in line.rows.parameters.items() if not same_amount(row.amount, values[name])]
+        if stale_exchanges(reader, line) or outdated:
+            message = "its stored amounts are stale, so plain Brightway gives an outdated score."
+            problems.append(Problem(line.name, "stale amounts", message))
+    except (InputError, ProjectError) as error:
+        problems.append(Problem(line.name, "invalid value", str(error).removeprefix(f"Line {line.name!r}: ")))
+    return problems
+
+
+def _builtin_problems(reader: Reader, line: StoredLine) -> list[Problem]:
+    codes = [each.input[1] for each in line.rows.exchanges if builtin_role(each.input)]
+    flows = Exchanges.select(Exchanges.input_database, Exchanges.input_code)
+    keys = flows.where(Exchanges.output_database == DATABASE, Exchanges.output_code << codes).tuples()
+    if all(map(reader.catalog.get, keys)):
+        return []
+    return [Problem(line.name, "missing provider", "its built-in providers emit flows that no longer exist.")]
+
+
+def require_whole(line: StoredLine) -> None:
+    if problems := missing_parts(line):
+        raise ProjectError(f"{problems[0]} {REPAIR}")
+
+
+def require_sound(reader: Reader, line: StoredLine) -> None:
+    """Stop a calculation that would be wrong, and warn where plain Brightway's would differ from ours."""
+    problems = line_problems(reader, line)
+    for problem in problems:
+        if problem.kind in _BLOCKING:
+            raise ProjectError(f"{problem} {REPAIR}")
+        if problem.kind == "invalid value":
+            raise InputError(str(problem))
+    for problem in problems:
+        ours_is_fresh = "" if problem.kind == "deleted exchange" else f" This result is up to date. {REPAIR}"
+        warn(f"{problem}{ours_is_fresh}")
