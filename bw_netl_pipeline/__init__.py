@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
     from .analysis.sweeps import Sweeper, sweep
+    from .findings import Problem
     from .outputs.exports import export
     from .outputs.plots import (
         plot_contributions,
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from .project.adding import add_co2_line, add_gas_line, get_line, install, link, list_lines, remove
     from .project.line import Line
     from .readers.importing import ImportResult, add_lines
-    from .stored.problems import Problem
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,7 +49,7 @@ _MODULES = {
     "analysis.crosscheck": "check",
     "project.line": "Line",
     "project.adding": "add_co2_line add_gas_line get_line install link list_lines remove",
-    "stored.problems": "Problem",
+    "findings": "Problem",
 }
 
 

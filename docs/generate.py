@@ -96,7 +96,7 @@ def regenerated(page: Path) -> str:
 
 def main() -> None:
     import bw_netl_pipeline as netl
-    from bw_netl_pipeline.project.demo import make_demo
+    from bw_netl_pipeline.project.adding import make_demo
 
     make_demo("manual", print)
     for page in DOCS.glob("*.md"):

@@ -5,17 +5,17 @@ needed, and the foreground settles that from the formulas. So loops stay correct
 """
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import bw2data as bd
 import numpy as np
 from scipy import sparse
 
-from ..brightway.catalog import products_of
-from ..brightway.generations import matrix_id, matrix_ids
+from ..brightway.files import file_state
+from ..brightway.ids import matrix_id, matrix_ids
 from ..brightway.matrices import Entries, Matrices, joined, usable_entries
+from ..brightway.nodes import products_of
 from ..brightway.processing import PLAIN_BACKEND, arrays_path, backend_of
+from ..brightway.projects import is_listed, metadata_of
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..parameters.distributions import LOGNORMAL
@@ -23,10 +23,6 @@ from .methods import Method
 from .solver import solve
 
 _DRAW_TOLERANCE = 1e-6
-
-
-def file_state(path: Path) -> tuple[int, int] | None:
-    return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
 
 
 class _Matrix:
@@ -110,7 +106,7 @@ class Background:
         self.providers = providers
         # bw2calc loads all that our database draws on, be it for another line. The providers' own databases
         # are enough, unless another one holds entries for their activities, or the makers of their products.
-        everything = [name for name in databases_behind(catalog, [DATABASE]) if name in bd.databases]
+        everything = [name for name in databases_behind(catalog, [DATABASE]) if is_listed(name)]
         tables = [name for name in everything if backend_of(name) == "iotable"]
         needed = databases_behind(catalog, {*(database for database, _ in providers), *tables})
         try:
@@ -129,7 +125,7 @@ class Background:
 
     def _load(self, catalog: Catalog, databases: list[str], distributions: bool) -> None:
         self.databases = databases
-        if gone := [name for name in databases if name not in bd.databases]:
+        if gone := [name for name in databases if not is_listed(name)]:
             raise ProjectError(f"The background uses the database {gone[0]!r}, which is gone. Import it again.")
         loaded = {name: usable_entries(name, distributions=distributions) for name in databases}
         _refuse_overlaps(loaded)
@@ -162,7 +158,7 @@ class Background:
 
     def _current_state(self) -> list[Any]:
         return [
-            name in bd.databases and (bool(bd.databases[name].get("dirty")), file_state(arrays_path(name)))
+            is_listed(name) and (bool(metadata_of(name).get("dirty")), file_state(arrays_path(name)))
             for name in self.databases
         ]
 

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from functools import cache
 
-from bw2data.parameters import Group, GroupDependency, ParameterizedExchange
-
-from ..brightway.generations import Exchanges, select_in
-from ..brightway.rows import ExchangeRow, exchange_rows
+from ..brightway.groups import registered_exchanges, unsettled_groups
+from ..brightway.rows import ExchangeRow, exchanges_by_id
 from ..errors import InputError, ProjectError
 from ..linking.catalog import DATABASE
 from ..messages import warn
@@ -20,12 +18,9 @@ from .idle_formulas import idle_formula_warnings
 
 def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
     """Exchanges in the supply chain whose group is expired, or draws on another group."""
-    groups = {group.name for group in Group.select() if not group.fresh or group.order}
-    groups |= {row.group for row in GroupDependency.select()}
-    groups -= {line.rows.group for line in foreground.lines.values()}
-    ids = [row.exchange for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.group, groups)]
+    groups = unsettled_groups() - {line.rows.group for line in foreground.lines.values()}
     uses = cache(background.uses)
-    for exchange in exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids)):
+    for exchange in exchanges_by_id(registered_exchanges(groups)):
         output = exchange.data["output"]
         if output[0] != DATABASE and output[0] in background.databases and uses(output):
             yield exchange

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..brightway.plain_lca import plain_scores
-from ..editing import repair as health
+from ..editing.repair import check_lines
 from ..errors import LinkError, PipelineError, PipelineWarning, listing
+from ..findings import Problem
 from ..messages import notice
-from ..stored.problems import Problem
 from ..stored.reader import Reader
 from ..stored.record import read_records
 from .impacts import Target, by_biosphere, per_of
@@ -29,7 +29,7 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
     known values do not give the stored amounts. `scores=True` then calculates each line with plain
     `bw2calc.LCA` too, for `methods` or the default ones, shows both scores, and lists any difference.
     """
-    problems = health.check(repair=repair, force=force)
+    problems = check_lines(repair=repair, force=force)
     if not scores and methods is None:
         return problems
     table = compare_all(methods)

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..brightway.catalog import makers_of, products_of
 from ..brightway.edge_types import flow_types, input_types, known_types, output_types, production_types
+from ..brightway.nodes import makers_of, products_of
 from ..brightway.rows import ExchangeRow, read_rows
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import warn
 from ..parameters.formulas import Value
 from ..parameters.scopes import Scope
+from ..stored.line import StoredLine
 from ..stored.problems import require_sound
-from ..stored.reader import Reader, StoredLine
+from ..stored.reader import Reader
 from ..stored.record import split_code
 
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13

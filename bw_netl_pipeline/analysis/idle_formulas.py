@@ -5,17 +5,16 @@ make something else of it than the stored amount.
 """
 
 import math
-import pickle
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-import bw2data as bd
-from bw2data.parameters import ActivityParameter, DatabaseParameter, ProjectParameter
-
-from ..brightway.generations import Activities, Exchanges, inventory_db, select_in
-from ..brightway.rows import ExchangeRow, exchange_rows
+from ..brightway.formula_search import exchanges_with_formulas
+from ..brightway.groups import group_holding, parameter_names
+from ..brightway.nodes import count_nodes, data_of
+from ..brightway.projects import current_project, metadata_of
+from ..brightway.rows import ExchangeRow, exchanges_by_id, read_rows
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Key
 from ..parameters.formulas import real_number
@@ -28,11 +27,6 @@ _MOST_NAMED = 5
 _LARGE_DATABASE_ACTIVITIES = 2000
 _TOLERANCE = 1e-5  # importers round amounts
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
-# The key "formula" as pickled, so that other exchanges need no unpickling. A pickle's second byte is its protocol.
-_KEY_SINCE_PROTOCOL_4, _OLDER_KEY = b"\x8c\x07formula", b"X\x07\x00\x00\x00formula"
-_ID_RANGE = "SELECT MIN(id), MAX(id) FROM exchangedataset WHERE output_database = ?"
-# The plus keeps SQLite off its index: reading the rows in their order is faster.
-_PICKLES = "SELECT id, data FROM exchangedataset WHERE id BETWEEN ? AND ? AND +output_database = ?"
 
 
 def idle_formula_warnings(reader: Reader, foreground: Foreground, background: Background) -> list[str]:
@@ -48,14 +42,6 @@ def idle_formula_warnings(reader: Reader, foreground: Foreground, background: Ba
     return found
 
 
-def _parameter_names(database: str) -> set[str]:
-    """Those of the project, of a database and of its activities."""
-    queries = [
-        table.select(table.name).where(table.database == database) for table in (DatabaseParameter, ActivityParameter)
-    ]
-    return {name for query in (ProjectParameter.select(ProjectParameter.name), *queries) for (name,) in query.tuples()}
-
-
 def _candidates(foreground: Foreground, background: Background, lines: list[Scope]) -> Iterator[ExchangeRow]:
     for vertex in foreground.vertices.values():
         edges = (*vertex.own_product, *vertex.edges)
@@ -64,31 +50,22 @@ def _candidates(foreground: Foreground, background: Background, lines: list[Scop
         return
     ours, ids = {name for scope in lines for name in scope.definitions}, []
     for database in (name for name in background.databases if name != DATABASE):
-        theirs = _parameter_names(database)
+        theirs = parameter_names(database)
         # Searching ecoinvent takes a second, and is in vain if no parameters apply to it.
-        if theirs or not _is_large(database):
+        if theirs or count_nodes(database) <= _LARGE_DATABASE_ACTIVITIES:
             names = ours | theirs
-            state = str(bd.projects.dir), bd.databases[database].get("modified")
+            state = current_project(), metadata_of(database).get("modified")
             ids += [number for number, words, zero in _formulas_in(database, state) if zero or words & names]
-    yield from exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids))
-
-
-def _is_large(database: str) -> bool:
-    return Activities.select(Activities.id).where(Activities.database == database).count() > _LARGE_DATABASE_ACTIVITIES
+    yield from exchanges_by_id(ids)
 
 
 @lru_cache(maxsize=32)
 def _formulas_in(database: str, state: object) -> list[tuple[int, frozenset[str], bool]]:
     """For each exchange with a formula: its id, the formula's words and whether its amount is zero."""
-    found = []
-    first, last = inventory_db.execute_sql(_ID_RANGE, (database,)).fetchone()
-    for number, pickled in inventory_db.execute_sql(_PICKLES, (first, last, database)):
-        if (_KEY_SINCE_PROTOCOL_4 if pickled[1] >= 4 else _OLDER_KEY) not in pickled:
-            continue
-        data = pickle.loads(pickled)
-        if isinstance(formula := data.get("formula"), str) and formula.strip():
-            found.append((number, frozenset(_WORD.findall(formula)), _is_placeholder(data)))
-    return found
+    return [
+        (number, frozenset(_WORD.findall(data["formula"])), _is_placeholder(data))
+        for number, data in exchanges_with_formulas(database)
+    ]
 
 
 def _is_placeholder(data: dict[str, Any]) -> bool:
@@ -99,10 +76,7 @@ def _is_placeholder(data: dict[str, Any]) -> bool:
 def _scope_of(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> Scope:
     """The parameters that the formula would see in its activity's group, and then those of the lines."""
     database, code = exchange.data["output"]
-    member = ActivityParameter.select(ActivityParameter.group).where(
-        ActivityParameter.database == database, ActivityParameter.code == code
-    )
-    if group := exchange.group or member.scalar():
+    if group := exchange.group or group_holding((database, code)):
         own = reader.group_scope(group)
         return Scope(group, {}, [own, *own.parents, *lines])
     return Scope(database, {}, [*reader.outer_scopes(database), *lines])
@@ -131,12 +105,10 @@ def _is_imported(exchange: ExchangeRow) -> bool:
 
 
 def _dataset_variables(key: Key) -> set[str]:
-    activity = Activities.get_or_none(Activities.database == key[0], Activities.code == key[1])
-    parameters = activity.data.get("parameters") if activity else None
+    parameters = (data_of(key) or {}).get("parameters")
     listed = parameters if isinstance(parameters, dict | list | tuple) else ()
     names = [each.get("name") if isinstance(each, dict) else each for each in listed]
-    for row in Exchanges.select().where(Exchanges.output_database == key[0], Exchanges.output_code == key[1]):
-        names.append(row.data.get("variable name"))
+    names += [row.data.get("variable name") for row in read_rows(key[0], None, [key[1]]).exchanges]
     return {name.lower() for name in names if isinstance(name, str)}
 
 

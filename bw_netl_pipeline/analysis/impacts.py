@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..brightway.matrices import keys_of
+from ..brightway.ids import keys_of
 from ..errors import InputError, choices
 from ..linking.catalog import DATABASE, Key
+from ..models.network import DELIVERED
 from ..models.registry import PROCESS_KEYS
 from ..project.line import Lines, read_lines
+from ..stored.line import StoredLine
 from ..stored.networks import with_segments
-from ..stored.reader import DELIVERED, Reader, StoredLine
+from ..stored.reader import Reader
 from ..stored.record import split_code
 from .caveats import announce, method_note
 from .foreground import Edge, Vertex, leaves, levels

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-import bw2data as bd
 import numpy as np
 
-from ..brightway.generations import matrix_ids
+from ..brightway.ids import matrix_ids
 from ..brightway.matrices import method_factors
+from ..brightway.methods import method_names, method_unit
 from ..errors import LinkError, listing
 from ..stored.record import read_records
 from .method_choice import Chooser
@@ -31,7 +31,7 @@ class Method:
 
     @property
     def unit(self) -> str:
-        return str(bd.methods[self.name].get("unit") or "unit not stated")
+        return method_unit(self.name)
 
 
 def _versions_in(text: str) -> set[str]:
@@ -41,12 +41,13 @@ def _versions_in(text: str) -> set[str]:
 class MethodFinder:
     def __init__(self, biosphere: str) -> None:
         self.biosphere = biosphere
+        self._names = method_names()
         self._flows = np.fromiter(matrix_ids(biosphere).values(), np.int64)
         self._load = cache(lambda name: Method(name, *method_factors(name)))
 
     @cached_property
     def _chooser(self) -> Chooser:
-        return Chooser(bd.methods, self.fits, cache(self._releases))
+        return Chooser(self._names, self.fits, cache(self._releases))
 
     def _releases(self) -> set[str]:
         """The ecoinvent versions in the names of the lines' backgrounds, or else of their biosphere."""
@@ -57,7 +58,7 @@ class MethodFinder:
         return bool(np.isin(self._load(name).flows, self._flows).any())
 
     def find(self, wanted: Methods) -> list[Method]:
-        if not len(bd.methods):
+        if not self._names:
             raise LinkError(
                 "The project has no impact assessment methods. Import those of your ecoinvent version, "
                 "or try the package with: netl-pipeline demo"
@@ -66,7 +67,7 @@ class MethodFinder:
         if wanted is None:
             names = self._chooser.defaults()
             if not names:
-                raise self._misfit(label_of(next(iter(bd.methods))))
+                raise self._misfit(label_of(self._names[0]))
         else:
             single = isinstance(wanted, str) or (isinstance(wanted, tuple) and all(isinstance(w, str) for w in wanted))
             names = [name for each in ([wanted] if single else wanted) for name in self._resolve(each)]
@@ -77,10 +78,10 @@ class MethodFinder:
     def _resolve(self, wanted: Any) -> list[Name]:
         wanted = getattr(wanted, "name", wanted)
         if not isinstance(wanted, str):
-            if not isinstance(wanted, tuple | list) or tuple(wanted) not in bd.methods:
+            if not isinstance(wanted, tuple | list) or tuple(wanted) not in self._names:
                 raise LinkError(f"There is no method {wanted!r}. To search by words, give text or a list of texts.")
             return self._fitting([tuple(wanted)], wanted)
-        if exact := [name for name in bd.methods if label_of(name).strip() == wanted.strip()]:
+        if exact := [name for name in self._names if label_of(name).strip() == wanted.strip()]:
             return self._fitting(exact, wanted)
         if names := self._chooser.by_words(wanted):
             return names

@@ -11,8 +11,9 @@ from ..messages import notice, warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
 from ..parameters.inputs import Input, find_inputs, read_distribution
 from ..project.line import Line, read_line
+from ..stored.line import StoredLine
 from ..stored.networks import Inputs
-from ..stored.reader import Reader, StoredLine
+from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce
 from .impacts import Target, per_of

@@ -1,20 +1,19 @@
 """Scores for a table or a grid of scenarios."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal
 
-import bw2data as bd
 import numpy as np
 import pandas as pd
 
-from ..brightway.generations import commit_counters, processed_path
+from ..brightway.methods import method_state
+from ..brightway.projects import project_state
 from ..errors import InputError, listing
 from ..messages import warn
 from ..project.line import Line, read_line
 from ..stored.networks import Inputs
 from ..stored.reader import Reader
-from .background import Background, file_state
+from .background import Background
 from .batch import Batch, Outcome, require_room
 from .caveats import announce
 from .impacts import per_of
@@ -38,7 +37,7 @@ class Sweeper:
         self._load(None)
 
     def _load(self, solved: Background | None) -> None:
-        before, reader = _project_state(), Reader()
+        before, reader = project_state(), Reader()
         self._stored = read_line(reader, self.line)
         root = self._stored.key(self._process)
         self._system = System(reader, [(self._stored, self._process)], self._methods, solved=solved)
@@ -49,8 +48,7 @@ class Sweeper:
         self._state = before, self._method_state()
 
     def _method_state(self) -> list[Any]:
-        names = [method.name for method in self._system.methods]
-        return [name in bd.methods and file_state(processed_path(bd.Method(name))) for name in names]
+        return [method_state(method.name) for method in self._system.methods]
 
     def sweep(
         self,
@@ -64,7 +62,7 @@ class Sweeper:
             raise InputError("Give either a table of scenarios or a grid.")
         if invalid not in ("raise", "keep"):
             raise InputError(f"invalid={invalid!r} is not known. Use 'raise' or 'keep'.")
-        if self._state != (_project_state(), self._method_state()) or not self._system.background.is_current():
+        if self._state != (project_state(), self._method_state()) or not self._system.background.is_current():
             self._load(self._system.background)
         parameters, methods = self._inputs.parameters, self._system.methods
         table = make_grid(grid, parameters, len(methods)) if grid is not None else as_table(scenarios)
@@ -103,15 +101,6 @@ def _report(outcome: Outcome, table: pd.DataFrame, invalid: str) -> list[str]:
     for text in notes:
         warn(text)
     return notes
-
-
-def _project_state() -> list[Any]:
-    """Changes whenever any process commits to the project's activities or parameters."""
-    folder, state = Path(bd.projects.dir), list[Any]([bd.projects.current, len(bd.methods)])
-    state += [file_state(folder / "databases.json"), file_state(folder / "methods.json")]
-    for path in (folder / "lci" / "databases.db", folder / "parameters.db"):
-        state += [file_state(path), file_state(path.with_name(f"{path.name}-wal"))]
-    return [*state, commit_counters()]
 
 
 def sweep(

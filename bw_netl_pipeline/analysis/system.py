@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..brightway.generations import matrix_id, matrix_ids
-from ..brightway.matrices import lost_ids
+from ..brightway.ids import lost_ids, matrix_id, matrix_ids
 from ..brightway.registries import require_intact, require_intact_methods
 from ..errors import LinkError, ProjectError
 from ..linking.builtin import is_screening
 from ..linking.catalog import Key
 from ..linking.flows import biospheres
 from ..messages import progress, warn
-from ..stored.reader import Reader, StoredLine
+from ..stored.line import StoredLine
+from ..stored.reader import Reader
 from .background import Background, characterization
 from .background_formulas import check_background_formulas
 from .foreground import Edge, Foreground, leaves, score

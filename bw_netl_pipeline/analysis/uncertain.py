@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..brightway.names import GROUP_PREFIX
 from ..errors import InputError
 from ..messages import warn
 from ..parameters.distributions import quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
-from ..stored.record import GROUP_PREFIX, split_code
+from ..stored.record import split_code
 from .batch import Batch, Outcome
 from .foreground import Edge
 

@@ -16,8 +16,8 @@ import numpy as np
 from bw2data.parameters import ActivityParameter
 
 from ..brightway.bundled import BIOSPHERE, write_minimal_biosphere
-from ..brightway.generations import quiet
-from ..brightway.rows import TAG
+from ..brightway.chatter import quiet
+from ..brightway.names import TAG
 from ..linking.catalog import DATABASE
 from ..linking.flows import FLOWS
 from ..parameters.units import factor

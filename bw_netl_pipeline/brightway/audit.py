@@ -13,7 +13,9 @@ import bw2data as bd
 import numpy as np
 
 from ..linking.catalog import DATABASE, Key
-from .generations import LEGACY, Activities, Exchanges, matrix_ids, processed_path
+from .files import processed_path
+from .generations import LEGACY, Activities, Exchanges
+from .ids import matrix_ids
 from .processing import PLAIN_BACKEND, backend_of
 
 # Of a database that is too large to compare in full, this many exchanges stand for the rest.

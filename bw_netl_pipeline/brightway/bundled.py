@@ -9,7 +9,7 @@ from typing import Any
 import bw2data as bd
 
 from ..linking.flows import COMPARTMENT, FLOWS
-from .generations import quiet
+from .chatter import quiet
 
 BIOSPHERE = "biosphere3"
 

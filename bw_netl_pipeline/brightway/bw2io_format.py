@@ -10,8 +10,9 @@ from bw2data.parameters import ActivityParameter
 
 from ..linking.catalog import DATABASE, Key
 from ..outputs.files import EXCEL_CHARACTERS
-from ..stored.record import FORMAT_KEY, FORMAT_VERSION
-from .generations import Activities, quiet
+from .chatter import quiet
+from .generations import Activities
+from .names import FORMAT_KEY, FORMAT_VERSION
 
 with quiet():
     from bw2io.export.csv import CSVFormatter

@@ -8,8 +8,8 @@ import bw2data as bd
 
 from ..errors import LinkError, listing
 from ..linking.catalog import Key, Node
-from .edge_types import production_types
 from .generations import Activities, Exchanges
+from .nodes import products_of
 from .processing import PLAIN_BACKEND, backend_of, is_outdated
 
 _FLOW_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
@@ -27,22 +27,6 @@ def _node(row: Any) -> Node:
         categories=tuple(data.get("categories") or ()) if row.type in _FLOW_TYPES else (),
         is_flow=row.type in _FLOW_TYPES,
     )
-
-
-def products_of(key: Key) -> list[Key]:
-    """What an activity's production exchanges name."""
-    outputs = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
-        Exchanges.output_database == key[0], Exchanges.output_code == key[1], Exchanges.type << production_types()
-    )
-    return sorted(set(outputs.tuples()))
-
-
-def makers_of(key: Key) -> list[Key]:
-    """The activities whose production exchanges name a node."""
-    makers = Exchanges.select(Exchanges.output_database, Exchanges.output_code).where(
-        Exchanges.input_database == key[0], Exchanges.input_code == key[1], Exchanges.type << production_types()
-    )
-    return sorted(set(makers.tuples()))
 
 
 class ProjectCatalog:

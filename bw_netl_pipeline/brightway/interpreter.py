@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..parameters.formulas import NO_FINITE_VALUE
-from .generations import quiet
+from .chatter import quiet
 
 
 def interpret(formula: str, symbols: Mapping[str, Any]) -> Any:

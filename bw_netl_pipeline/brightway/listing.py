@@ -8,14 +8,14 @@ from typing import Any
 
 import bw2data as bd
 from bw2data.errors import BW2Exception
+from bw2data.search import IndexManager
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE
-from ..stored.record import FORMAT_KEY, FORMAT_VERSION
-from .generations import quiet, unregister
+from .chatter import quiet
+from .files import array_paths
+from .names import FORMAT_KEY, FORMAT_VERSION
 from .processing import discard_arrays, process
-
-DEFAULTS_KEY = "netl_defaults"
 
 
 def our_entry() -> dict[str, Any]:
@@ -52,7 +52,7 @@ def keep_defaults(text: str | None) -> None:
 def drop_ours() -> None:
     keep_defaults(None)
     if DATABASE in bd.databases:
-        unregister(DATABASE)
+        _unregister(DATABASE)
 
 
 def index_ours() -> None:
@@ -72,3 +72,15 @@ def process_ours(*, was_dirty: bool) -> None:
             bd.databases[DATABASE].pop("dirty", None)
             bd.databases.flush()
         raise
+
+
+def _unregister(database: str) -> None:
+    """Forget an emptied database. `del databases[name]` would vacuum the project, and leave these files."""
+    store = bd.Database(database)
+    paths = array_paths(store)
+    del bd.databases.data[database]
+    bd.databases.flush()
+    with suppress(OSError):
+        IndexManager(store.filename).delete_database()
+        for path in paths:
+            path.unlink(missing_ok=True)

@@ -1,6 +1,5 @@
 """The processed arrays of databases and methods, as bw2calc reads them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +7,10 @@ import bw2data as bd
 import numpy as np
 
 from ..errors import ProjectError
-from ..linking.catalog import Key
 from .edge_types import BIOSPHERE, PRODUCTION, SUBSTITUTION, TECHNOSPHERE
-from .generations import LEGACY, Activities, processed_path, select_in
+from .files import processed_path
+from .generations import LEGACY
+from .ids import lost_ids
 from .processing import arrays_path, is_outdated, process, store_of
 
 _DISTRIBUTION_FIELDS = ("uncertainty_type", "loc", "scale", "shape", "minimum", "maximum", "negative")
@@ -150,21 +150,6 @@ def _distributions(array: Any, length: int = 0) -> Any:
         for name in _DISTRIBUTION_FIELDS:
             fields[name] = array[name]
     return fields
-
-
-def keys_of(ids: Iterable[int]) -> dict[int, Key]:
-    """The nodes that processed arrays know by these numbers."""
-    wanted = {int(number) for number in ids}
-    if LEGACY:
-        return {number: key for key, number in bd.mapping.data.items() if number in wanted}
-    query = Activities.select(Activities.id, Activities.database, Activities.code).tuples()
-    return {number: (database, code) for number, database, code in select_in(query, Activities.id, wanted)}
-
-
-def lost_ids(ids: Iterable[int]) -> set[int]:
-    """Those of the ids that belong to no node. On 2.5, importing a database again gives it new ones."""
-    wanted = set() if LEGACY else {int(number) for number in ids}
-    return wanted - keys_of(wanted).keys() if wanted else wanted
 
 
 def has_lost_ids(database: str) -> bool:

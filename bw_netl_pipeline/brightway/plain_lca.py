@@ -9,7 +9,9 @@ import numpy as np
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key, databases_behind
 from .catalog import ProjectCatalog
-from .generations import LEGACY, matrix_id, quiet
+from .chatter import quiet
+from .generations import LEGACY
+from .ids import matrix_id
 from .matrices import datapackage, has_arrays
 from .processing import is_outdated, process
 

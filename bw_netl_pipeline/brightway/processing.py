@@ -12,18 +12,12 @@ import bw2data as bd
 
 from ..errors import PipelineError, ProjectError
 from ..messages import notice, warn
+from .chatter import quiet
 from .edge_types import known_types
-from .generations import (
-    LEGACY,
-    Activities,
-    Exchanges,
-    array_paths,
-    batches,
-    forget_cached_ids,
-    inventory_db,
-    processed_path,
-    quiet,
-)
+from .files import array_paths, processed_path
+from .generations import LEGACY, Activities, Exchanges, inventory_db
+from .ids import forget_cached_ids
+from .sql import batches
 
 PLAIN_BACKEND = "sqlite"
 _PACKAGES = {"functional_sqlite": "bw_functional", "multifunctional": "multifunctional"}

@@ -14,15 +14,19 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..errors import ProjectError
+from ..findings import REPAIR, Kind, Problem
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..messages import warn
-from ..stored.problems import REPAIR, Kind, Problem
-from ..stored.record import FORMAT_KEY, GROUP_PREFIX, read_records
 from .audit import SAMPLE_EXCHANGES, exchanges_differ, factors_differ, is_plain, places_differ, places_of
 from .catalog import ProjectCatalog
-from .generations import LEGACY, Activities, Exchanges, processed_path, quiet, register_nodes, unmapped_keys
-from .listing import DEFAULTS_KEY, drop_ours, index_ours, kept_defaults, our_entry
+from .chatter import quiet
+from .files import processed_path
+from .generations import LEGACY, Activities, Exchanges
+from .ids import register_nodes, unmapped_keys
+from .listing import drop_ours, index_ours, kept_defaults, our_entry
 from .matrices import has_arrays, has_lost_ids
+from .names import DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX
+from .nodes import has_records
 from .processing import arrays_path, is_outdated, process
 from .storage import require_known_columns
 
@@ -65,7 +69,7 @@ def _lost_entries(databases: Iterable[str]) -> Iterator[Loss]:
             yield _loss("outdated database", name, missing, partial(_relist, name))
     entry = bd.databases.get(DATABASE, {})
     if FORMAT_KEY not in entry:
-        if read_records():
+        if has_records(DATABASE):
             yield _loss("outdated database", DATABASE, missing, _relist_ours)
     elif not _has_nodes(DATABASE) and not _has_array_file(DATABASE) and kept_defaults() is None:
         yield _loss("outdated database", DATABASE, f"was removed, but is listed again. {_CAUSE}", drop_ours)

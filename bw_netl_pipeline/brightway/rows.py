@@ -8,10 +8,9 @@ from typing import Any
 from bw2data.parameters import ActivityParameter, Group, GroupDependency, ParameterizedExchange
 
 from ..linking.catalog import Key
-from ..stored.record import GROUP_PREFIX
-from .generations import SQL_VALUES, Activities, Exchanges, batches, id_source, select_in
-
-TAG = "netl_exchange"  # marks an exchange as the model's own, and says which one it is
+from .generations import Activities, Exchanges
+from .names import GROUP_PREFIX, TAG
+from .sql import SQL_VALUES, batches, id_source, select_in
 
 
 @dataclass
@@ -87,24 +86,27 @@ class Rows:
         )
 
 
+def fields_of(parameter: Any) -> dict[str, Any]:
+    """A stored parameter's comment, distribution and so on. Brightway accepts anything there."""
+    return dict(parameter.data) if isinstance(parameter.data, dict) else {}
+
+
 def read_rows(database: str, group: str | None, codes: Collection[str]) -> Rows:
     """Read those of the given activities that exist, and any others that are members of the group."""
     rows = Rows(database, group)
     # Sorting or filtering further in SQL would lead SQLite away from its index on the group.
     for row in sorted(ActivityParameter.select().where(ActivityParameter.group == (group or "")), key=attrgetter("id")):
         if row.database == database:
-            rows.parameters[row.name] = ParameterRow(
-                row.code, row.amount, row.formula, dict(row.data) if isinstance(row.data, dict) else {}
-            )
+            rows.parameters[row.name] = ParameterRow(row.code, row.amount, row.formula, fields_of(row))
     wanted = {*codes, *(parameter.code for parameter in rows.parameters.values())}
     for row in select_in(Activities.select().where(Activities.database == database), Activities.code, wanted):
         rows.activities[row.code] = row.data
     outputs = Exchanges.select().where(Exchanges.output_database == database)
-    rows.exchanges = exchange_rows(select_in(outputs, Exchanges.output_code, wanted))
+    rows.exchanges = _exchange_rows(select_in(outputs, Exchanges.output_code, wanted))
     return rows
 
 
-def exchange_rows(found: list[Any]) -> list[ExchangeRow]:
+def _exchange_rows(found: list[Any]) -> list[ExchangeRow]:
     exchanges = {}
     for row in sorted(found, key=attrgetter("id")):
         # Renaming an activity updates these columns, but not the keys inside `data`.
@@ -113,6 +115,10 @@ def exchange_rows(found: list[Any]) -> list[ExchangeRow]:
     for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.exchange, exchanges):
         exchanges[row.exchange].registered, exchanges[row.exchange].group = row.formula, row.group
     return list(exchanges.values())
+
+
+def exchanges_by_id(ids: Collection[int]) -> list[ExchangeRow]:
+    return _exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids))
 
 
 def stray_registrations(rows: Rows) -> list[int]:

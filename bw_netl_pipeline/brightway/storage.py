@@ -20,6 +20,8 @@ from bw2data.parameters import (
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE
 from .generations import LEGACY, Activities, Exchanges, inventory_db, unknown_brightway
+from .names import BROWSER_KEY, FORMAT_KEY, FORMAT_VERSION
+from .nodes import has_records
 
 INVENTORY_FILE, PARAMETER_FILE = "lci/databases.db", "parameters.db"
 # Each table's columns, apart from its id.
@@ -119,3 +121,27 @@ def journaled(connection: Any, *schemas: str) -> Iterator[None]:
         for pragma, value in suspended.items():
             with suppress(peewee.OperationalError):
                 connection.execute_sql(f"{pragma}={value}").fetchall()
+
+
+def require_ours(database: str = DATABASE) -> None:
+    """Refuse a database of our name that someone else made, or that a later release wrote."""
+    require_known_columns(writing=False)
+    if database not in bd.databases:
+        return
+    if bd.databases[database].get(BROWSER_KEY) and not has_records(database):
+        raise ProjectError(
+            f"The database {database!r} is an inventory that was exported for Activity Browser, and it will not "
+            "be touched. Edit and calculate it there or in plain Brightway. To use this package as well, take "
+            "another project, or import the file under another database name."
+        )
+    version = bd.databases[database].get(FORMAT_KEY)
+    if version is None and not has_records(database):
+        raise ProjectError(
+            f"The project has a database {database!r} that this package did not make, and it will not be "
+            "touched. Rename that database, or use another project."
+        )
+    if version is not None and not (isinstance(version, int | float) and version <= FORMAT_VERSION):
+        raise ProjectError(
+            f"The database {database!r} has format version {version}, written by a newer release; this one "
+            f"reads up to {FORMAT_VERSION}. Upgrade bw_netl_pipeline."
+        )

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from enum import Enum
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
@@ -181,7 +182,7 @@ def running(project: str | None) -> Iterator[Output]:
 @contextmanager
 def _opened(project: str) -> Iterator[None]:
     """Open a project, and say so afterwards if other programs need to open it again."""
-    from ..brightway.generations import open_project
+    from ..brightway.projects import open_project
     from ..brightway.registries import REOPEN, held_by_others
 
     open_project(project)
@@ -195,4 +196,4 @@ def _import_brightway() -> None:
     folder = os.environ.get("BRIGHTWAY2_DIR")
     if folder and not os.path.isdir(folder):
         raise ProjectError(f"BRIGHTWAY2_DIR is {folder!r}, which is not a folder. Correct or unset it.")
-    import bw2data  # noqa: F401
+    import_module("..brightway", __package__)

@@ -30,7 +30,7 @@ def demo(
     """Make a demo project, offline, and score its two lines."""
     tell("Loading Brightway ...")
     with running(None) as out:
-        from ..project.demo import make_demo
+        from ..project.adding import make_demo
 
         make_demo(project, lambda step: tell(f"{step} ..."))
         show_scores(out, netl.lcia(["co2", "gas"]))

@@ -5,17 +5,19 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..brightway.names import RECORD_KEY
 from ..brightway.rows import ParameterRow, Rows, read_rows
 from ..errors import InputError, ProjectError, listing
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
+from ..models.network import DELIVERED
 from ..parameters.distributions import UNCERTAINTY_FIELDS, quantiles, uncertainty_of
 from ..parameters.inputs import read_inputs
 from ..parameters.scopes import arguments_of
 from ..stored.blueprint import blueprint, builtin_blueprint
+from ..stored.line import StoredLine
 from ..stored.ownership import users_of
-from ..stored.reader import DELIVERED, StoredLine
-from ..stored.record import RECORD_KEY, Record, group_of
+from ..stored.record import Record, group_of
 from .merge import Merge
 from .transaction import Transaction
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import bw2data as bd
-
+from ..brightway.names import DEFAULTS_KEY
+from ..brightway.projects import metadata_of
 from ..errors import LinkError, ProjectError
 from ..linking.builtin import BUILTIN, builtin_role, is_screening
 from ..linking.catalog import DATABASE, Catalog, Key, Node
@@ -14,7 +14,7 @@ from ..linking.flows import biospheres, choose_biosphere, find_flow
 from ..linking.links import AUTO, NONE, Pin, settle_role
 from ..linking.locations import DEFAULT_LOCATION
 from ..stored.hand_edits import chosen_by_hand
-from ..stored.reader import StoredLine
+from ..stored.line import StoredLine
 from ..stored.record import read_records
 from .draft import Draft
 from .transaction import Transaction
@@ -23,7 +23,6 @@ SCREENING_NOTICE = (
     "Using the built-in background: old USLCI figures for air emissions only, fit for screening. "
     "To use ecoinvent, import it and run: netl-pipeline link --background DB"
 )
-_DEFAULTS_KEY = "netl_defaults"
 
 
 @dataclass
@@ -51,7 +50,7 @@ class Wishes:
 
 def stored_defaults(change: Transaction) -> Wishes | None:
     """What new lines get: the choices of the last `install`, or of a `link` for all lines."""
-    text = change.metadata.get(_DEFAULTS_KEY) or bd.databases.get(DATABASE, {}).get(_DEFAULTS_KEY)
+    text = change.metadata.get(DEFAULTS_KEY) or metadata_of(DATABASE).get(DEFAULTS_KEY)
     if not text:
         record = next(iter(read_records().values()), None)
         return Wishes(record.background, record.biosphere) if record else None
@@ -61,7 +60,7 @@ def stored_defaults(change: Transaction) -> Wishes | None:
 
 
 def store_defaults(change: Transaction, wishes: Wishes) -> None:
-    change.metadata[_DEFAULTS_KEY] = json.dumps(vars(wishes), sort_keys=True)
+    change.metadata[DEFAULTS_KEY] = json.dumps(vars(wishes), sort_keys=True)
 
 
 def complete(catalog: Catalog, wishes: Wishes, current_biosphere: str | None = None) -> Wishes:

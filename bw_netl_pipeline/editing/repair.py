@@ -6,37 +6,36 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import bw2data as bd
-from bw2data.parameters import ActivityParameter
-
-from ..brightway.generations import Activities, Exchanges, inventory_db
+from ..brightway.commits import exclusive, savepoint
+from ..brightway.groups import group_holding, members_of, parameterized_codes
+from ..brightway.names import FORMAT_KEY
+from ..brightway.nodes import count_nodes, dangling_links, nodes_with_products
+from ..brightway.projects import is_listed, metadata_of
 from ..brightway.registries import REOPEN, lost, restore
 from ..brightway.rows import ParameterRow, drop_group, read_rows
+from ..brightway.storage import require_ours
 from ..errors import PipelineError, ProjectError
-from ..linking.catalog import DATABASE
+from ..findings import Problem
+from ..linking.catalog import DATABASE, Key
 from ..messages import notice, progress
 from ..models.registry import ALL_PROCESSES
 from ..parameters.guards import GUARDS
+from ..stored.line import StoredLine
 from ..stored.ownership import abandoned_groups
-from ..stored.problems import Problem, deleted_exchanges, line_problems, missing_parts, same_amount
-from ..stored.reader import Reader, StoredLine
-from ..stored.record import FORMAT_KEY, read_records, record_in, record_of, require_ours, split_code
+from ..stored.problems import deleted_exchanges, line_problems, missing_parts, same_amount
+from ..stored.reader import Reader
+from ..stored.record import read_records, record_in, record_of, split_code
 from .draft import Draft
 from .relink import Wishes, relink
-from .transaction import Transaction, exclusive, transaction
+from .transaction import Transaction, transaction
 
 Repair = Callable[[Transaction], None]
 Finding = tuple[list[Problem], Repair]
 _FORCE = "check --repair --force"
 
 
-def check(*, repair: bool = False, force: bool = False) -> list[Problem]:
-    """List what is wrong with the project's lines; an empty list means all is well.
-
-    `repair=True` mends what can be mended without changing a number that you chose. `force=True` also
-    restores deleted exchanges, formulas that name a missing parameter, and lost parameters whose last
-    known values do not give the stored amounts.
-    """
+def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
+    """What is wrong with the project's lines, each marked if it was repaired."""
     if not (repair or force):
         findings = _findings(Reader(), force)
         return [*(problem for problems, _ in findings for problem in problems), *lost(), *_removed_inputs()]
@@ -55,7 +54,7 @@ def check(*, repair: bool = False, force: bool = False) -> list[Problem]:
             restored |= restore()
     outcomes = [*outcomes, *restored.items()]
     # What counts as repaired is what a second look no longer finds.
-    remaining = check()
+    remaining = check_lines()
     reported = [
         replace(problem, message=f"{problem.message} Not repaired: {obstacle}")
         if obstacle and problem.kind != "invalid value"
@@ -72,7 +71,7 @@ def _attempt(change: Transaction, mend: Repair) -> str | None:
     shown, builtins = (len(change.notices), len(change.warnings)), set(change.builtins)
     change.reader = Reader()
     try:
-        with inventory_db.atomic():
+        with savepoint():
             mend(change)
     except PipelineError as error:
         del change.notices[shown[0] :], change.warnings[shown[1] :]
@@ -94,9 +93,9 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
         message = f"The parameter group {group!r} has outlived its line, and can break recalculation."
         findings.append(([Problem(None, "orphaned group", message)], partial(_drop_group, group=group)))
     products = sorted({process.product for process in ALL_PROCESSES})
-    lookalikes = list(Activities.select().where(Activities.product << products))
+    lookalikes = nodes_with_products(products)
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
-    entry = bd.databases.get(DATABASE, {})
+    entry = metadata_of(DATABASE)
     if FORMAT_KEY in entry and not entry.get("searchable"):
         message = f"The database {DATABASE!r} was left unfinished by an interrupted write."
         findings.append(([Problem(None, "outdated database", message)], _finish))
@@ -105,12 +104,8 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
 
 def _removed_inputs() -> Iterator[Problem]:
     """A program that was open when a line was removed can still link to it."""
-    ours = Activities.select(Activities.code).where(Activities.database == DATABASE)
-    links = Exchanges.select(Exchanges.output_database, Exchanges.output_code, Exchanges.input_code).where(
-        Exchanges.input_database == DATABASE, Exchanges.output_database != DATABASE, Exchanges.input_code.not_in(ours)
-    )
-    for database, code, gone in sorted(set(links.tuples())):
-        if database in bd.databases:
+    for (database, code), gone in dangling_links(DATABASE):
+        if is_listed(database):
             message = f"Your activity {database}:{code} takes from {DATABASE}:{gone}, which no longer exists."
             yield Problem(None, "missing provider", f"{message} Add that line again, or delete the exchange.")
 
@@ -191,12 +186,11 @@ def _restored(change: Transaction, stored: StoredLine, *, force: bool, original:
     return draft
 
 
-def _copied_databases(lookalikes: list[Any], force: bool) -> Iterator[Finding]:
+def _copied_databases(lookalikes: list[tuple[Key, dict[str, Any]]], force: bool) -> Iterator[Finding]:
     # Legacy Brightway copies no metadata, so copies are known by their contents.
-    for database in sorted({row.database for row in lookalikes if record_of(row.code, row.data)} - {DATABASE}):
+    for database in sorted({key[0] for key, data in lookalikes if record_of(key[1], data)} - {DATABASE}):
         require_ours(database)
-        members = ActivityParameter.select(ActivityParameter.code).where(ActivityParameter.database == database)
-        parameterized = {split_code(code)[0] for (code,) in members.tuples()}
+        parameterized = {split_code(code)[0] for code in parameterized_codes(database)}
         for name in sorted(read_records(database).keys() - parameterized):
             problem = Problem(name, "lost parameters", f"its copy in {database!r} has formulas but no parameters.")
             yield [problem], partial(_mend_copy, name=name, database=database, force=force)
@@ -208,7 +202,7 @@ def _mend_copy(change: Transaction, name: str, database: str, force: bool) -> No
     assert stored is not None
     if stored.blueprint.activities.keys() - stored.rows.activities.keys():
         raise ProjectError("the copy lacks some of the line's activities.")
-    if ActivityParameter.select().where(ActivityParameter.group == stored.rows.group).exists():
+    if members_of(str(stored.rows.group)):
         raise ProjectError(f"the group name {stored.rows.group!r} is taken.")
     try:
         draft = _restored(change, stored, force=False, original=original)
@@ -220,14 +214,14 @@ def _mend_copy(change: Transaction, name: str, database: str, force: bool) -> No
     draft.write()
 
 
-def _copied_activities(lookalikes: list[Any]) -> Iterator[Finding]:
-    for row in lookalikes:
-        record = record_in(row.data)
-        if record is None or record_of(row.code, row.data):
+def _copied_activities(lookalikes: list[tuple[Key, dict[str, Any]]]) -> Iterator[Finding]:
+    for (database, code), data in lookalikes:
+        record = record_in(data)
+        if record is None or record_of(code, data):
             continue
-        if any(each.formula and not each.registered for each in read_rows(row.database, None, [row.code]).exchanges):
-            message = f"{row.database}:{row.code}, a copy of one of its activities, ignores the parameters."
-            mend = partial(_adopt_copy, name=record.name, database=row.database, code=row.code)
+        if any(each.formula and not each.registered for each in read_rows(database, None, [code]).exchanges):
+            message = f"{database}:{code}, a copy of one of its activities, ignores the parameters."
+            mend = partial(_adopt_copy, name=record.name, database=database, code=code)
             yield [Problem(record.name, "copied activity", message)], mend
 
 
@@ -235,11 +229,7 @@ def _adopt_copy(change: Transaction, name: str, database: str, code: str) -> Non
     """Let a copied activity follow its line's parameters."""
     if database != DATABASE:
         raise ProjectError("it is in a database of yours. Delete its formulas, or add a line in its place.")
-    if (
-        ActivityParameter.select()
-        .where(ActivityParameter.database == database, ActivityParameter.code == code)
-        .exists()
-    ):
+    if group_holding((database, code)):
         raise ProjectError("it has a parameter group of yours. Register it with parameters.add_exchanges_to_group.")
     line = change.reader.line(name)
     rows = read_rows(DATABASE, line.rows.group, [*line.rows.activities, code])
@@ -252,4 +242,4 @@ def _adopt_copy(change: Transaction, name: str, database: str, code: str) -> Non
 
 def _finish(change: Transaction) -> None:
     change.changed = change.reindex = True
-    change.drop_database = not Activities.select().where(Activities.database == DATABASE).exists()
+    change.drop_database = not count_nodes(DATABASE)

@@ -1,205 +1,29 @@
-"""All-or-nothing writes.
+"""A write, with the lines that it has read and what it has to tell the user."""
 
-Brightway keeps activities and parameters in two SQLite files, each with its own connection, so two
-commits could be parted by a kill. We attach the second file to the first connection, and SQLite
-commits both or neither. `databases.json` marks the database as dirty before that commit, so whatever
-happens afterwards, Brightway rebuilds its arrays before it calculates.
-"""
-
-import copy
-import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import datetime
-from pathlib import Path
-from typing import Any
+from contextlib import contextmanager
 
-import bw2data as bd
-import peewee
-from filelock import FileLock, Timeout
-
-from ..brightway.generations import add_standard_indices, inventory_db, register_nodes, reload_metadata, require_usable
-from ..brightway.listing import (
-    DEFAULTS_KEY,
-    drop_ours,
-    index_ours,
-    keep_defaults,
-    kept_defaults,
-    our_entry,
-    process_ours,
-)
-from ..brightway.registries import REOPEN, lists_are_whole, restore
-from ..brightway.rows import Rows, write_rows
-from ..brightway.storage import PARAMETER_FILE, PARAMETER_TABLES, journaled, require_joint_commit, require_known_storage
-from ..errors import ProjectError
-from ..linking.catalog import DATABASE, Key
+from ..brightway.commits import Commit, committing
+from ..linking.catalog import Key
 from ..messages import about_lines, notice, warn
 from ..stored.reader import Reader
-from ..stored.record import require_ours
-
-LOCK_SECONDS = 300
-_ATTACHED = "netl_parameters"
-_BULK_INDEX = f"{_ATTACHED}.netl_bulk"
 
 
-class Transaction:
+class Transaction(Commit):
     def __init__(self) -> None:
         self.reader = Reader()
-        self.metadata: dict[str, Any] = {}  # for the database's entry in databases.json
-        self.notices: list[str] = []  # these and the warnings are shown only if the write succeeds
-        self.warnings: list[str] = []
+        super().__init__()
+        self.notices: list[str] = []  # these, too, are shown only if the write succeeds
         self.cautions: dict[str, list[str]] = {}  # the lines that each concerns
-        self.changed = False
-        self.reindex = False
-        self.drop_database = False
         self.builtins: set[Key] = set()  # those that are known to be written
-        self._keys: set[Key] = set()
-        self._locations: set[str] = set()
-        self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
-
-    def write(self, before: Rows, after: Rows) -> None:
-        changed = before.activities != after.activities or before.exchanges != after.exchanges
-        write_rows(before, after)
-        if after.database == DATABASE and changed:
-            self.changed = True
-            self.reindex |= _searchable_text(before) != _searchable_text(after)
-            self._keys.update((DATABASE, code) for code in after.activities)
-            self._locations.update(data["location"] for data in after.activities.values() if data.get("location"))
-
-    def expect_many_lines(self) -> None:
-        """One of Brightway's triggers scans all parameters on each insert. An index keeps that linear."""
-        add_standard_indices()
-        inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {_BULK_INDEX} ON activityparameter (database, code)")
-
-    def _announce(self) -> None:
-        """Tell the files outside SQLite what is about to be committed."""
-        if self.changed or (self.metadata and not self.metadata.items() <= bd.databases.get(DATABASE, {}).items()):
-            reload_metadata()  # a long write must not undo what others have listed meanwhile
-            register_nodes(self._keys, self._locations)
-            entry = our_entry()
-            entry.update(self.metadata, dirty=True, modified=datetime.now().isoformat())
-            entry["searchable"] = entry.get("searchable", False) and not self.reindex
-            self.changed = True
-            bd.databases.flush()
-            keep_defaults(entry.get(DEFAULTS_KEY))
-
-    def _refresh(self) -> None:
-        """Rebuild what Brightway derives from the rows. The write stands even if this fails."""
-        try:
-            if self.drop_database:
-                drop_ours()
-            elif self.changed:
-                process_ours(was_dirty=self._was_dirty)
-                index_ours()
-        except Exception as error:
-            self.warnings.append(
-                f"The change is saved, but could not be finished. {error} Run: netl-pipeline check --repair"
-            )
-
-
-def _searchable_text(rows: Rows) -> dict[str, list[Any]]:
-    return {code: [data.get("location"), data.get("comment")] for code, data in rows.activities.items()}
-
-
-@contextmanager
-def exclusive(*, dry_run: bool = False) -> Iterator[None]:
-    """Our turn to write, in a project where a write is safe."""
-    require_usable(writing=True)
-    with _lock():
-        reload_metadata()
-        try:
-            require_known_storage()
-            if inventory_db.db.in_transaction() or bd.parameters.db.db.in_transaction():
-                raise ProjectError("A Brightway transaction is open. Call this function outside of `atomic()`.")
-            if not dry_run:
-                require_joint_commit()
-            require_ours()
-            yield
-        except (peewee.OperationalError, sqlite3.OperationalError) as error:
-            raise ProjectError(
-                f"The project could not be written ({error}), and nothing was changed. If it is locked, let "
-                "other programs finish, and end any open loop over a Brightway query; then try again."
-            ) from error
-
-
-def _restore_lists() -> None:
-    if lists_are_whole():
-        return
-    if restored := [problem for problem, obstacle in restore().items() if not obstacle]:
-        notice(f"Repaired first. {restored[0]}")
-        notice(REOPEN)
 
 
 @contextmanager
 def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
-    with exclusive(dry_run=dry_run):
-        if not dry_run:
-            _restore_lists()
-        change = Transaction()
-        registered, defaults = copy.deepcopy(bd.databases.data.get(DATABASE)), kept_defaults()
-        try:
-            with _both_files() as atomic:
-                yield change
-                inventory_db.execute_sql(f"DROP INDEX IF EXISTS {_BULK_INDEX}")
-                if dry_run:
-                    atomic.rollback()
-                else:
-                    change._announce()
-        except BaseException as error:
-            # An interrupt can land just after the commit. The dirty flag is then right either way.
-            if isinstance(error, Exception):
-                _take_back(registered, defaults)
-            raise
-        if not dry_run:
-            change._refresh()
+    with committing(Transaction, dry_run=dry_run) as change:
+        yield change
     for text in dict.fromkeys(change.notices):
         notice(text)
     cautions = [about_lines(list(dict.fromkeys(names)), text) for text, names in change.cautions.items()]
     for text in dict.fromkeys([*change.warnings, *cautions]):
         warn(text)
-
-
-def _take_back(registered: dict[str, Any] | None, defaults: str | None) -> None:
-    if bd.databases.data.get(DATABASE) == registered:
-        return
-    if registered is None:
-        del bd.databases.data[DATABASE]
-    else:
-        bd.databases.data[DATABASE] = registered
-    with suppress(OSError):
-        keep_defaults(defaults)
-        bd.databases.flush()
-
-
-@contextmanager
-def _lock() -> Iterator[None]:
-    # Beside the project's folder, not in it, so that copies and backups do not take it along.
-    lock = FileLock(f"{bd.projects.dir}.netl-lock")
-    try:
-        lock.acquire(timeout=LOCK_SECONDS)
-    except Timeout:
-        raise ProjectError("Another program is writing pipelines to this project. Try again when it ends.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _both_files() -> Iterator[Any]:
-    connection = inventory_db.db
-    if _ATTACHED not in [row[1] for row in connection.execute_sql("PRAGMA database_list").fetchall()]:
-        path = Path(bd.projects.dir, PARAMETER_FILE)
-        connection.execute_sql(f"ATTACH DATABASE ? AS {_ATTACHED}", (str(path),))
-    try:
-        with (
-            journaled(connection, "main", _ATTACHED),
-            connection.bind_ctx(list(PARAMETER_TABLES), bind_refs=False, bind_backrefs=False),
-            connection.atomic("IMMEDIATE") as atomic,
-        ):
-            yield atomic
-    finally:
-        # The outcome is settled by now. Inside a caller's loop over a query the file cannot be
-        # detached, and the next write finds it attached.
-        with suppress(Exception):
-            connection.execute_sql(f"DETACH DATABASE {_ATTACHED}")

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from ..brightway.generations import Activities
-from ..brightway.rows import Rows, read_rows
+from ..brightway.nodes import codes_in
+from ..brightway.rows import Rows, drop_group, read_rows
 from ..errors import InputError, LinkError, PipelineError, ProjectError, choices, listing
 from ..linking.builtin import PROVIDERS, builtin_role
 from ..linking.catalog import DATABASE
@@ -12,10 +12,10 @@ from ..linking.links import Pin
 from ..linking.locations import DEFAULT_LOCATION
 from ..models.registry import CO2_MODELS, MODELS
 from ..stored.hand_edits import has_additions
+from ..stored.line import StoredLine
 from ..stored.networks import doubts
-from ..stored.ownership import claim, dependents_of, users_of
+from ..stored.ownership import dependents_of, require_free, users_of
 from ..stored.problems import biosphere_problems, line_problems, require_whole
-from ..stored.reader import StoredLine
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from .draft import Draft
 from .relink import Wishes, complete, relink, store_defaults, stored_defaults
@@ -74,7 +74,8 @@ class Writer:
     def _start(self, request: Request) -> Draft:
         if other := self._names.get(request.name.casefold()):
             raise InputError(f"The name {request.name!r} differs from the line {other!r} only in case. Choose another.")
-        claim(request.name)
+        require_free(request.name)
+        drop_group(group_of(request.name))  # what a deleted line of this name left behind
         defaults = self._defaults or self.set_defaults(request.wishes, keep_choices=False)
         pins = self._default_pins(request.model or "netl", apart_from=request.wishes.pins)
         wishes = request.wishes.over(replace(defaults, pins=pins))
@@ -168,10 +169,7 @@ class Writer:
         linked = {
             link.provider.key for record in self.records.values() for link in record.links.values() if link.provider
         }
-        found = Activities.select(Activities.code).where(
-            Activities.database == DATABASE, Activities.code.startswith("builtin ")
-        )
-        for (code,) in list(found.tuples()):
+        for code in codes_in(DATABASE):
             role = builtin_role((DATABASE, code))
             if role and (DATABASE, code) not in linked and not users_of([code], limit=1):
                 rows = read_rows(DATABASE, None, [code])

@@ -13,6 +13,8 @@ import numpy as np
 from ..parameters.formulas import Value
 from ..parameters.schema import Exchange, Parameter, Process, positive
 
+DELIVERED = "delivered_t_per_year"
+
 # fmt: off
 SERVICE = Process(
     key="service",

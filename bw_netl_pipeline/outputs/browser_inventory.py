@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..brightway.bw2io_format import Formatter
-from ..brightway.rows import TAG
+from ..brightway.names import BROWSER_KEY, RECORD_KEY, TAG
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Key
 from ..messages import warn
-from ..stored.reader import Reader, StoredLine
-from ..stored.record import BROWSER_KEY, RECORD_KEY
+from ..stored.line import StoredLine
+from ..stored.reader import Reader
 from .browser_parameters import Layout
 from .files import EXCEL_CHARACTERS
 from .inventories import Inventory

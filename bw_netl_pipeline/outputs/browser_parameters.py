@@ -11,8 +11,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from bw2data.parameters import ActivityParameter, DatabaseParameter, ProjectParameter
-
+from ..brightway.groups import stored_fields
 from ..linking.catalog import DATABASE
 from ..parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_of
 from ..parameters.scopes import Computed, Scope, Variable, arguments_of
@@ -36,7 +35,7 @@ class Layout:
         self._lines = {line.rows.group: line.name for line in inventory.lines}
         self._names = self._choose_names(inventory)
         self.formulas = {row.id: self._formula(scope, str(row.formula)) for row, scope in inventory.formulas}
-        owners, stored = _sole_users(inventory), _stored_fields()
+        owners, stored = _sole_users(inventory), stored_fields()
         for variable in _inputs_first(inventory.variables):
             scope, name = variable
             row = {"name": self._names[variable], "amount": inventory.values[scope.name, name]}
@@ -126,13 +125,6 @@ def _sole_users(inventory: Inventory) -> dict[Variable, str]:
         else:
             needed_by_shared.update(arguments_of(variable))
     return owners
-
-
-def _stored_fields() -> dict[tuple[str, str], Row]:
-    """Comments, units and distributions, by group and name."""
-    fields = {("project", row.name): row.data for row in ProjectParameter.select()}
-    fields |= {(row.database, row.name): row.data for row in DatabaseParameter.select()}
-    return fields | {(row.group, row.name): row.data for row in ActivityParameter.select()}
 
 
 def _carried(fields: Mapping[str, Any]) -> Row:

@@ -18,8 +18,9 @@ from ..errors import InputError, listing
 from ..linking.catalog import DATABASE
 from ..messages import about_lines, warn
 from ..parameters.scopes import Scope, Variable, arguments_of, dependency_order, evaluate_variable
+from ..stored.line import StoredLine
 from ..stored.networks import Inputs, with_segments
-from ..stored.reader import Reader, StoredLine
+from ..stored.reader import Reader
 from ..stored.record import read_records
 from .files import write_table
 

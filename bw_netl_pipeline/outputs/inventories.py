@@ -9,7 +9,8 @@ from ..errors import InputError, listing
 from ..linking.catalog import DATABASE
 from ..messages import notice
 from ..parameters.scopes import dependency_order
-from ..stored.reader import Reader, StoredLine
+from ..stored.line import StoredLine
+from ..stored.reader import Reader
 
 
 class Inventory:

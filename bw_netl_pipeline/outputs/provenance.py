@@ -4,12 +4,11 @@ import platform
 from datetime import date
 from importlib.metadata import PackageNotFoundError, version
 
-import bw2data as bd
-
 from .. import __version__
+from ..brightway.projects import current_project, metadata_of
 from ..linking.builtin import is_screening
 from ..models.registry import CO2_MODELS
-from ..stored.reader import StoredLine
+from ..stored.line import StoredLine
 
 _SOURCES = (
     (CO2_MODELS, "NETL (2012). LCI unit process CO2 Pipeline Construction. U.S. Department of Energy."),
@@ -34,11 +33,9 @@ def citations(lines: list[StoredLine]) -> list[str]:
 
 
 def versions(lines: list[StoredLine]) -> dict[str, str]:
-    found = {"Date": date.today().isoformat(), "Project": bd.projects.current}
+    found = {"Date": date.today().isoformat(), "Project": current_project()}
     for name in sorted({exchange.input[0] for line in lines for exchange in line.rows.exchanges}):
-        found[f"Database {name}"] = (
-            f"last modified {str(bd.databases[name].get('modified', 'at an unknown time'))[:19]}"
-        )
+        found[f"Database {name}"] = f"last modified {str(metadata_of(name).get('modified', 'at an unknown time'))[:19]}"
     found |= {"bw_netl_pipeline": __version__, "Python": platform.python_version()}
     for package in ("bw2data", "bw2calc", "bw2io", "bw2parameters", "stats_arrays", "numpy", "scipy"):
         try:

@@ -21,12 +21,14 @@ from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.uncertain import require_count
 from ..messages import progress, warn
+from ..models.network import DELIVERED
 from ..parameters.formulas import UnsupportedFormula
 from ..project.line import Lines, read_lines
+from ..stored.line import StoredLine
 from ..stored.networks import with_segments
 from ..stored.overview import KINDS, link_table, parameter_table, summary
 from ..stored.problems import line_problems
-from ..stored.reader import DELIVERED, Reader, StoredLine
+from ..stored.reader import Reader
 from . import plots
 from .files import PathLike, output_path, replacing
 from .provenance import citations, versions

@@ -9,9 +9,10 @@ from ..analysis.impacts import by_biosphere, contribution_table, inventory_table
 from ..analysis.methods import Methods
 from ..analysis.system import System
 from ..parameters.guards import GUARDS
+from ..stored.line import StoredLine
 from ..stored.networks import with_segments
 from ..stored.overview import link_table, parameter_table
-from ..stored.reader import Reader, StoredLine
+from ..stored.reader import Reader
 from .files import table_rows
 from .provenance import versions
 

@@ -1,30 +1,29 @@
 """Install, add, find, link and remove lines."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
-from bw2data.parameters import DatabaseParameter
 
-from ..brightway.generations import Activities
-from ..brightway.rows import Rows, drop_group, read_rows
+from ..brightway.demo_project import prepare_demo_project
 from ..editing.relink import Wishes, stored_defaults
-from ..editing.transaction import Transaction, transaction
+from ..editing.removal import remove_lines
+from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer, read_model, require_new
-from ..errors import InputError, LinkError, ProjectError, listing
-from ..linking.builtin import BUILTIN, builtin_role
-from ..linking.catalog import DATABASE, Catalog
+from ..errors import InputError, LinkError
+from ..linking.builtin import BUILTIN
+from ..linking.catalog import Catalog
 from ..linking.ecoinvent import ecoinvent_databases, find_twin
 from ..linking.links import AUTO, read_pins
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
+from ..stored.line import StoredLine
 from ..stored.networks import with_segments
 from ..stored.overview import link_table
-from ..stored.ownership import abandoned_groups, dependents_of, users_of
-from ..stored.reader import Reader, StoredLine
-from ..stored.record import group_of, read_name, read_records
+from ..stored.reader import Reader
+from ..stored.record import read_name, read_records
 from .line import Line, Lines, read_lines
 
 _FIRST_LINES = {"co2": "netl", "gas": "gas"}
@@ -193,46 +192,11 @@ def remove(lines: Lines = None, *, everything: bool = False, segments: bool = Fa
         )
         if segments:
             chosen = with_segments(change.reader, chosen)
-        _refuse_segments(chosen)
-        doomed = [line.rows for line in chosen]
-        groups = [group_of(line.name) for line in chosen]
-        own = {code for line in chosen for code in line.blueprint.activities}
-        codes = {code for rows in doomed for code in rows.activities}
-        if everything:
-            codes = {
-                code for (code,) in Activities.select(Activities.code).where(Activities.database == DATABASE).tuples()
-            }
-            builtins = [code for code in codes if builtin_role((DATABASE, code))]
-            own.update(builtins)
-            doomed.append(read_rows(DATABASE, None, builtins))
-            groups.append(DATABASE)
-        users = [
-            *users_of(own),
-            *dependents_of(groups),
-            *(f"your activity {DATABASE}:{code}" for code in sorted(codes - own)),
-        ]
-        if users:
-            raise ProjectError(f"Nothing was removed. First delete or relink:{listing(users)}")
-        for rows in progress(doomed, "Removing"):
-            change.write(rows, Rows(DATABASE, rows.group))
-        if everything:
-            _drop_the_rest(change)
-        else:
-            Writer(change).finish()
+        remove_lines(change, chosen, everything=everything)
 
 
-def _refuse_segments(lines: list[StoredLine]) -> None:
-    names = {line.name for line in lines}
-    for network, record in read_records().items():
-        if network not in names and (inside := names.intersection(name for name, *_ in record.segments)):
-            raise ProjectError(
-                f"{min(inside)!r} is a segment of the network {network!r}. Remove the network too, or first import "
-                "its table again without that row."
-            )
-
-
-def _drop_the_rest(change: Transaction) -> None:
-    DatabaseParameter.delete().where(DatabaseParameter.database == DATABASE).execute()
-    for group in (*abandoned_groups([]), DATABASE):
-        drop_group(group)
-    change.drop_database = True
+def make_demo(name: str, report_step: Callable[[str], None]) -> None:
+    """Create the demo project, or finish it. What a user has changed in it stays."""
+    prepare_demo_project(name, report_step)
+    report_step("Writing the lines")
+    install()

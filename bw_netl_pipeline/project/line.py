@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
-import bw2data as bd
 import pandas as pd
 
+from ..brightway.nodes import activity_of
+from ..brightway.projects import current_project
 from ..editing.draft import Draft
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
@@ -15,10 +16,11 @@ from ..errors import InputError, ProjectError
 from ..linking.locations import read_location
 from ..messages import progress
 from ..parameters.inputs import find_inputs, read_distribution
+from ..stored.line import StoredLine
 from ..stored.networks import Inputs
 from ..stored.overview import link_table, parameter_table, summary
 from ..stored.problems import require_whole
-from ..stored.reader import Reader, StoredLine
+from ..stored.reader import Reader
 
 
 class Line:
@@ -32,16 +34,16 @@ class Line:
     _project: str
 
     def __init__(self, name: str) -> None:
-        vars(self).update(name=name, _project=bd.projects.current)
+        vars(self).update(name=name, _project=current_project())
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"Assigning {name} would not change the project. Use line.set({name}=...).")
 
     def _read(self, reader: Reader) -> StoredLine:
-        if bd.projects.current != self._project:
+        if current_project() != self._project:
             raise ProjectError(
                 f"The line {self.name!r} belongs to the project {self._project!r}, but the current project is "
-                f"{bd.projects.current!r}. Switch back, or call get_line again."
+                f"{current_project()!r}. Switch back, or call get_line again."
             )
         return reader.line(self.name)
 
@@ -61,7 +63,7 @@ class Line:
         key = line.key(process)
         if key[1] not in line.rows.activities:
             require_whole(line)
-        return bd.get_activity(key)
+        return activity_of(key)
 
     def parameters(self) -> pd.DataFrame:
         """Every parameter by name, with its current value, unit, meaning, origin, formula and distribution."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..brightway.generations import PROCESS_TYPE
-from ..brightway.rows import TAG, ExchangeRow, ParameterRow, Rows
+from ..brightway.names import TAG
+from ..brightway.rows import ExchangeRow, ParameterRow, Rows
 from ..linking.builtin import PROVIDERS, builtin_node, builtin_role
 from ..linking.catalog import DATABASE, Catalog, Key
 from ..linking.flows import find_flow

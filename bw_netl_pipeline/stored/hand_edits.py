@@ -2,7 +2,7 @@
 
 from ..brightway.rows import ExchangeRow, Rows
 from ..linking.catalog import Key
-from .reader import StoredLine
+from .line import StoredLine
 
 
 def role_exchanges(line: StoredLine, role: str) -> list[ExchangeRow]:

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from ..errors import InputError, listing
 from ..messages import about_lines, warn
-from ..models.network import net_inflows, pieces
+from ..models.network import DELIVERED, net_inflows, pieces
 from ..parameters.inputs import find_inputs
 from ..parameters.scopes import Variable
-from .reader import DELIVERED, Reader, StoredLine
+from .line import StoredLine
+from .reader import Reader
 
 
 def with_segments(reader: Reader, lines: list[StoredLine]) -> list[StoredLine]:

@@ -4,12 +4,14 @@ import pandas as pd
 
 from ..linking.builtin import BUILTIN
 from ..linking.roles import ROLES
+from ..models.network import DELIVERED
 from ..parameters.distributions import describe
 from ..parameters.guards import GUARDS
 from .blueprint import conversion_name
 from .hand_edits import repointed, role_exchanges
+from .line import StoredLine
 from .problems import require_whole
-from .reader import DELIVERED, Reader, StoredLine
+from .reader import Reader
 
 KINDS = {
     "netl": "CO2 pipeline, NETL model",

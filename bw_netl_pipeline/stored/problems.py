@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
 
-from ..brightway.generations import Exchanges
+from ..brightway.nodes import inputs_of
 from ..brightway.rows import ExchangeRow, stray_registrations
 from ..errors import InputError, LinkError, ProjectError
+from ..findings import REPAIR, Problem
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE, Key, Node
 from ..linking.flows import biospheres, biospheres_behind
@@ -17,30 +16,12 @@ from ..messages import warn
 from ..parameters.formulas import real_number
 from .blueprint import conversion_name
 from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
-from .reader import Reader, StoredLine
+from .line import StoredLine
+from .reader import Reader
 from .record import split_code
 
-REPAIR = "Run: netl-pipeline check --repair"
-Kind = Literal[
-    "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
-    "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
-    "copied activity", "orphaned group", "outdated database", "lost ids", "different score",
-]  # fmt: skip
 # With one of these, no score can be trusted.
 _BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")
-
-
-@dataclass(frozen=True)
-class Problem:
-    """One finding of `check`: the `line` it concerns, its `kind`, a `message`, and whether it was `repaired`."""
-
-    line: str | None
-    kind: Kind
-    message: str
-    repaired: bool = False
-
-    def __str__(self) -> str:
-        return f"Line {self.line!r}: {self.message}" if self.line else self.message
 
 
 def same_amount(stored: object, calculated: float) -> bool:
@@ -88,10 +69,7 @@ def _biospheres_of(reader: Reader, key: Key) -> list[str]:
         return [key[0]] if key[0] in known else biospheres_behind(reader.catalog, key[0])
     if other := reader.find(split_code(key[1])[0]):
         return [other.record.biosphere]
-    flows = Exchanges.select(Exchanges.input_database).where(
-        Exchanges.output_database == DATABASE, Exchanges.output_code == key[1]
-    )
-    return sorted({name for (name,) in flows.tuples()}.intersection(known))
+    return sorted({database for database, _ in inputs_of(DATABASE, [key[1]])}.intersection(known))
 
 
 def biosphere_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
@@ -163,9 +141,7 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
 
 def _builtin_problems(reader: Reader, line: StoredLine) -> list[Problem]:
     codes = [each.input[1] for each in line.rows.exchanges if builtin_role(each.input)]
-    flows = Exchanges.select(Exchanges.input_database, Exchanges.input_code)
-    keys = flows.where(Exchanges.output_database == DATABASE, Exchanges.output_code << codes).tuples()
-    if all(map(reader.catalog.get, keys)):
+    if all(map(reader.catalog.get, inputs_of(DATABASE, codes))):
         return []
     return [Problem(line.name, "missing provider", "its built-in providers emit flows that no longer exist.")]
 

@@ -2,73 +2,28 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
-
-import bw2data as bd
-from bw2data.parameters import ActivityParameter, DatabaseParameter, Group, ProjectParameter
 
 from ..brightway.catalog import ProjectCatalog
-from ..brightway.generations import reload_metadata, require_usable
+from ..brightway.groups import database_parameters, group_parameters, members_of, order_of, project_parameters
 from ..brightway.interpreter import interpret
-from ..brightway.rows import ExchangeRow, Rows, read_rows
+from ..brightway.projects import current_project, reload_metadata, require_usable
+from ..brightway.rows import ExchangeRow, ParameterRow, read_rows
+from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
-from ..linking.catalog import DATABASE, Key
-from ..models.network import delivered
+from ..linking.catalog import DATABASE
+from ..models.network import DELIVERED, delivered
 from ..parameters.distributions import uncertainty_of
 from ..parameters.formulas import Value, real_number
-from ..parameters.schema import Parameter
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
-from .blueprint import blueprint, linked_processes
-from .record import Record, code_of, codes_of, group_of, read_records, record_of, require_ours
-
-DELIVERED = "delivered_t_per_year"
+from .line import StoredLine
+from .record import codes_of, group_of, read_records, record_of
 
 
-@dataclass
-class StoredLine:
-    record: Record
-    rows: Rows
-
-    @property
-    def name(self) -> str:
-        return self.record.name
-
-    @cached_property
-    def blueprint(self) -> Rows:
-        return blueprint(self.record, self.rows.database)
-
-    @property
-    def follows_nodes(self) -> bool:
-        """Whether a network's tonnage still follows from its end nodes, and not from an edit."""
-        row, written = self.rows.parameters.get(DELIVERED), self.record.edits.get(DELIVERED)
-        untouched = row is None or written is None or row.definition == written["amount"]
-        return self.record.follows_nodes and untouched
-
-    def key(self, process: str | None = None) -> Key:
-        keys = [each.key for each in self.record.processes]
-        if process is not None and process not in keys:
-            raise InputError(f"The line {self.name!r} has no process {process!r}. {choices(process, keys)}")
-        return self.rows.database, code_of(self.name, process or keys[0])
-
-    def parameters(self) -> dict[str, Parameter]:
-        """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
-        known = {p.name: p for process in linked_processes(self.record) for p in process.parameters}
-        described = {}
-        for name in dict.fromkeys([*known, *self.rows.parameters]):
-            if (row := self.rows.parameters.get(name)) and not name.startswith("__dummy_"):
-                own = Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
-                value = float("nan") if row.definition is None else row.definition
-                described[name] = replace(known.get(name, own), value=value, uncertainty=uncertainty_of(row.data))
-        return described
-
-
-def _definition(row: Any) -> float | str | None:
+def _definition(row: ParameterRow) -> float | str | None:
     """A parameter's formula, or else its amount. In Brightway, those in its `data` go before its own."""
-    data = row.data if isinstance(row.data, dict) else {}
-    formula = data.get("formula", row.formula)
-    return formula if formula and isinstance(formula, str) else real_number(data.get("amount", row.amount))
+    formula = row.data.get("formula", row.formula)
+    return formula if formula and isinstance(formula, str) else real_number(row.data.get("amount", row.amount))
 
 
 class Reader:
@@ -103,7 +58,7 @@ class Reader:
         if names := list(read_records()):
             return names
         raise ProjectError(
-            f"The project {bd.projects.current!r} has no pipeline lines. If it is the right one, run install."
+            f"The project {current_project()!r} has no pipeline lines. If it is the right one, run install."
         )
 
     def replace(self, line: StoredLine) -> None:
@@ -131,17 +86,17 @@ class Reader:
     def group_scope(self, group: str) -> Scope:
         """Any activity parameter group, ours or not."""
         if group not in self._scopes:
-            rows = list(ActivityParameter.select().where(ActivityParameter.group == group))
-            self._new_scope(group, {row.name: row for row in rows}, rows[0].database if rows else DATABASE)
+            database = next((database for database, _ in members_of(group)), DATABASE)
+            self._new_scope(group, group_parameters(group), database)
         return self._scopes[group]
 
-    def _new_scope(self, group: str, rows: dict[str, Any], database: str) -> Scope:
+    def _new_scope(self, group: str, rows: dict[str, ParameterRow], database: str) -> Scope:
         # It is listed before its parents are read, since groups' orders may form a circle.
         scope = self._scopes[group] = self._read_scope(group, rows)
         scope.parents = self.parents(group, database)
         return scope
 
-    def _read_scope(self, name: str, rows: dict[str, Any]) -> Scope:
+    def _read_scope(self, name: str, rows: dict[str, ParameterRow]) -> Scope:
         scope = Scope(name, {each: _definition(row) for each, row in rows.items()})
         for each, row in rows.items():
             if uncertainty := uncertainty_of(row.data):
@@ -150,20 +105,18 @@ class Reader:
 
     def parents(self, name: str, database: str) -> list[Scope]:
         """The groups that a group's formulas fall back on, nearest first."""
-        group = Group.get_or_none(Group.name == name)
-        return [*map(self.group_scope, (group and group.order) or []), *self.outer_scopes(database)]
+        return [*map(self.group_scope, order_of(name)), *self.outer_scopes(database)]
 
     def outer_scopes(self, database: str) -> list[Scope]:
         """The parameters of a database, and those of the project."""
         if database not in self._outer:
-            rows = DatabaseParameter.select().where(DatabaseParameter.database == database)
-            scope = self._outer[database] = self._read_scope(database, {row.name: row for row in rows})
+            scope = self._outer[database] = self._read_scope(database, database_parameters(database))
             scope.parents, scope.is_database = [self._project_scope], True
         return [self._outer[database], self._project_scope]
 
     @cached_property
     def _project_scope(self) -> Scope:
-        return self._read_scope("project", {row.name: row for row in ProjectParameter.select()})
+        return self._read_scope("project", project_parameters())
 
     def evaluate(self, line: StoredLine) -> dict[str, float]:
         """Every parameter's value, from the formulas, whatever amounts are stored."""

@@ -1,4 +1,4 @@
-"""What a line remembers about itself, and the format version of the database.
+"""What a line remembers about itself.
 
 The record is JSON text in each of the line's activities. So it is written in the same transaction as
 they are, outlives the deletion of any one of them, and passes through bw2io's Excel format.
@@ -10,21 +10,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import bw2data as bd
-
-from ..brightway.generations import Activities
-from ..brightway.storage import require_known_columns
-from ..errors import InputError, ProjectError
+from ..brightway.names import GROUP_PREFIX, RECORD_KEY
+from ..brightway.nodes import nodes_in
+from ..errors import InputError
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
 from ..models.registry import PROCESS_KEYS, processes_of
 from ..parameters.schema import Process
 
-FORMAT_VERSION = 1
-FORMAT_KEY = "netl_format_version"
-BROWSER_KEY = "netl_for_activity_browser"  # marks an imported inventory that holds formulas, but no lines
-RECORD_KEY = "netl_line"
-GROUP_PREFIX = "netl_"
 _LONGEST_NAME = 100
 
 
@@ -101,8 +94,8 @@ def group_of(line: str, database: str = DATABASE) -> str:
 
 def read_records(database: str = DATABASE) -> dict[str, Record]:
     records: dict[str, Record] = {}
-    for row in Activities.select(Activities.code, Activities.data).where(Activities.database == database):
-        if split_code(row.code)[0] not in records and (record := record_of(row.code, row.data)):
+    for code, data in nodes_in(database):
+        if split_code(code)[0] not in records and (record := record_of(code, data)):
             records[record.name] = record
     return dict(sorted(records.items()))
 
@@ -115,27 +108,3 @@ def read_name(name: object) -> str:
             f"{name!r} cannot be a line's name. Use 1 to {_LONGEST_NAME} printable characters, without '::'."
         )
     return text
-
-
-def require_ours(database: str = DATABASE) -> None:
-    """Refuse a database of our name that someone else made, or that a later release wrote."""
-    require_known_columns(writing=False)
-    if database not in bd.databases:
-        return
-    if bd.databases[database].get(BROWSER_KEY) and not read_records(database):
-        raise ProjectError(
-            f"The database {database!r} is an inventory that was exported for Activity Browser, and it will not "
-            "be touched. Edit and calculate it there or in plain Brightway. To use this package as well, take "
-            "another project, or import the file under another database name."
-        )
-    version = bd.databases[database].get(FORMAT_KEY)
-    if version is None and not read_records(database):
-        raise ProjectError(
-            f"The project has a database {database!r} that this package did not make, and it will not be "
-            "touched. Rename that database, or use another project."
-        )
-    if version is not None and not (isinstance(version, int | float) and version <= FORMAT_VERSION):
-        raise ProjectError(
-            f"The database {database!r} has format version {version}, written by a newer release; this one "
-            f"reads up to {FORMAT_VERSION}. Upgrade bw_netl_pipeline."
-        )

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import bw2data as bd
 
-from ..brightway.bundled import BIOSPHERE, bundled_methods, write_biosphere, write_method
-from ..brightway.generations import open_project, processed_path, quiet
 from ..errors import ProjectError
-from .adding import install
+from .bundled import BIOSPHERE, bundled_methods, write_biosphere, write_method
+from .chatter import quiet
+from .files import processed_path
+from .projects import open_project
 
 _MARKER = "netl-pipeline-demo"  # a file in the project's folder; it lists the steps that are done
 _CATEGORIES = {
@@ -30,8 +31,8 @@ def _wanted(name: tuple[str, ...]) -> bool:
     return name[1] in _CATEGORIES.get(name[0], ()) and horizon
 
 
-def make_demo(name: str, report_step: Callable[[str], None]) -> None:
-    """Create the demo project, or finish it. What a user has changed in it stays."""
+def prepare_demo_project(name: str, report_step: Callable[[str], None]) -> None:
+    """Give the demo project its flows and methods, or finish that. What a user has changed in it stays."""
     if name in bd.projects:
         open_project(name)
     else:
@@ -54,5 +55,3 @@ def make_demo(name: str, report_step: Callable[[str], None]) -> None:
         key = tuple(method["name"])
         if key not in bd.methods or not processed_path(bd.Method(key)).exists():
             write_method(method)
-    report_step("Writing the lines co2 and gas")
-    install()

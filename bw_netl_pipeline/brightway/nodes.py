@@ -1,0 +1,87 @@
+"""Questions about activities and exchanges, answered in plain values."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import bw2data as bd
+
+from ..linking.catalog import Key
+from .edge_types import production_types
+from .generations import Activities, Exchanges
+from .names import RECORD_KEY
+from .sql import select_in
+
+
+def activity_of(key: Key) -> Any:
+    """Brightway's own object, for the user."""
+    return bd.get_activity(key)
+
+
+def data_of(key: Key) -> dict[str, Any] | None:
+    row = Activities.get_or_none(Activities.database == key[0], Activities.code == key[1])
+    return row.data if row else None
+
+
+def nodes_in(database: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's code and data."""
+    return iter(Activities.select(Activities.code, Activities.data).where(Activities.database == database).tuples())
+
+
+def codes_in(database: str, among: Collection[str] | None = None) -> list[str]:
+    query = Activities.select(Activities.code).where(Activities.database == database).tuples()
+    return [code for (code,) in (query if among is None else select_in(query, Activities.code, among))]
+
+
+def count_nodes(database: str) -> int:
+    return Activities.select(Activities.id).where(Activities.database == database).count()
+
+
+def has_records(database: str) -> bool:
+    """Whether a database holds an activity of a line."""
+    return any(isinstance(data.get(RECORD_KEY), str) for _, data in nodes_in(database))
+
+
+def nodes_with_products(products: Collection[str]) -> list[tuple[Key, dict[str, Any]]]:
+    """In any database."""
+    return [((row.database, row.code), row.data) for row in Activities.select().where(Activities.product << products)]
+
+
+def inputs_of(database: str, codes: Collection[str]) -> set[Key]:
+    """All that the exchanges of some activities name."""
+    query = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
+        Exchanges.output_database == database
+    )
+    return set(select_in(query.tuples(), Exchanges.output_code, codes))
+
+
+def consumers_of(database: str, codes: Collection[str]) -> set[Key]:
+    """The activities with an exchange that names any of some nodes."""
+    query = Exchanges.select(Exchanges.output_database, Exchanges.output_code).where(
+        Exchanges.input_database == database
+    )
+    return set(select_in(query.tuples(), Exchanges.input_code, codes))
+
+
+def dangling_links(database: str) -> list[tuple[Key, str]]:
+    """Other databases' activities, each with a code that it takes from this one and that does not exist."""
+    there = Activities.select(Activities.code).where(Activities.database == database)
+    links = Exchanges.select(Exchanges.output_database, Exchanges.output_code, Exchanges.input_code).where(
+        Exchanges.input_database == database, Exchanges.output_database != database, Exchanges.input_code.not_in(there)
+    )
+    return [((name, code), gone) for name, code, gone in sorted(set(links.tuples()))]
+
+
+def products_of(key: Key) -> list[Key]:
+    """What an activity's production exchanges name."""
+    outputs = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
+        Exchanges.output_database == key[0], Exchanges.output_code == key[1], Exchanges.type << production_types()
+    )
+    return sorted(set(outputs.tuples()))
+
+
+def makers_of(key: Key) -> list[Key]:
+    """The activities whose production exchanges name a node."""
+    makers = Exchanges.select(Exchanges.output_database, Exchanges.output_code).where(
+        Exchanges.input_database == key[0], Exchanges.input_code == key[1], Exchanges.type << production_types()
+    )
+    return sorted(set(makers.tuples()))

@@ -1,0 +1,51 @@
+"""One line: its record, and the rows that the project holds for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..brightway.rows import Rows
+from ..errors import InputError, choices
+from ..linking.catalog import Key
+from ..models.network import DELIVERED
+from ..parameters.distributions import uncertainty_of
+from ..parameters.schema import Parameter
+from .blueprint import blueprint, linked_processes
+from .record import Record, code_of
+
+
+@dataclass
+class StoredLine:
+    record: Record
+    rows: Rows
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @cached_property
+    def blueprint(self) -> Rows:
+        return blueprint(self.record, self.rows.database)
+
+    @property
+    def follows_nodes(self) -> bool:
+        """Whether a network's tonnage still follows from its end nodes, and not from an edit."""
+        row, written = self.rows.parameters.get(DELIVERED), self.record.edits.get(DELIVERED)
+        untouched = row is None or written is None or row.definition == written["amount"]
+        return self.record.follows_nodes and untouched
+
+    def key(self, process: str | None = None) -> Key:
+        keys = [each.key for each in self.record.processes]
+        if process is not None and process not in keys:
+            raise InputError(f"The line {self.name!r} has no process {process!r}. {choices(process, keys)}")
+        return self.rows.database, code_of(self.name, process or keys[0])
+
+    def parameters(self) -> dict[str, Parameter]:
+        """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
+        known = {p.name: p for process in linked_processes(self.record) for p in process.parameters}
+        described = {}
+        for name in dict.fromkeys([*known, *self.rows.parameters]):
+            if (row := self.rows.parameters.get(name)) and not name.startswith("__dummy_"):
+                own = Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
+                value = float("nan") if row.definition is None else row.definition
+                described[name] = replace(known.get(name, own), value=value, uncertainty=uncertainty_of(row.data))
+        return described
