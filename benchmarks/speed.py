@@ -1,7 +1,7 @@
 """Sweeps, Sobol, Monte Carlo and linking, beside lca_algebraic and plain Brightway 2.5, in one run.
 
     pip install . lca-algebraic-bw25
-    python benchmarks/speed.py [--technosphere FILE]
+    python benchmarks/speed.py
 
 Each case runs in a process of its own, on one throwaway project. Times are the best of three.
 """
@@ -17,7 +17,6 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 PROJECT = "benchmark"
@@ -42,12 +41,12 @@ def scenarios(count: int) -> dict[str, Any]:
     return {name: random.uniform(*ends, count) for name, ends in RANGES.items()}
 
 
-def set_up(technosphere: str) -> dict[str, float]:
+def set_up() -> dict[str, float]:
     import synthetic
 
     import bw_netl_pipeline as netl
 
-    synthetic.write_project(PROJECT, Path(technosphere) if technosphere else None)
+    synthetic.write_project(PROJECT)
     seconds = best(netl.install, repeats=1)
     for number in range(9):
         netl.add_co2_line(f"line {number}", length_km=100 + 10 * number, flow_t_per_day=5000)
@@ -187,8 +186,8 @@ def measure(*case: object) -> dict[str, float]:
     return result
 
 
-def compare(technosphere: str) -> None:
-    linking = measure("set_up", technosphere)
+def compare() -> None:
+    linking = measure("set_up")
     million, ten_million = measure("our_sweep", MILLION), measure("our_sweep", 10 * MILLION)
     engineered, floor = measure("our_sweep", MILLION, "engineered"), measure("bare_numpy")
     peer, sobol, peer_sobol = measure("algebraic", "sweep"), measure("our_sobol"), measure("algebraic", "sobol")
@@ -221,7 +220,6 @@ def compare(technosphere: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--technosphere", default="", help="a Python file whose technosphere() gives the matrix")
     parser.add_argument("--case", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
@@ -229,4 +227,4 @@ if __name__ == "__main__":
     else:
         with tempfile.TemporaryDirectory() as folder:
             os.environ["BRIGHTWAY2_DIR"] = folder
-            compare(options.technosphere)
+            compare()

@@ -1,7 +1,7 @@
 """A throwaway project with an ecoinvent-sized, made-up background and ten methods."""
 
-import runpy
-from pathlib import Path
+import math
+from collections.abc import Iterator
 
 import bw2data as bd
 import numpy as np
@@ -10,18 +10,40 @@ from bw_netl_pipeline.linking.flows import COMPARTMENT, FLOWS
 from bw_netl_pipeline.linking.roles import ROLES
 
 ACTIVITIES, EXTRA_FLOWS, EMISSIONS_EACH = 20_000, 1500, 20
+SECTOR_SIZE, HUBS, CORE = 25, 60, round(0.6 * ACTIVITIES)
+# Shares of an activity's inputs. The time to factorize is very sensitive to these, and to the number of hubs.
+HUB_SHARE, FAR_SHARE = 0.55, 0.016
+MEDIAN_INPUTS, INPUTS_SPREAD, MOST_INPUTS = 8.6, 0.9, 150
+AMOUNT_SPREAD, TOTAL_INPUT = 1.5, (0.2, 0.8)
 METHODS = [("benchmark", f"category {number}", "score") for number in range(10)]
 _UNITS = {"kg": "kilogram", "kWh": "kilowatt hour", "MJ": "megajoule", "tkm": "ton kilometer"}
 
 
-def simple_technosphere() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Suppliers, consumers and amounts: each activity buys from its neighbours and from a few markets."""
+def _suppliers(buyer: int, hubs: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Hubs stand for markets of power, heat and freight. Nobody buys from outside the core, except its own sector."""
+    count = min(math.ceil(random.lognormal(math.log(MEDIAN_INPUTS), INPUTS_SPREAD)), MOST_INPUTS)
+    from_hubs, from_core, from_sector = random.multinomial(count, [HUB_SHARE, FAR_SHARE, 1 - HUB_SHARE - FAR_SHARE])
+    sector_start = buyer - buyer % SECTOR_SIZE
+    chosen = [
+        random.choice(hubs, from_hubs),
+        random.choice(CORE, from_core),
+        sector_start + random.choice(SECTOR_SIZE, from_sector),
+    ]
+    return np.setdiff1d(np.concatenate(chosen), [buyer])
+
+
+def technosphere() -> Iterator[tuple[int, int, float]]:
+    """Supplier, buyer and amount of each input, in a matrix shaped like ecoinvent's."""
     random = np.random.default_rng(0)
-    buyers = np.arange(ACTIVITIES).repeat(12)
-    neighbours = (buyers + random.integers(1, 30, buyers.size)) % ACTIVITIES
-    markets = random.integers(1, 50, buyers.size) * 397
-    sellers = np.where(np.arange(buyers.size) % 2, neighbours, markets)
-    return sellers, buyers, random.uniform(0, 1 / 12, buyers.size)
+    hubs = random.choice(CORE, HUBS, replace=False)
+    number_of = random.permutation(ACTIVITIES).tolist()  # so that a solver gains nothing from the order
+    for buyer in range(ACTIVITIES):
+        suppliers = _suppliers(buyer, hubs, random)
+        sizes = random.lognormal(sigma=AMOUNT_SPREAD, size=suppliers.size)
+        # Less than one unit goes into each unit made, so every loop converges.
+        total = random.uniform(*TOTAL_INPUT)
+        for supplier, size in zip(suppliers, sizes, strict=True):
+            yield number_of[supplier], number_of[buyer], total * size / sizes.sum()
 
 
 def _uncertain(source: tuple[str, str], amount: float, kind: str) -> dict:
@@ -29,8 +51,7 @@ def _uncertain(source: tuple[str, str], amount: float, kind: str) -> dict:
     return {"input": source, "amount": float(amount), "type": kind, **fields}
 
 
-def write_project(name: str, technosphere: Path | None) -> None:
-    """`technosphere` is a Python file whose `technosphere()` replaces `simple_technosphere`."""
+def write_project(name: str) -> None:
     bd.projects.set_current(name)
     random = np.random.default_rng(0)
     names = {uuid: label for uuid, label, *_ in FLOWS.values()} | {f"f{n}": f"flow {n}" for n in range(EXTRA_FLOWS)}
@@ -49,8 +70,7 @@ def write_project(name: str, technosphere: Path | None) -> None:
         label = f"activity {number}"
         nodes.append({"name": label, "reference product": label, "unit": "kilogram", "location": "GLO"})
         nodes[-1]["exchanges"] = exchanges
-    matrix = runpy.run_path(str(technosphere))["technosphere"]() if technosphere else simple_technosphere()
-    for seller, buyer, amount in zip(*matrix, strict=True):
+    for seller, buyer, amount in technosphere():
         nodes[buyer]["exchanges"].append(_uncertain(("background", str(seller)), amount, "technosphere"))
     # A few activities take ecoinvent's names, so that `install` has to find them.
     for node, role in zip(nodes[100::100], (role for role in ROLES.values() if role.providers), strict=False):
