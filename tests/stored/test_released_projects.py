@@ -1,0 +1,110 @@
+"""Projects that release 0.1.0 wrote open whole, are not converted by reading, and keep their numbers."""
+
+import bw2calc as bc
+import bw2data as bd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import bw_netl_pipeline as netl
+from bw_netl_pipeline.cli import app
+from tests.released import open_format_1
+from tests.support import CLIMATE, OURS, activity, our_score, snapshot, stored
+
+
+@pytest.fixture
+def facts():
+    return open_format_1()
+
+
+def assert_released_scores(facts):
+    """Ours and plain Brightway's, for every line and for the user's activity that links to them."""
+    methods, lines, users = facts["methods"], facts["lines"], facts["users_activity"]
+    table = netl.lcia(methods=methods)
+    for name, line in lines.items():
+        assert table.loc[table["line"] == name, "score"].tolist() == approx(line["lcia"], rel=1e-9, abs=0), name
+    wanted = {(OURS, line["code"]): line["bw2calc"] for line in lines.values()} | {users["key"]: users["bw2calc"]}
+    for index, method in enumerate(methods):
+        lca = bc.LCA({activity(users["key"]): 1}, method)
+        lca.lci()
+        lca.lcia()
+        for key, scores in wanted.items():
+            lca.redo_lcia({getattr(activity(key), "id", key): 1})
+            assert lca.score == approx(scores[index], rel=1e-6, abs=0), key
+
+
+def problems(**options):
+    return [[problem.line, problem.kind] for problem in netl.check(**options)]
+
+
+def test_it_opens_whole_with_the_same_scores(facts):
+    found = {line.name: (line.model, [each.name for each in line.segments]) for line in netl.list_lines()}
+    assert found == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
+    assert problems() == facts["problems"] == [["trimmed", "deleted exchange"]]
+    assert_released_scores(facts)
+    north, edited = netl.get_line("north"), netl.get_line("edited").parameters()
+    assert north.parameters().loc["length_km", "distribution"].startswith("triangular")
+    providers = north.links().set_index("role")["provider"]
+    assert (providers["steel"], providers["captured_co2"]) == ("steel by the tonne", "capture")
+    assert edited.loc["steel_kg", "formula"].endswith("* steel_margin + crossings_kg")
+    assert edited.loc["crossings_kg", "value"] == 250_000
+
+
+def analyse(folder):
+    netl.lcia()
+    netl.sweep("edited", grid={"length": ["100 km", "200 km"]})
+    netl.sweep("hub", grid={"vented_share": [0, 1]})
+    netl.montecarlo(["north", "tuned", "hub"], iterations=20)
+
+
+def look_and_install_again(folder):
+    netl.check()
+    shown = CliRunner().invoke(app, ["show", "-p", bd.projects.current, "edited", "hub"], catch_exceptions=False)
+    assert shown.exit_code == 0
+    netl.install()
+
+
+def write_files(folder):
+    netl.report(folder / "report.html", ["edited", "given"], methods=CLIMATE, iterations=20)
+    for kind in ("results", "inventory", "scenarios"):
+        netl.export(folder / f"{kind}.xlsx", ["edited", "given"], kind=kind)
+
+
+@pytest.mark.parametrize("read", [analyse, look_and_install_again, write_files])
+def test_reading_changes_nothing(facts, read, tmp_path):
+    before = snapshot()
+    read(tmp_path)
+    after = snapshot()
+    assert after == before
+    assert after["databases"][OURS]["netl_format_version"] == 1
+
+
+def test_scores_return_after_setting_an_input_and_back(facts):
+    changes = dict.fromkeys(["north", "built", "tuned", "edited", "trimmed"], "length_km")
+    changes |= {"field": "fuel_share", "trunk": "flow_t_per_day", "given": "delivered_t_per_year"}
+    for name, parameter in changes.items():
+        line, value = netl.get_line(name), stored(name)[parameter]
+        line.set(**{parameter: value * 1.1})
+        assert our_score(line) != approx(facts["lines"][name]["lcia"][0], rel=1e-4), name
+        line.set(**{parameter: value})
+    assert_released_scores(facts)
+
+
+def test_scores_stay_through_link(facts):
+    theirs = snapshot(theirs_only=True)
+    netl.link(["edited", "hub"], links={"steel": ("my study", "steel by the tonne")})
+    assert our_score("edited") != approx(facts["lines"]["edited"]["lcia"][0], rel=1e-4)
+    netl.link(["edited", "hub"], links={"steel": "auto"})
+    netl.link(background="builtin")
+    assert_released_scores(facts)
+    assert snapshot(theirs_only=True) == theirs
+
+
+def test_scores_stay_through_repair(facts):
+    for code in ("edited-construction", "trunk-construction", "north-construction"):
+        exchange = next(iter(activity(code).technosphere()))
+        exchange["amount"] *= 2
+        exchange.save()
+    assert {problem.line for problem in netl.check(repair=True) if problem.repaired} >= {"edited", "trunk", "north"}
+    assert problems() == facts["problems"]
+    assert_released_scores(facts)
