@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
     from .analysis.sweeps import Sweeper, sweep
+    from .analysis.upgrading import upgrade
     from .findings import Problem
     from .outputs.exports import export
     from .outputs.plots import (
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
         plot_tornado,
     )
     from .outputs.report import report
-    from .project.adding import add_co2_line, add_gas_line, get_line, install, link, list_lines, remove
+    from .project.adding import add_co2_line, add_gas_line, get_line, list_lines, remove
     from .project.line import Line
+    from .project.linking import install, link
     from .readers.importing import ImportResult, add_lines
 
 __version__ = "0.1.0"
@@ -33,7 +35,7 @@ __all__ = [
     "Problem", "ProjectError", "Sweeper", "add_co2_line", "add_gas_line", "add_lines", "check", "contributions",
     "export", "get_line", "install", "inventory", "lcia", "link", "list_lines", "montecarlo",
     "plot_contributions", "plot_map", "plot_montecarlo", "plot_segments", "plot_sobol", "plot_sweep",
-    "plot_tornado", "remove", "report", "sensitivity", "sweep", "swings",
+    "plot_tornado", "remove", "report", "sensitivity", "sweep", "swings", "upgrade",
 ]  # fmt: skip
 
 # Importing Brightway takes a second and opens its data directory, so names are loaded on first use.
@@ -48,7 +50,9 @@ _MODULES = {
     "outputs.report": "report",
     "analysis.crosscheck": "check",
     "project.line": "Line",
-    "project.adding": "add_co2_line add_gas_line get_line install link list_lines remove",
+    "project.adding": "add_co2_line add_gas_line get_line list_lines remove",
+    "project.linking": "install link",
+    "analysis.upgrading": "upgrade",
     "findings": "Problem",
 }
 

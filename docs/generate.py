@@ -24,17 +24,16 @@ def _table(header: list[str], rows: list[list[Any]]) -> str:
 
 
 def parameters() -> str:
-    from bw_netl_pipeline.models.network import SERVICE
-    from bw_netl_pipeline.models.registry import MODELS
+    from bw_netl_pipeline.models.registry import all_models, newest
+    from bw_netl_pipeline.stored.overview import title_of
 
-    titles = {"netl": "CO2 line, NETL model", "engineering": "CO2 line, engineering model", "gas": "Gas line"}
     sections = []
-    for model, processes in MODELS.items():
-        own = [p for process in (*processes, *[SERVICE] * (model == "network")) for p in process.parameters]
+    for model in dict.fromkeys(map(newest, all_models())):
+        own = [p for process in model.line_processes(is_segment=True) for p in process.parameters]
         inputs = [[f"`{p.name}`", f"{p.value:.8g}", p.unit, p.bounds, p.origin, p.meaning] for p in own if p.is_input]
         derived = [[f"`{p.name}`", p.unit, p.origin, p.meaning, f"`{p.value}`"] for p in own if not p.is_input]
         sections += [
-            f"## {titles.get(model, 'Network, and its segments')}",
+            f"## {title_of(model)[0].upper()}{title_of(model)[1:]}",
             _table(["Input", "Default", "Unit", "Range", "Origin", "Meaning"], inputs),
             _table(["Calculated", "Unit", "Origin", "Meaning", "Formula"], derived),
         ]
@@ -96,7 +95,7 @@ def regenerated(page: Path) -> str:
 
 def main() -> None:
     import bw_netl_pipeline as netl
-    from bw_netl_pipeline.project.adding import make_demo
+    from bw_netl_pipeline.project.linking import make_demo
 
     make_demo("manual", print)
     for page in DOCS.glob("*.md"):

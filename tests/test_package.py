@@ -1,8 +1,10 @@
-"""The public surface, and the direction of imports."""
+"""The public surface, and the rules of the layout."""
 
 import ast
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.linking.roles import ROLES
+from bw_netl_pipeline.models.registry import all_models, process_keys
 from tests.support import ROOT
 
 PACKAGE = ROOT / "bw_netl_pipeline"
@@ -12,29 +14,58 @@ LAYERS = [
 ]  # fmt: skip
 
 
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+BRIGHTWAY = {"bw2data", "bw2calc", "bw2io", "bw2parameters", "bw_processing", "matrix_utils", "peewee", "sqlite3"}
+# What brightway/ has of peewee's and Brightway's own objects.
+RAW = {"Activities", "Exchanges", "inventory_db", "LEGACY", "select_in"}
+
+
 def test_the_public_names():
     names = """ImportResult InputError Line LinkError MonteCarloResult PipelineError PipelineWarning Problem
         ProjectError Sweeper add_co2_line add_gas_line add_lines check contributions export get_line install inventory
         lcia link list_lines montecarlo plot_contributions plot_map plot_montecarlo plot_segments
-        plot_sobol plot_sweep plot_tornado remove report sensitivity sweep swings"""
+        plot_sobol plot_sweep plot_tornado remove report sensitivity sweep swings upgrade"""
     assert netl.__all__ == names.split()
     assert [getattr(netl, name).__name__ for name in netl.__all__] == netl.__all__
 
 
+def layer_of(path):
+    return path.relative_to(PACKAGE).parts[0]
+
+
+def nodes_of(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level != 1:
-            yield (node.module or "").partition(".")[0] if node.level or node.module != "io" else ""
+    """The packages that a file imports, ours by their name in the layout, and the names that it takes."""
+    folders = path.relative_to(PACKAGE).parts[:-1]
+    for node in nodes_of(path):
+        if isinstance(node, ast.ImportFrom):
+            start = folders[: len(folders) - node.level + 1] if node.level else ()
+            yield (*start, *(node.module or "").split("."))[0]
+            yield from (alias.name for alias in node.names if alias.name in RAW)
         elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names if alias.name != "io")
+            yield from (alias.name.partition(".")[0] for alias in node.names)
 
 
 def test_imports_point_one_way():
-    for rank, layer in enumerate(LAYERS):
-        forbidden = {*LAYERS[rank + 1 :], *(["bw2data", "bw2calc", "bw2io"] if rank < 2 else [])}
-        for path in (PACKAGE / layer).glob("*.py"):
-            assert not forbidden & set(imports_of(path)), path
+    assert {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()} == set(LAYERS)
+    for path in SOURCES:
+        if path.parent != PACKAGE:
+            assert not set(LAYERS[LAYERS.index(layer_of(path)) + 1 :]) & set(imports_of(path)), path
 
 
-def test_one_package_tells_the_generations_apart():
-    assert {path.parent.name for path in PACKAGE.rglob("*.py") if "LEGACY" in path.read_text("utf-8")} == {"project"}
+def test_one_package_imports_brightway():
+    assert {layer_of(path) for path in SOURCES if (BRIGHTWAY | RAW) & set(imports_of(path))} == {"brightway"}
+
+
+def test_only_the_models_and_the_tables_of_linking_name_a_model_a_process_or_a_role():
+    names = {*(model.key for model in all_models()), *process_keys(), *ROLES}
+    names.remove("network")  # which is also the name of an option
+    tables = {PACKAGE / "linking" / name for name in ("roles.py", "builtin.py")}
+    for path in (path for path in SOURCES if layer_of(path) != "models" and path not in tables):
+        texts = {node.value for node in nodes_of(path) if isinstance(node, ast.Constant)}
+        assert not names & texts, path
+    template = (PACKAGE / "outputs" / "templates" / "report.html").read_text(encoding="utf-8")
+    assert not [name for name in names if f'"{name}"' in template]

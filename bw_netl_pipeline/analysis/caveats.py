@@ -3,7 +3,8 @@
 from ..linking.builtin import builtin_role, supports
 from ..linking.catalog import Key
 from ..messages import about_lines, notice, warn
-from ..models.registry import CO2_MODELS
+from ..models.model import Model
+from ..models.registry import fluids, newest
 from ..stored.networks import doubts
 from ..stored.record import split_code
 from .methods import Method
@@ -13,28 +14,6 @@ UNSUPPORTED = "not supported by the screening background"
 _SCREENING = (
     "Screening result: the built-in background (USLCI; credit DOE/NREL/Alliance) has only greenhouse gases and "
     "criteria air pollutants, from 1992 to 2014. Link ecoinvent for a full assessment."
-)
-_VENTING = (
-    "NETL assumes that the whole line is vented at each inspection. That is often half or more of transport's "
-    "climate score, and far above published leakage rates; vented_share scales it."
-)
-_NO_CAPTURE = "Capture is not included: the role captured_co2 is a burden-free placeholder."
-_UNEQUAL_CAPTURE = "capture is not included, while other CO2 lines here include it. Their totals cannot be compared"
-_UPPER_BOUND = (
-    "Upstream gas datasets already hold some field compression, so adding the wellhead compressor gives an upper "
-    "bound; compressed_share scales it."
-)
-_LEAST_WALL = "The engineering model uses the thinnest wall allowed, so its steel is a lower bound."
-_JUNCTIONS = (
-    "Each engineered segment starts at the inlet pressure, and no pump is counted at a junction. "
-    "Give boosters where the network has them."
-)
-_MIXED_MODELS = (
-    "These lines use both CO2 models, which differ in steel and in what they include. Compare routes within one."
-)
-POWER_LAW = (
-    "NETL's pigging power law depends on how a route is cut into segments: two halves vent 21% less than the "
-    "whole. The engineering model's venting adds up."
 )
 
 
@@ -48,33 +27,67 @@ def rests_on_screening(notes: list[str]) -> bool:
 
 def caveats(system: System, roots: list[Key]) -> list[str]:
     """The standing assumptions that bear on these results."""
-    found = []
-    with_capture: list[str] = []
-    without_capture: list[str] = []
-    for root in roots:
-        chain = system.foreground.chain(root)
-        processes = {split_code(vertex.key[1]) for vertex in chain if vertex.line}
-        for name, process in sorted(processes):
-            line = system.foreground.lines[name]
-            values = system.reader.evaluate(line)
-            applies = {
-                _VENTING: process == "pigging" and values["vented_share"] == 1,
-                _UPPER_BOUND: process == "wellhead" and values["compressed_share"] > 0,
-                _LEAST_WALL: process == "construction" and values.get("known_wall_mm") == 0,
-                _JUNCTIONS: process == "service" and values.get("known_boosters") == -1,
-                POWER_LAW: process == "service" and line.record.model == "netl",
-            }
-            found += [text for text, holds in applies.items() if holds]
-        placeholder = any(builtin_role(vertex.key) == "captured_co2" and not vertex.edges for vertex in chain)
-        if any(process in ("pigging", "network") for _, process in processes):
-            (without_capture if placeholder else with_capture).append(split_code(root[1])[0])
-        found[:0] = [_SCREENING] if system.is_screening(root) else []
-    if without_capture and with_capture:
-        found.insert(0, about_lines(without_capture, _UNEQUAL_CAPTURE))
-    elif without_capture:
-        found.append(_NO_CAPTURE)
-    models = {line.record.model for line in system.foreground.lines.values()}
-    return list(dict.fromkeys(found)) + ([_MIXED_MODELS] if models >= set(CO2_MODELS) else [])
+    screening = [_SCREENING] if any(map(system.is_screening, roots)) else []
+    unequal, left_out = _source_caveats(system, roots)
+    models = list(dict.fromkeys(line.model for line in system.foreground.lines.values() if not line.model.is_network))
+    mixed = [
+        one.fluid.mixed_models
+        for one in models
+        for other in models
+        if one.fluid is other.fluid and one.key != other.key
+    ]
+    found = [*unequal, *screening, *_process_caveats(system), *left_out, *mixed]
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _process_caveats(system: System) -> list[str]:
+    found: dict[str, None] = {}
+    for vertex in sorted(system.foreground.vertices.values(), key=lambda vertex: vertex.key):
+        if vertex.line:
+            process = vertex.line.process(split_code(vertex.key[1])[1])
+            for caveat in (each for each in process.caveats if each.text not in found):
+                scope = system.reader.scope(vertex.line)
+                if not caveat.when or system.reader.values.of_formula(scope, caveat.when, "a caveat"):
+                    found[caveat.text] = None
+    return list(found)
+
+
+def _source_caveats(system: System, roots: list[Key]) -> tuple[list[str], list[str]]:
+    """Where a fluid comes free of burden in only some of the results, and where it does in all."""
+    unequal, left_out = [], []
+    for fluid in fluids():
+        if not (source := fluid.source):
+            continue
+        counted, free = list[str](), list[str]()
+        for root in roots:
+            chain = system.foreground.chain(root)
+            if any(edge.row and edge.row.tag == f"role {source.role}" for vertex in chain for edge in vertex.edges):
+                is_free = any(builtin_role(vertex.key) == source.role and not vertex.edges for vertex in chain)
+                (free if is_free else counted).append(split_code(root[1])[0])
+        if free and counted:
+            text = f"{source.label} is not included, while other {fluid.name} lines here include it"
+            unequal.append(about_lines(free, f"{text}. Their totals cannot be compared"))
+        elif free:
+            text = f"the role {source.role} is a burden-free placeholder"
+            left_out.append(f"{source.label.capitalize()} is not included: {text}.")
+    return unequal, left_out
+
+
+def revision_notes(system: System) -> tuple[list[str], list[str]]:
+    """For lines with an older revision: a warning if it has known faults, and else a notice."""
+    outdated: dict[Model, list[str]] = {}
+    for line in system.foreground.lines.values():
+        outdated.setdefault(line.model, []).append(line.name)
+    warnings, notices = list[str](), list[str]()
+    for model, names in outdated.items():
+        if (latest := newest(model)) is not model:
+            faults = f" {model.faults}" if model.faults else ""
+            text = (
+                f"revision {model.revision} of the {model.key} model.{faults} Revision {latest.revision} is newer; "
+                "to see what it changes, run: netl-pipeline upgrade --dry-run"
+            )
+            (warnings if faults else notices).append(about_lines(names, text).removesuffix("."))
+    return warnings, notices
 
 
 def range_warnings(system: System) -> list[str]:
@@ -99,7 +112,9 @@ def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[s
     networks = [line for line in system.foreground.lines.values() if line.record.segments]
     warnings = [text for network in networks for text in doubts(system.reader, network)]
     warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, roots)]
-    standing = caveats(system, roots)
+    faulty, older = revision_notes(system)
+    warnings[:0] = faulty
+    standing = [*caveats(system, roots), *older]
     for text in warnings:
         warn(text)
     for text in standing:

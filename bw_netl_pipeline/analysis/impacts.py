@@ -9,11 +9,11 @@ import pandas as pd
 from ..brightway.ids import keys_of
 from ..errors import InputError, choices
 from ..linking.catalog import DATABASE, Key
-from ..models.network import DELIVERED
-from ..models.registry import PROCESS_KEYS
+from ..models.model import DELIVERED, LENGTH, SERVICE
+from ..models.registry import process_keys
 from ..project.line import Lines, read_lines
 from ..stored.line import StoredLine
-from ..stored.networks import with_segments
+from ..stored.networks import revision_of, with_segments
 from ..stored.reader import Reader
 from ..stored.record import split_code
 from .caveats import announce, method_note
@@ -31,7 +31,7 @@ def targets_of(reader: Reader, lines: Lines, process: str | None) -> list[Target
     if process is not None and lines is None:
         chosen = [line for line in chosen if process in [each.key for each in line.record.processes]]
         if not chosen:
-            raise InputError(f"No line has a process {process!r}. {choices(process, PROCESS_KEYS)}")
+            raise InputError(f"No line has a process {process!r}. {choices(process, process_keys())}")
     return [(line, process) for line in chosen]
 
 
@@ -49,7 +49,11 @@ def process_of(target: Target) -> str:
 
 def per_of(target: Target) -> str:
     """The unit of activity that a score is for."""
-    return next(_PER[each.unit] for each in target[0].record.processes if each.key == process_of(target))
+    return _PER[target[0].process(target[1]).unit]
+
+
+def revisions_of(reader: Reader, targets: list[Target]) -> dict[str, int]:
+    return {line.name: revision_of(reader, line) for line, _ in targets}
 
 
 def _tabulate(
@@ -59,13 +63,15 @@ def _tabulate(
     table: Callable[[System, list[Target]], pd.DataFrame],
     **options: Any,
 ) -> pd.DataFrame:
-    reader, frames, notes = Reader(), [], []
+    reader, frames, notes, revisions = Reader(), [], [], dict[str, int]()
     for targets in by_biosphere(targets_of(reader, lines, process)):
         system = System(reader, targets, methods, **options)
         frames.append(table(system, targets))
         notes += announce(system, [line.key(process) for line, process in targets])
+        revisions |= revisions_of(reader, targets)
     frame = pd.concat(frames, ignore_index=True)
     frame.attrs["notes"] = list(dict.fromkeys(notes))
+    frame.attrs["revisions"] = revisions
     return frame
 
 
@@ -116,8 +122,10 @@ def _parts(system: System, target: Target) -> dict[tuple[str, str, str], Any]:
             tag, node = edge.row.tag if edge.row else "", system.reader.catalog.get(edge.target)
             source = tag.removeprefix("role ") if tag.startswith("role ") else node.name if node else edge.target[1]
             unit_score = system.total(edge.target)
-        # What a segment hands back offsets what its pigging took in.
-        key = segment, "pigging" if (process, source) == ("service", "captured_co2") else process, source
+        # What a segment hands back offsets what it took in.
+        if process == SERVICE and vertex.line and vertex.line.model.fluid.enters_by(source):
+            process = vertex.line.model.intake
+        key = segment, process, source
         parts[key] = parts.get(key, 0) + amount * unit_score
     return parts
 
@@ -125,8 +133,8 @@ def _parts(system: System, target: Target) -> dict[tuple[str, str, str], Any]:
 def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
     """The factors from the score to its usual other bases; NaN where one has no meaning."""
     values, process = system.reader.evaluate(target[0]), process_of(target)
-    yearly_t, length_km = values.get(DELIVERED, np.nan), values.get("length_km", np.nan)
-    if process == "service":
+    yearly_t, length_km = values.get(DELIVERED, np.nan), values.get(LENGTH, np.nan)
+    if process == SERVICE:
         delivered_t = system.reader.evaluate(network)[DELIVERED] if network else yearly_t
         return {"per_tonne": 1 / delivered_t, "per_tonne_km": 1 / (yearly_t * length_km), "per_year": 1}
     per_tonne = 1000 if per_of(target) == "kg" else np.nan
@@ -137,9 +145,9 @@ def score_table(system: System, targets: list[Target], *, segments: bool) -> pd.
     rows = []
     for line, process in targets:
         members = [system.reader.line(name) for name, *_ in line.record.segments] if segments else []
-        served = [member for member in members if member.key("service") in system.foreground.vertices]
+        served = [member for member in members if member.key(SERVICE) in system.foreground.vertices]
         for member in served:
-            rows += _score_rows(system, (member, "service"), line)
+            rows += _score_rows(system, (member, SERVICE), line)
         rows += _score_rows(system, (line, process), None)
     return pd.DataFrame(rows)
 
@@ -150,8 +158,9 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     parts, nothing = _parts(system, target), np.zeros(len(system.methods))
     direct = sum((part for (*_, source), part in parts.items() if source == DIRECT), nothing)
     upstream = sum((part for (*_, source), part in parts.items() if source != DIRECT), nothing)
-    # Capture does not grow with distance, so dividing it by the length would favour long lines.
-    carriage = sum((part for (*_, source), part in parts.items() if source != "captured_co2"), nothing)
+    # The source does not grow with distance, so dividing it by the length would favour long lines.
+    carriage = sum((part for (*_, source), part in parts.items() if not line.model.fluid.enters_by(source)), nothing)
+    revision = revision_of(system.reader, line)
     return [
         {
             "line": line.name,
@@ -166,6 +175,7 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
             "model": line.record.model,
             "background": line.record.background,
             "note": method_note(method, screening=screening),
+            "revision": revision,
         }
         for index, method in enumerate(system.methods)
     ]

@@ -19,7 +19,7 @@ from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce, method_note
 from .foreground import Edge
-from .impacts import Target, per_of, process_of, targets_of
+from .impacts import Target, per_of, process_of, revisions_of, targets_of
 from .methods import Methods
 from .system import System
 from .uncertain import factors_of, fixed_inputs, require_count, run_draws
@@ -77,6 +77,7 @@ def montecarlo(
     system = System(reader, targets, methods, distributions=background)
     result = simulate(system, targets, iterations, seed, background=background, independent=independent)
     result.summary.attrs["notes"] = [*announce(system, [line.key(process) for line, _ in targets]), result.coverage]
+    result.summary.attrs["revisions"] = revisions_of(reader, targets)
     notice(result.coverage)
     return result
 
@@ -167,7 +168,7 @@ def _comparison(system: System, targets: list[Target], draws: pd.DataFrame) -> p
         targets = []
     rows = []
     for (one, _), (other, _) in permutations(targets, 2):
-        if (one.record.model == "gas") == (other.record.model == "gas"):  # they deliver the same product
+        if one.model.fluid is other.model.fluid:
             for method in system.methods:
                 ours, theirs = (draws[line.name, method.label].to_numpy() for line in (one, other))
                 rows.append([one.name, other.name, method.label, (ours < theirs).mean(), (ours == theirs).mean()])

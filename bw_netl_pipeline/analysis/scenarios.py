@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..parameters.formulas import Failures
-from ..parameters.inputs import SHORT_NAMES, Input, find_inputs
+from ..parameters.inputs import Input, find_inputs
 from ..parameters.schema import Parameter
 from ..parameters.units import split_quantity
 from .batch import require_room
@@ -44,7 +44,7 @@ def read_scenarios(
     arrays, failures, labels = {}, Failures(len(table)), {}
     for (index, header), one, unit in zip(columns, find_inputs(names, parameters), units, strict=True):
         column = table.iloc[:, index]
-        short = next((short for short, full in SHORT_NAMES.items() if full == one.name), one.name)
+        short = one.parameter.short or one.name
         labels[header] = f"{short.replace('_', ' ').capitalize()} [{unit or one.parameter.unit}]"
         try:
             if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):

@@ -16,7 +16,7 @@ from ..stored.networks import Inputs
 from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce
-from .impacts import Target, per_of
+from .impacts import Target, per_of, revisions_of
 from .methods import Methods
 from .scenarios import read_range
 from .system import System
@@ -95,7 +95,7 @@ def sensitivity(
     held = [name for name in (*fixed_inputs(batch), *(f.label for f in factors_of(batch))) if name not in varied]
     notes.append(f"Held fixed: {'; '.join([*held, 'the background'])}.")
     notice(notes[-1])
-    table.attrs = {"line": target[0].name, "notes": notes}
+    table.attrs = {"line": target[0].name, "notes": notes, "revisions": revisions_of(batch.system.reader, [target])}
     return table
 
 
@@ -244,5 +244,5 @@ def swing_table(batch: Batch, target: Target, ranges: Ranges) -> pd.DataFrame:
         "note",
     ]
     table = pd.DataFrame(rows, columns=columns)
-    table.attrs = {"line": target[0].name, "per": per_of(target)}
+    table.attrs = {"line": target[0].name, "per": per_of(target), "revisions": revisions_of(system.reader, [target])}
     return table

@@ -16,7 +16,7 @@ from ..stored.reader import Reader
 from .background import Background
 from .batch import Batch, Outcome, require_room
 from .caveats import announce
-from .impacts import per_of
+from .impacts import per_of, revisions_of
 from .methods import Methods
 from .scenarios import as_table, make_grid, read_scenarios
 from .system import System
@@ -43,6 +43,7 @@ class Sweeper:
         self._system = System(reader, [(self._stored, self._process)], self._methods, solved=solved)
         self._batch = Batch(self._system, root)
         self._inputs = Inputs(reader, self._stored)
+        self._revisions = revisions_of(reader, [(self._stored, self._process)])
         self._notes: list[str] | None = None
         # From before the reading, so that a change made meanwhile is seen next time.
         self._state = before, self._method_state()
@@ -84,6 +85,7 @@ class Sweeper:
             "per": per_of((self._stored, self._process)),
             "methods": {method.label: method.unit for method in methods},
             "inputs": axis_labels,
+            "revisions": self._revisions,
             "notes": [*notes, *self._notes],
         }
         return result

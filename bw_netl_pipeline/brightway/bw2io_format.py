@@ -9,13 +9,15 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..linking.catalog import DATABASE, Key
-from ..outputs.files import EXCEL_CHARACTERS
 from .chatter import quiet
 from .generations import Activities
 from .names import FORMAT_KEY, FORMAT_VERSION
 
 with quiet():
     from bw2io.export.csv import CSVFormatter
+
+
+EXCEL_CHARACTERS = 32_767  # in one cell
 
 
 class Formatter(CSVFormatter):

@@ -12,6 +12,8 @@ from .generations import Activities, Exchanges
 from .names import GROUP_PREFIX, TAG
 from .sql import SQL_VALUES, batches, id_source, select_in
 
+Slot = tuple[str, str]  # an activity's code and an exchange's tag
+
 
 @dataclass
 class ParameterRow:
@@ -44,6 +46,10 @@ class ExchangeRow:
     @property
     def tag(self) -> str:
         return self.data.get(TAG) or ""
+
+    @property
+    def slot(self) -> Slot:
+        return self.code, self.tag
 
     @property
     def formula(self) -> str | None:

@@ -14,7 +14,7 @@ app = typer.Typer(
 )
 for command in (
     *(trying.demo, trying.verify),
-    *(lines.install, lines.add, lines.set_, lines.show, lines.link, lines.check, lines.remove),
+    *(lines.install, lines.add, lines.set_, lines.show, lines.link, lines.upgrade, lines.check, lines.remove),
     *(analyses.lcia, analyses.sweep, analyses.montecarlo, analyses.sensitivity),
     *(outputs.report, outputs.export),
 ):

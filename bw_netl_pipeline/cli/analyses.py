@@ -7,6 +7,7 @@ import typer
 import bw_netl_pipeline as netl
 
 from ..errors import InputError
+from ..models.model import NETWORK, SERVICE
 from .console import (
     Format,
     FormatOption,
@@ -61,21 +62,23 @@ def _flagged(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def show_scores(out: Output, table: "pd.DataFrame") -> None:
-    from ..stored.overview import KINDS
+    from ..stored.overview import title_of
+    from ..stored.reader import Reader
 
     table = _flagged(table)
     blocks = table.groupby(["line", "process"], sort=False)
     bases = ["per_tonne", "per_tonne_km", "per_year"]
-    if len(blocks) > _MOST_BLOCKS or "service" in set(table["process"]):
+    if len(blocks) > _MOST_BLOCKS or SERVICE in set(table["process"]):
         for (method, unit), rows in table.groupby(["method", "unit"], sort=False):
             out.table(rows[["line", "process", "score", "per", *bases]], f"{method} [{unit}]")
-        if "service" in set(table["process"]):
+        if SERVICE in set(table["process"]):
             tell("A segment's per_tonne is its share of a tonne that the network delivers.")
         return
+    reader = Reader()
     for (line, process), rows in blocks:
         first = rows.iloc[0]
         data = "screening data" if first["note"] else first["background"]
-        title = f"{line}: {process}, per {first['per']} ({KINDS[first['model']]}; {data})"
+        title = f"{line}: {process}, per {first['per']} ({title_of(reader.line(str(line)).model)}; {data})"
         out.table(
             rows[["method", "unit", "score", "direct", "upstream", *bases]].dropna(axis=1, how="all"),
             title,
@@ -111,7 +114,7 @@ def lcia(
                 )
         else:
             show_scores(out, table)
-        if plot and not contributions and "network" in set(table["process"]) and "service" in set(table["process"]):
+        if plot and not contributions and NETWORK in set(table["process"]) and SERVICE in set(table["process"]):
             _save(netl.plot_segments(table), plot)
         elif plot:
             _save(netl.plot_contributions(table if contributions else netl.contributions(**options)), plot)

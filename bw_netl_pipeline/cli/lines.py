@@ -1,12 +1,16 @@
 """Commands that write, show and check lines."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import bw_netl_pipeline as netl
 
-from ..errors import InputError, choices
+from ..analysis.method_names import short_label
+from ..errors import InputError
+from ..models.model import Fluid, Model
+from ..models.registry import default_model, fluids, models_of, read_fluid, read_model
 from .console import (
     DryRun,
     Format,
@@ -36,6 +40,13 @@ Links = Annotated[
 _LINK_SHAPE = "--link ROLE=DB:CODE"
 _LINK_LEAD = ("role", "provider", "database")
 _ROWS_WITH_DETAIL = 6
+
+
+def _either(options: Sequence[Fluid | Model]) -> str:
+    return " or ".join([f"{options[0].key} (the default)", *(each.key for each in options[1:])])
+
+
+_MODEL_HELP = f"For {fluids()[0].name}: {_either(models_of(fluids()[0]))}."
 
 
 def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) -> None:
@@ -106,8 +117,9 @@ def add(
     name: Annotated[str | None, typer.Argument(help="The new line's name.", metavar="[NAME]")] = None,
     length: Annotated[str | None, text_option("Such as 160km or 100mi.", "QUANTITY")] = None,
     flow: Annotated[str | None, text_option('The design flow, such as "3 Mt/yr" or "8000 t/day".', "QUANTITY")] = None,
-    kind: Annotated[str, text_option("co2 (the default) or gas.", "KIND")] = "co2",
-    model: Annotated[str | None, text_option("netl (the default) or engineering.", "MODEL")] = None,
+    kind: Annotated[str, text_option(f"The fluid: {_either(fluids())}.", "KIND")] = fluids()[0].key,
+    model: Annotated[str | None, text_option(_MODEL_HELP, "MODEL")] = None,
+    revision: Annotated[int | None, text_option("The model's revision; by default the newest.", "NUMBER")] = None,
     location: Location = None,
     link: Links = None,
     values: Annotated[list[str] | None, text_option("Any other input. Repeatable.", "NAME=VALUE", "--set")] = None,
@@ -131,21 +143,32 @@ def add(
 ) -> None:
     """Add a line, or a table of lines."""
     with running(project) as out:
-        if kind not in ("co2", "gas"):
-            raise InputError(f"There is no kind {kind!r}. {choices(kind, ['co2', 'gas'])}")
+        from ..project.adding import add_line
+
+        fluid = read_fluid(kind)
         reading: dict[str, Any] = {"network": network, "delivered": delivered, "decimal": decimal, "encoding": encoding}
         reading |= {"sheet": sheet, "dry_run": dry_run, "columns": pairs(column, "--column FIELD=HEADER")}
         reading |= {"units": pairs(unit, "--unit FIELD=UNIT")}
         sizes = [f"{key}={value}" for key, value in (("length", length), ("flow", flow)) if value is not None]
         inputs = _own_names(
-            pairs([*sizes, *(values or [])], "NAME=VALUE"), "name", "source", "model", "location", "links", *reading
+            pairs([*sizes, *(values or [])], "NAME=VALUE"),
+            "name",
+            "source",
+            "model",
+            "location",
+            "links",
+            "kind",
+            "revision",
+            *reading,
         )
         if source is not None:
-            if name or sizes or link or kind != "co2":
+            if name or sizes or link:
                 raise InputError(
-                    "--from reads CO2 lines from the table, so it takes no NAME, --length, --flow, --kind or --link."
+                    "--from reads the lines from the table, so it takes no NAME, --length, --flow or --link."
                 )
-            result = netl.add_lines(source, model=model, location=location, **reading, **inputs)
+            result = netl.add_lines(
+                source, kind=kind, model=model, revision=revision, location=location, **reading, **inputs
+            )
             if dry_run:
                 out.text(f"Dry run: {len(result.lines)} lines would be written.")
             else:
@@ -155,14 +178,8 @@ def add(
             raise InputError(
                 "Give a NAME for one line, or --from FILE for a table. The options marked 'With --from' need a table."
             )
-        if kind == "gas" and model is not None:
-            raise InputError("A gas line has one model only. Leave out --model.")
-        inputs |= {"location": location, "links": pairs(link, _LINK_SHAPE)}
-        line = (
-            netl.add_gas_line(name, **inputs)
-            if kind == "gas"
-            else netl.add_co2_line(name, model=model or "netl", **inputs)
-        )
+        chosen = read_model(fluid, model or default_model(fluid, inputs).key, revision)
+        line = add_line(name, chosen, inputs, location, pairs(link, _LINK_SHAPE))
         _show_line(out, line.name)
 
 
@@ -229,9 +246,23 @@ def link(
         _show_links(out, table, dry_run=dry_run)
 
 
+def upgrade(project: Project, names: Names = None, method: Methods = None, dry_run: DryRun = False) -> None:
+    """Move lines to the newest revision of their model."""
+    with running(project) as out:
+        table = netl.upgrade(names or None, methods=method or None, dry_run=dry_run)
+        values, scores = table[table["method"] == ""], table[table["item"] == "per_tonne"]
+        if values["line"].nunique() <= _ROWS_WITH_DETAIL:
+            for line, rows in values.groupby("line", sort=False):
+                out.table(rows[["item", "before", "after", "unit"]], f"{line}: what changes")
+        for (label, unit), rows in scores.groupby(["method", "unit"], sort=False):
+            out.table(rows[["line", "before", "after"]], f"{short_label(label)} [{unit}]")
+        if len(table):
+            count = (table["item"] == "revision").sum()
+            tell("Dry run: nothing was written." if dry_run else f"Upgraded {count} line{'s' * int(count > 1)}.")
+
+
 def _compare_scores(out: Output, methods: list[str] | None) -> list["netl.Problem"]:
     from ..analysis.crosscheck import compare_all, differences
-    from ..analysis.method_names import short_label
 
     table = compare_all(methods)
     scored = table[table["method"] != ""]

@@ -10,6 +10,7 @@ import typer
 
 import bw_netl_pipeline as netl
 
+from ..models.registry import first_lines
 from .analyses import show_scores
 from .console import Output, quoted, running, tell, text_option
 
@@ -30,10 +31,10 @@ def demo(
     """Make a demo project, offline, and score its two lines."""
     tell("Loading Brightway ...")
     with running(None) as out:
-        from ..project.adding import make_demo
+        from ..project.linking import make_demo
 
         make_demo(project, lambda step: tell(f"{step} ..."))
-        show_scores(out, netl.lcia(["co2", "gas"]))
+        show_scores(out, netl.lcia(list(first_lines())))
         out.text(f"These lines are in the Brightway project {project!r}. Try next:")
         for command in _NEXT:
             out.text(f"  netl-pipeline {command.format(quoted(project))}")

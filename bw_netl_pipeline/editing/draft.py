@@ -10,8 +10,8 @@ from ..brightway.rows import ParameterRow, Rows, read_rows
 from ..errors import InputError, ProjectError, listing
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
-from ..models.network import DELIVERED
-from ..parameters.distributions import UNCERTAINTY_FIELDS, quantiles, uncertainty_of
+from ..models.model import DELIVERED
+from ..parameters.distributions import quantiles, uncertainty_of, with_uncertainty
 from ..parameters.inputs import read_inputs
 from ..parameters.scopes import arguments_of
 from ..stored.blueprint import blueprint, builtin_blueprint
@@ -47,7 +47,8 @@ class Draft:
         """Bring the rows into line with the record. See `Merge.run`."""
         target = blueprint(self.record, self.rows.database)
         outer = self.change.reader.parents(str(self.rows.group), self.rows.database)
-        Merge(self.change, self.record.name, self.rows, self._base, target, outer).run(restore, overrule)
+        Merge(self.change, self.record, self.rows, self._base, target, outer).run(restore, overrule)
+        self.record.given = [name for name in self.record.given if name in target.parameters]
         self._base = target
 
     def set_inputs(self, given: Mapping[str, object]) -> None:
@@ -66,13 +67,13 @@ class Draft:
                 )
             row.amount = value
             row.data.pop("amount", None)  # Brightway would prefer it
+            self.record.given = sorted({*self.record.given, name})
             if name == DELIVERED:
                 self.record.follows_nodes = False
 
     def set_distribution(self, name: str, uncertainty: Mapping[str, float]) -> None:
         row = self.rows.parameters[name]
-        stale = (*UNCERTAINTY_FIELDS, "uncertainty_type")
-        row.data = {field: value for field, value in row.data.items() if field not in stale} | dict(uncertainty)
+        row.data = with_uncertainty(row.data, uncertainty)
 
     def recalculate(self) -> None:
         """Do in memory what Brightway's recalculation does, and register any formula that it would miss."""
@@ -143,20 +144,30 @@ class Draft:
                 }
         return edits
 
-    def reset_broken_formulas(self) -> None:
-        """Put back the model's formula wherever the user's names something that does not exist."""
+    def broken_formulas(self) -> list[str]:
+        """Those that name something that does not exist."""
         self.change.reader.replace(self.line)
-        scope, planned = self.change.reader.scope(self.line), {(e.code, e.tag): e for e in self._base.exchanges}
+        scope, broken = self.change.reader.scope(self.line), []
+        exchanges = [each for each in self.rows.exchanges if not each.in_users_group]
+        for formula in filter(
+            None, [*(row.formula for row in self.rows.parameters.values()), *(each.formula for each in exchanges)]
+        ):
+            try:
+                scope.references(formula)
+            except InputError:
+                broken.append(formula)
+        return broken
+
+    def reset_broken_formulas(self) -> None:
+        """Put back the model's formula wherever the user's is broken."""
+        broken, planned = self.broken_formulas(), {(e.code, e.tag): e for e in self._base.exchanges}
 
         def is_broken(formula: str | None, place: str) -> bool:
-            try:
-                scope.references(formula or "0")
-            except InputError:
+            if formula in broken:
                 self.change.warnings.append(
                     f"Line {self.record.name!r}: your formula {formula!r} for {place} was reset."
                 )
-                return True
-            return False
+            return formula in broken
 
         for name, model in self._base.parameters.items():
             if is_broken(self.rows.parameters[name].formula, name):

@@ -3,13 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from ..brightway.rows import ExchangeRow, Rows
+from ..brightway.rows import ExchangeRow, ParameterRow, Rows, Slot
 from ..errors import ProjectError, listing
-from ..parameters.distributions import describe, uncertainty_of
+from ..parameters.distributions import describe, uncertainty_of, with_uncertainty
 from ..parameters.scopes import Scope, dependency_order
 from ..stored.blueprint import conversion_name
 from ..stored.hand_edits import has_own_formula
 from ..stored.ownership import names_used_by_others
+from ..stored.record import Record
 from .transaction import Transaction
 
 
@@ -18,7 +19,7 @@ class Merge:
     """`rows` is changed in place. An edit that cannot be kept is reported; one that would turn wrong, refused."""
 
     change: Transaction
-    line: str
+    record: Record
     rows: Rows
     old: Rows
     new: Rows
@@ -36,7 +37,7 @@ class Merge:
         self._refuse_wrong_units(moved)
 
     def _warn(self, text: str) -> None:
-        self.change.warnings.append(f"Line {self.line!r}: {text}.")
+        self.change.warnings.append(f"Line {self.record.name!r}: {text}.")
 
     def _scope(self) -> Scope:
         return Scope(
@@ -44,9 +45,10 @@ class Merge:
         )
 
     def _refuse_clashes(self) -> None:
-        coming, going = (
-            a.parameters.keys() - b.parameters.keys() for a, b in ((self.new, self.old), (self.old, self.new))
-        )
+        if taken := sorted((self.new.activities.keys() - self.old.activities.keys()) & self.rows.activities.keys()):
+            raise ProjectError(f"Line {self.record.name!r} would get activities whose codes you use:{listing(taken)}")
+        coming = self.new.parameters.keys() - self.old.parameters.keys()
+        going = self.old.parameters.keys() - self.new.parameters.keys()
         if not self.old.activities or not (coming or going):
             return
         scope = self._scope()
@@ -57,10 +59,12 @@ class Merge:
         others = names_used_by_others(str(self.rows.group))
         if taken := sorted(coming & (in_use | others)):
             raise ProjectError(
-                f"Line {self.line!r} would get parameters whose names you use. Rename yours:{listing(taken)}"
+                f"Line {self.record.name!r} would get parameters whose names you use. Rename yours:{listing(taken)}"
             )
         if needed := sorted(going & others):
-            raise ProjectError(f"Line {self.line!r} would lose parameters that groups of yours use:{listing(needed)}")
+            raise ProjectError(
+                f"Line {self.record.name!r} would lose parameters that groups of yours use:{listing(needed)}"
+            )
 
     def _activities(self) -> None:
         for code in self.old.activities.keys() - self.new.activities.keys():
@@ -74,11 +78,27 @@ class Merge:
             self._reset(name, "no longer exists")
         for name, wanted in self.new.parameters.items():
             row, was = self.rows.parameters.get(name), self.old.parameters.get(name)
-            if row and was and was.definition == wanted.definition:
-                row.data.update({field: value for field, value in wanted.data.items() if value != was.data.get(field)})
+            if row and was and (was.definition == wanted.definition or self._is_chosen(name, row, was, wanted)):
+                self._redescribe(row, was, wanted)
             else:
                 self._reset(name, f"is now {wanted.definition}")
                 self.rows.parameters[name] = replace(wanted, data=dict(wanted.data))
+
+    def _is_chosen(self, name: str, row: ParameterRow, was: ParameterRow, wanted: ParameterRow) -> bool:
+        """Whether it is an input of both models that the user has set, so that a new default does not matter."""
+        is_input = name in self.record.definition.parameters and not (was.formula or wanted.formula)
+        edited = row.definition != was.definition or uncertainty_of(row.data) != uncertainty_of(was.data)
+        return is_input and (edited or name in self.record.given)
+
+    def _redescribe(self, row: ParameterRow, was: ParameterRow, wanted: ParameterRow) -> None:
+        """Take over what the model has changed about a parameter, apart from a distribution of the user's."""
+        if was.code != wanted.code:
+            row.code = wanted.code
+        own = uncertainty_of(row.data)
+        kept = {field: value for field, value in row.data.items() if field in wanted.data or field not in was.data}
+        row.data = kept | {field: value for field, value in wanted.data.items() if value != was.data.get(field)}
+        if uncertainty_of(was.data) != uncertainty_of(wanted.data) and own != uncertainty_of(was.data):
+            row.data = with_uncertainty(row.data, own)
 
     def _reset(self, name: str, outcome: str) -> None:
         row, was = self.rows.parameters.pop(name, None), self.old.parameters.get(name)
@@ -118,20 +138,30 @@ class Merge:
             self._reset(conversion_name(exchange.tag.removeprefix("role ")), "now follows from the provider's unit")
 
     def _exchanges(self, added: Collection[str], restore: Collection[str]) -> None:
-        old, new = ({(each.code, each.tag): each for each in rows.exchanges} for rows in (self.old, self.new))
-        dropped, kept = old.keys() - new.keys(), []
+        old = {each.slot: each for each in self.old.exchanges}
+        new = {each.slot: each for each in self.new.exchanges}
+        self.rows.exchanges = [each for each in self.rows.exchanges if self._keeps(each, old, new)]
         for exchange in self.rows.exchanges:
-            slot = exchange.code, exchange.tag
-            if exchange.code in self.rows.activities and slot not in dropped:
-                kept.append(exchange)
-            elif slot not in old or exchange.input != old[slot].input or exchange.formula != old[slot].formula:
-                self._warn(f"your edited exchange of {exchange.code!r} with {':'.join(exchange.input)} is gone")
-        present = {(exchange.code, exchange.tag) for exchange in kept}
+            if exchange.slot in old and exchange.slot in new:
+                _follow_amount(exchange, old[exchange.slot], new[exchange.slot])
+        present = {exchange.slot for exchange in self.rows.exchanges}
         for slot, wanted in new.items():
-            reborn = wanted.code in added or (wanted.input[0] == self.rows.database and wanted.input[1] in added)
-            if slot not in present and (slot not in old or reborn or wanted.tag in restore):
-                kept.append(wanted.copy())
-        self.rows.exchanges = kept
+            is_new = slot not in old
+            # Deleting an activity takes its own exchanges along, and those that point at it.
+            went_with_activity = wanted.code in added or (
+                wanted.input[0] == self.rows.database and wanted.input[1] in added
+            )
+            if slot not in present and (is_new or went_with_activity or wanted.tag in restore):
+                self.rows.exchanges.append(wanted.copy())
+
+    def _keeps(self, exchange: ExchangeRow, old: dict[Slot, ExchangeRow], new: dict[Slot, ExchangeRow]) -> bool:
+        planned = old.get(exchange.slot)
+        is_dropped = planned is not None and exchange.slot not in new
+        if exchange.code in self.rows.activities and not is_dropped:
+            return True
+        if planned is None or exchange.input != planned.input or not _has_planned_amount(exchange, planned):
+            self._warn(f"your edited exchange of {exchange.code!r} with {':'.join(exchange.input)} is gone")
+        return False
 
     def _refuse_wrong_units(self, moved: list[ExchangeRow]) -> None:
         """Where a role's unit changes, its conversion must reach the exchanges that moved, and no others."""
@@ -150,6 +180,18 @@ class Merge:
                         f"{exchange.code!r} has an amount or formula of yours that would then be wrong. It must "
                         f"{'' if has_moved else 'not '}depend on {conversion}, which follows the provider's unit."
                     )
+
+
+def _has_planned_amount(exchange: ExchangeRow, planned: ExchangeRow) -> bool:
+    same_number = bool(planned.formula) or exchange.data.get("amount") == planned.data["amount"]
+    return exchange.formula == planned.formula and same_number
+
+
+def _follow_amount(exchange: ExchangeRow, was: ExchangeRow, wanted: ExchangeRow) -> None:
+    """Where the model now gives another formula or number, and the user has given none."""
+    if _has_planned_amount(exchange, was) and not _has_planned_amount(exchange, wanted):
+        exchange.data.pop("formula", None)
+        exchange.data.update({key: wanted.data[key] for key in ("formula", "amount") if key in wanted.data})
 
 
 def _unit(blueprint: Rows, exchange: ExchangeRow) -> str:

@@ -18,7 +18,7 @@ from ..errors import PipelineError, ProjectError
 from ..findings import Problem
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice, progress
-from ..models.registry import ALL_PROCESSES
+from ..models.registry import all_processes
 from ..parameters.guards import GUARDS
 from ..stored.line import StoredLine
 from ..stored.ownership import abandoned_groups
@@ -92,7 +92,7 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
     for group in abandoned_groups(names):
         message = f"The parameter group {group!r} has outlived its line, and can break recalculation."
         findings.append(([Problem(None, "orphaned group", message)], partial(_drop_group, group=group)))
-    products = sorted({process.product for process in ALL_PROCESSES})
+    products = sorted({process.product for process in all_processes()})
     lookalikes = nodes_with_products(products)
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
     entry = metadata_of(DATABASE)

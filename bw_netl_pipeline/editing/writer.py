@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 from ..brightway.nodes import codes_in
 from ..brightway.rows import Rows, drop_group, read_rows
-from ..errors import InputError, LinkError, PipelineError, ProjectError, choices, listing
+from ..errors import InputError, LinkError, PipelineError, ProjectError, listing
 from ..linking.builtin import PROVIDERS, builtin_role
 from ..linking.catalog import DATABASE
 from ..linking.links import Pin
 from ..linking.locations import DEFAULT_LOCATION
-from ..models.registry import CO2_MODELS, MODELS
+from ..models.model import SERVICE, Fluid, Model
+from ..models.registry import parameters_of, read_model
+from ..parameters.inputs import find_inputs
 from ..stored.hand_edits import has_additions
 from ..stored.line import StoredLine
 from ..stored.networks import doubts
@@ -27,17 +29,11 @@ class Request:
     """A line to create or to update."""
 
     name: str
-    model: str | None = None  # None keeps an existing line's model, and gives a new one NETL's
+    model: Model | None = None  # None keeps an existing line's
     values: Mapping[str, object] = field(default_factory=dict)
     wishes: Wishes = field(default_factory=Wishes)
     is_segment: bool | None = None
     segments: list[list[str]] | None = None
-
-
-def read_model(model: object) -> str:
-    if model not in CO2_MODELS:
-        raise InputError(f"There is no model {model!r}. {choices(model, CO2_MODELS)}")
-    return str(model)
 
 
 class Writer:
@@ -63,7 +59,10 @@ class Writer:
         stored = self.change.reader.find(request.name)
         draft = self._revise(stored, request) if stored else self._start(request)
         draft.set_inputs(request.values)
-        line = draft.save(cautions=bool(request.values or request.model))
+        return self.save(draft, stored, cautions=bool(request.values or request.model))
+
+    def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:
+        line = draft.save(cautions=cautions)
         self.records[line.name] = line.record
         self._names[line.name.casefold()] = line.name
         self._touched.add(line.name)
@@ -77,11 +76,11 @@ class Writer:
         require_free(request.name)
         drop_group(group_of(request.name))  # what a deleted line of this name left behind
         defaults = self._defaults or self.set_defaults(request.wishes, keep_choices=False)
-        pins = self._default_pins(request.model or "netl", apart_from=request.wishes.pins)
+        assert request.model is not None
+        pins = self._default_pins(request.model, apart_from=request.wishes.pins)
         wishes = request.wishes.over(replace(defaults, pins=pins))
-        record = Record(
-            request.name, request.model or "netl", wishes.location or DEFAULT_LOCATION, "", str(wishes.biosphere)
-        )
+        record = Record(request.name, "", wishes.location or DEFAULT_LOCATION, "", str(wishes.biosphere))
+        record.take_model(request.model)
         draft = Draft.new(self.change, record)
         self._shape(draft.record, request)
         relink(draft, wishes)
@@ -89,39 +88,52 @@ class Writer:
 
     def _revise(self, stored: StoredLine, request: Request) -> Draft:
         require_whole(stored)
-        draft, model = Draft(self.change, stored), stored.record.model
-        if request.model not in (None, model) and not {model, request.model} <= set(CO2_MODELS):
+        draft, old, new = Draft(self.change, stored), stored.model, request.model or stored.model
+        if (old.fluid, old.is_network) != (new.fluid, new.is_network):
             raise InputError(f"The name {request.name!r} is taken by a line of another kind. Choose another.")
+        if old.key == new.key and old.revision != new.revision:
+            raise InputError(
+                f"The line {request.name!r} has revision {old.revision}, and keeps it. `upgrade` moves it to the "
+                "newest. For another revision, add a second line."
+            )
         self._shape(draft.record, request)
-        if request.wishes or draft.record != stored.record:
-            # A role that comes with the new model gets the provider that a new line would get.
-            pins = self._default_pins(draft.record.model, apart_from=[*stored.record.links, *request.wishes.pins])
-            relink(draft, request.wishes.over(Wishes(pins=pins)), stored)
+        if request.wishes or new is not old or draft.record != stored.record:
+            self.change_model(draft, stored, new, request.wishes)
         return draft
 
-    def _default_pins(self, model: str, *, apart_from: Collection[str]) -> dict[str, Pin]:
-        """The providers that `install` or `link` chose for all lines, followed into a new import."""
-        roles = {each.target for process in MODELS[model] for each in process.exchanges if each.kind == "role"}
-        pins = {role: pin for role, pin in (self._defaults or Wishes()).pins.items() if role in roles - set(apart_from)}
+    def change_model(self, draft: Draft, stored: StoredLine, model: Model, wishes: Wishes | None = None) -> None:
+        """A role that comes with the new model gets the provider that a new line would get."""
+        wishes = wishes or Wishes()
+        draft.record.take_model(model)
+        pins = self._default_pins(model, apart_from=[*stored.record.links, *wishes.pins])
+        relink(draft, wishes.over(Wishes(pins=pins)), stored)
+
+    def _default_pins(self, model: Model, *, apart_from: Collection[str]) -> dict[str, Pin]:
+        """The providers that `install` or `link` chose for all lines."""
+        roles = {each.target for process in model.processes for each in process.exchanges if each.kind == "role"}
+        defaults = self._defaults.pins if self._defaults else {}
+        return {
+            role: self._followed(role, pin)
+            for role, pin in defaults.items()
+            if role in roles and role not in apart_from
+        }
+
+    def _followed(self, role: str, pin: Pin) -> Pin:
+        """A chosen provider or, if its database was imported again, the one that the lines have moved to."""
         catalog = self.change.reader.catalog
-        for role, pin in pins.items():
-            if isinstance(pin, tuple) and not catalog.get(pin):
-                links = [record.links[role] for record in self.records.values() if role in record.links]
-                heirs = {
-                    link.provider.key
-                    for link in links
-                    if link.pinned and link.provider and link.provider.database == pin[0]
-                }
-                if len(heirs) != 1 or not catalog.get(next(iter(heirs))):
-                    raise LinkError(
-                        f"New lines take {role} from {':'.join(pin)}, as you once chose, but that is gone. "
-                        f"Choose again: netl-pipeline link --link {role}=DB:CODE, or {role}=auto."
-                    )
-                pins[role] = heirs.pop()
-        return pins
+        if not isinstance(pin, tuple) or catalog.get(pin):
+            return pin
+        links = [record.links[role] for record in self.records.values() if role in record.links]
+        chosen = [link.provider for link in links if link.pinned and link.provider]
+        heirs = sorted({node.key for node in chosen if node.database == pin[0]})
+        if len(heirs) != 1 or not catalog.get(heirs[0]):
+            raise LinkError(
+                f"New lines take {role} from {':'.join(pin)}, as you once chose, but that is gone. "
+                f"Choose again: netl-pipeline link --link {role}=DB:CODE, or {role}=auto."
+            )
+        return heirs[0]
 
     def _shape(self, record: Record, request: Request) -> None:
-        record.model = request.model or record.model
         if request.is_segment is not None:
             record.is_segment = request.is_segment
         if request.segments is not None:
@@ -143,7 +155,7 @@ class Writer:
         members = {segment for record in self.records.values() for segment, *_ in record.segments}
         for name, record in list(self.records.items()):
             if record.is_segment and name not in members:
-                service, line = code_of(name, "service"), reader.line(name)
+                service, line = code_of(name, SERVICE), reader.line(name)
                 if not (users_of([service]) or has_additions(line.rows, service) or line_problems(reader, line)):
                     self.put(Request(name, is_segment=False))
         self._drop_unused_builtins()
@@ -193,3 +205,18 @@ class Writer:
 def require_new(writer: Writer, name: str) -> None:
     if name in writer.records:
         raise ProjectError(f"The line {name!r} exists already. Change it with `set`, or choose another name.")
+
+
+def require_needs(model: Model, values: Mapping[str, object]) -> None:
+    """Refuse a line without the inputs for which no default makes sense."""
+    given = {one.name for one in find_inputs(list(values), parameters_of(model))}
+    for name, example in model.needs.items():
+        if name not in given:
+            raise InputError(f"A {model.fluid.name} line needs a {model.parameters[name].short}, such as {example!r}.")
+
+
+def asked_model(fluid: Fluid, current: Model | None, key: object, revision: object) -> Model:
+    """The model that a user names for a line. Naming the one that it has does not change its revision."""
+    if current and key in (None, current.key):
+        return current if revision is None else read_model(fluid, current.key, revision)
+    return read_model(fluid, key, revision)

@@ -7,7 +7,9 @@ Database, release FY20.Q3.02. Credit: DOE/NREL/Alliance. docs/linking.md gives t
 import re
 from dataclasses import dataclass
 
+from ..models.model import Source
 from .catalog import DATABASE, Node
+from .roles import ByRole
 
 BUILTIN = "builtin"
 _FLOWS = ("co2_fossil", "ch4_fossil", "n2o", "nox", "so2", "co", "nmvoc", "pm_fine", "pm_medium", "pm_coarse")
@@ -19,6 +21,7 @@ class Provider:
     unit: str
     years: str = ""
     kilograms: tuple[float, ...] = ()  # of each of _FLOWS, per unit
+    stands_in_for: Source | None = None
 
     @property
     def emissions(self) -> dict[str, float]:
@@ -30,8 +33,10 @@ class Provider:
 
     @property
     def comment(self) -> str:
-        if not self.kilograms:
-            return "Stands in for capture. Link the role captured_co2 to your own activity to count its burden."
+        if source := self.stands_in_for:
+            return (
+                f"Stands in for {source.label}. Link the role {source.role} to your own activity to count its burden."
+            )
         return (
             f"Screening data ({self.years}): greenhouse gases and criteria air pollutants only, cradle to gate, "
             "calculated from USLCI FY20.Q3.02. Credit: DOE/NREL/Alliance."
@@ -39,7 +44,7 @@ class Provider:
 
 
 # fmt: off
-PROVIDERS = {
+_SCREENING = {
     "steel": Provider("hot rolled steel sheet", "kilogram", "1992 to 2001",
         (2.2712, 0.001129, 2.624e-06, 0.0028224, 0.0060505, 0.024906, 0.0012747, 0, 7.1883e-05, 0.00036691)),
     "fuel_gas": Provider("processed natural gas", "kilogram", "2013 to 2014",
@@ -60,9 +65,9 @@ PROVIDERS = {
     "road_freight": Provider("freight by diesel combination truck", "ton kilometer", "2000",
         (0.089733, 0.0001554, 2.1618e-06, 0.0006121, 5.0015e-05, 0.00014869, 4.6414e-05, 5.7504e-07,
          1.1811e-05, 1.6206e-06)),
-    "captured_co2": Provider("captured carbon dioxide", "kilogram"),
 }
 # fmt: on
+PROVIDERS = ByRole(_SCREENING, lambda source: Provider(source.product, "kilogram", stands_in_for=source))
 
 _UNSUPPORTED = re.compile(
     r"tox|carcino|water|land|resource|depletion|radiation|energy|total"
@@ -86,7 +91,7 @@ def builtin_role(key: tuple[str, str]) -> str | None:
 
 
 def is_screening(key: tuple[str, str]) -> bool:
-    return builtin_role(key) not in (None, "captured_co2")
+    return builtin_role(key) in _SCREENING
 
 
 def supports(method: tuple[str, ...]) -> bool:

@@ -56,7 +56,7 @@ def gas_density(catalog: Catalog, database: str) -> tuple[float, str] | None:
 
 def find_provider(catalog: Catalog, role: Role, database: str, location: str) -> tuple[Node, str]:
     """The provider, and why it was chosen."""
-    matches, order = _matches(catalog, role, database), fallback_order(location, role.name)
+    matches, order = _matches(catalog, role, database), fallback_order(location, is_national=role.is_national)
     # A market anywhere comes before a single producer nearby.
     tries = sorted(product(order, role.providers), key=lambda each: not each[1][0].startswith("market"))
     for place, wanted in tries:

@@ -10,10 +10,9 @@ from ..parameters.units import factor, tidy
 from .builtin import BUILTIN, PROVIDERS, builtin_node, builtin_role
 from .catalog import Catalog, Key, Node
 from .ecoinvent import KG_PER_M3_FROM_3_9, find_provider, gas_density
-from .roles import ROLES, Role
+from .roles import ROLES, Role, sources
 
 AUTO, NONE = "auto", "none"
-DIESEL_MJ_PER_LITRE = 35.8  # net
 Pin = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
 
 
@@ -84,7 +83,7 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
         if name not in PROVIDERS:
             return Link(None, "left out: the built-in background has none", pinned)
         node = builtin_node(name, biosphere)
-        why = "built-in screening data" if role.providers else "until you link your capture activity"
+        why = "built-in screening data" if role.providers else f"until you link your {sources()[name].label} activity"
     else:
         node, why = find_provider(catalog, role, background, location)
         # Where products are nodes of their own, the activity's name and location still tell the user more.
@@ -103,7 +102,7 @@ def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False)
         except InputError:
             return None
 
-    if (same := size_in(role.unit)) and "cf" not in unit.casefold():
+    if same := size_in(role.unit):
         return same, "same unit" if same == 1 else "unit conversion"
     if role.is_gas and (megajoules := size_in("MJ")):
         return f"{megajoules:g} / heating_value_mj_per_kg", "net heating value"
@@ -116,8 +115,8 @@ def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False)
                 f"set {role.name}_kg_per_unit to change that."
             )
         return tidy(density * cubic_metres), f"gas density of {versions}"
-    if role.name == "diesel" and (litres := size_in("litre")):
-        return tidy(DIESEL_MJ_PER_LITRE * litres), "net heating value of diesel, assumed"
+    if role.mj_per_litre and (litres := size_in("litre")):
+        return tidy(role.mj_per_litre * litres), f"net heating value of {role.name}, assumed"
     raise LinkError(
         f"Cannot link {role.name} to {node}: the role is in {role.unit}, which cannot be converted to "
         f"{node.unit!r}. Choose a provider in a unit of the same kind."

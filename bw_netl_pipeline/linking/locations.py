@@ -35,7 +35,7 @@ def read_location(text: object) -> str:
     )
 
 
-def fallback_order(location: str, role: str) -> list[str]:
+def fallback_order(location: str, *, is_national: bool = False) -> list[str]:
     country = location.partition("-")[0]
     european = country in (*_EUROPE.split(), "RER", _WITHOUT_CH)
     order = [location, country]
@@ -43,7 +43,7 @@ def fallback_order(location: str, role: str) -> list[str]:
         order += ["RER"] if country == "CH" else [_WITHOUT_CH, "RER"]
     elif country in ("US", "CA"):
         order.append("RNA")
-    if role == "raw_gas":
+    if is_national:
         # Gas production has no regional datasets, and from ecoinvent 3.9 none for the rest of the world.
         return list(dict.fromkeys([*order, *(["NO"] if european else []), "RoW", "GLO", "US"]))
     return list(dict.fromkeys([*order, "RoW", "GLO"]))

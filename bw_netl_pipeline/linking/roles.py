@@ -1,6 +1,13 @@
 """The inputs that lines take from a background, and ecoinvent's names for them from 3.5 to 3.12."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
+
+from ..models.model import Source
+from ..models.registry import fluids
+
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True)
@@ -10,10 +17,30 @@ class Role:
     keyword: str = ""  # finds near candidates when no name matches
     providers: tuple[tuple[str, str], ...] = ()  # activity name and reference product, best first
     optional: bool = False
+    is_gas: bool = False  # so a provider may sell it by volume or by energy
+    mj_per_litre: float | None = None  # net, for a fuel that a provider may sell by volume
+    is_national: bool = False  # ecoinvent has it for single countries only
 
-    @property
-    def is_gas(self) -> bool:
-        return self.name.endswith("_gas")
+
+def sources() -> dict[str, Source]:
+    """By role, how each fluid enters its lines. The fluids name those roles themselves."""
+    return {fluid.source.role: fluid.source for fluid in fluids() if fluid.source}
+
+
+class ByRole(Mapping[str, _Entry]):
+    """A table's entries, and one that is made for each fluid's source."""
+
+    def __init__(self, table: Mapping[str, _Entry], for_source: Callable[[Source], _Entry]) -> None:
+        self._table, self._for_source = table, for_source
+
+    def __getitem__(self, role: str) -> _Entry:
+        return self._table[role] if role in self._table else self._for_source(sources()[role])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._table, *sources()])
+
+    def __len__(self) -> int:
+        return len(self._table) + len(sources())
 
 
 def _markets(*products: str) -> tuple[tuple[str, str], ...]:
@@ -30,15 +57,22 @@ GAS_BEFORE_3_9 = (
     "petroleum and gas production, off-shore",
 )
 
-ROLES = {
+_BACKGROUND_ROLES = {
     role.name: role
     for role in (
         Role("steel", "kg", "steel", _markets("steel, low-alloyed, hot rolled")),
         Role("pipe_forming", "kg", "pipe", (*_markets(_PIPE), (_PIPE, _PIPE)), optional=True),
-        Role("raw_gas", "kg", "gas", tuple((name, _GAS) for name in (*GAS_FROM_3_9, *GAS_BEFORE_3_9))),
-        Role("fuel_gas", "kg", "natural gas", _markets(_GAS)),
+        Role(
+            "raw_gas",
+            "kg",
+            "gas",
+            tuple((name, _GAS) for name in (*GAS_FROM_3_9, *GAS_BEFORE_3_9)),
+            is_gas=True,
+            is_national=True,
+        ),
+        Role("fuel_gas", "kg", "natural gas", _markets(_GAS), is_gas=True),
         Role("electricity", "kWh", "electricity", _markets("electricity, medium voltage")),
-        Role("diesel", "MJ", "diesel", (*_markets(_DIESEL), (_DIESEL, _DIESEL))),
+        Role("diesel", "MJ", "diesel", (*_markets(_DIESEL), (_DIESEL, _DIESEL)), mj_per_litre=35.8),
         Role(
             "road_freight",
             "tkm",
@@ -54,6 +88,8 @@ ROLES = {
             "train",
             _markets("transport, freight train", "transport, freight, train, fleet average"),
         ),
-        Role("captured_co2", "kg"),
     )
 }
+
+
+ROLES = ByRole(_BACKGROUND_ROLES, lambda source: Role(source.role, "kg"))

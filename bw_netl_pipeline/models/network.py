@@ -1,9 +1,4 @@
-"""A network of CO2 lines, per kg delivered.
-
-A line's transport takes in 1 kg of captured CO2 per kg, so a tonne that crosses three segments would
-be captured three times. A segment therefore gets one more activity, a year of service, which hands
-back the CO2 that passes through and keeps only the losses. The network takes the capture once.
-"""
+"""What the networks of all fluids share: their parameters, and the tonnage that they deliver."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,46 +6,27 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..parameters.formulas import Value
-from ..parameters.schema import Exchange, Parameter, Process, positive
+from ..parameters.schema import Parameter, positive
+from .model import DELIVERED
 
-DELIVERED = "delivered_t_per_year"
+YEARS_PER_KG = "years_per_kg"
+
 
 # fmt: off
-SERVICE = Process(
-    key="service",
-    name="CO2 pipeline segment, one year of service",
-    product="CO2 pipeline service",
-    unit="year",
-    comment=(
-        "A year of this line as a segment of a network. The negative input hands back the CO2 that passes "
-        "through, so that the network counts its capture once; the capture of what is lost stays here."
-    ),
-    parameters=(
-        Parameter("carried_kg", "delivered_t_per_year * 1000", "kg/yr", "CO2 carried in a year", "added"),
-        Parameter("handed_back_kg", "-carried_kg", "kg/yr", "CO2 whose capture the network counts", "added"),
-    ),
-    exchanges=(Exchange("process", "transport", "carried_kg"), Exchange("role", "captured_co2", "handed_back_kg")),
-)
-
-NETWORK = Process(
-    key="network",
-    name="CO2 transport by pipeline network",
-    product="carbon dioxide, transported by pipeline network",
-    unit="kilogram",
-    comment=(
-        "1 kg of CO2 that leaves the network: a year of every segment, over the tonnage delivered in a year, "
-        "and the capture of that kilogram, once."
-    ),
-    parameters=(
-        Parameter("delivered_t_per_year", 1, "t/yr",
-                  "CO2 that leaves the network in a year: given, or from the segments' end nodes", "added",
-                  positive(1e11)),
-        Parameter("years_per_kg", "1 / (delivered_t_per_year * 1000)", "yr/kg",
+def network_parameters(fluid: str) -> tuple[Parameter, ...]:
+    return (
+        Parameter(DELIVERED, 1, "t/yr",
+                  f"{fluid} that leaves the network in a year: given, or from the segments' end nodes", "added",
+                  positive(1e11), short="delivered"),
+        Parameter(YEARS_PER_KG, "1 / (delivered_t_per_year * 1000)", "yr/kg",
                   "Service of each segment per kg delivered", "added"),
-    ),
-    exchanges=(Exchange("role", "captured_co2", 1),),
-)
+    )
 # fmt: on
+
+
+def carried(fluid: str) -> Parameter:
+    """For a segment's year of service."""
+    return Parameter("carried_kg", "delivered_t_per_year * 1000", "kg/yr", f"{fluid} carried in a year", "added")
 
 
 def net_inflows(segments: Iterable[tuple[str, str, Value]]) -> dict[str, Value]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ..brightway.bw2io_format import Formatter
+from ..brightway.bw2io_format import EXCEL_CHARACTERS, Formatter
 from ..brightway.names import BROWSER_KEY, RECORD_KEY, TAG
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Key
@@ -12,7 +12,6 @@ from ..messages import warn
 from ..stored.line import StoredLine
 from ..stored.reader import Reader
 from .browser_parameters import Layout
-from .files import EXCEL_CHARACTERS
 from .inventories import Inventory
 
 _MANY_SHARED_PARAMETERS = 1000

@@ -14,8 +14,9 @@ from typing import Any
 from ..brightway.groups import stored_fields
 from ..linking.catalog import DATABASE
 from ..parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_of
+from ..parameters.formulas import renamed
 from ..parameters.scopes import Computed, Scope, Variable, arguments_of
-from .formula_text import renamed, traced
+from .formula_text import traced
 from .inventories import Inventory
 
 Row = dict[str, Any]

@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
-EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_576, 32_767
+EXCEL_ROWS = 1_048_576
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

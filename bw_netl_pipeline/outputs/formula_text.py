@@ -1,7 +1,6 @@
 """Write formulas as text: under other names, or from a function that the package would otherwise call."""
 
-import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..errors import InputError
+from ..parameters.formulas import renamed
 
 _TEMPLATES = {
     np.add: "({} + {})",
@@ -21,15 +21,6 @@ _TEMPLATES = {
 }
 # Keeps a formula within a worksheet's cell, and within the depth to which Brightway's interpreter recurses.
 _MOST_OPERATIONS = 40
-
-
-def renamed(formula: str, names: Mapping[str, str]) -> str:
-    """The formula with other names for its parameters. Texts and keywords in it stay as they are."""
-    tree = ast.parse(formula.strip())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            node.id = names.get(node.id, node.id)
-    return ast.unparse(tree)
 
 
 @dataclass(eq=False)

@@ -9,6 +9,9 @@ from ..analysis.caveats import UNSUPPORTED
 from ..analysis.method_names import short_label
 from ..analysis.montecarlo import MonteCarloResult
 from ..errors import InputError
+from ..linking.roles import sources
+from ..models.model import SERVICE
+from ..models.registry import fluids
 from .chart_style import (
     COLOURS,
     DASHES,
@@ -25,18 +28,13 @@ from .chart_style import (
 )
 
 _MOST_BARS = 15
-_USUAL_STAGES = (
-    ("construction: steel", "pigging: direct emissions", "transport: electricity", "construction: diesel",
-     "transport: direct emissions", "capture"),
-    ("wellhead: raw gas", "wellhead: direct emissions", "venting: direct emissions", "station: direct emissions"),
-)  # fmt: skip
 
 
 def _stage_colours(stages: list[str]) -> dict[str, str]:
     """The usual stages keep their colour from chart to chart."""
     colours: dict[str, str] = {}
-    for usual in _USUAL_STAGES:
-        for stage, colour in zip(usual, COLOURS, strict=False):
+    for fluid in fluids():
+        for stage, colour in zip(fluid.stages, COLOURS, strict=False):
             if stage in stages and colour not in colours.values():
                 colours[stage] = colour
     spare = iter([*(colour for colour in COLOURS if colour not in colours.values()), GREY])
@@ -45,7 +43,7 @@ def _stage_colours(stages: list[str]) -> dict[str, str]:
 
 def stage_names(table: pd.DataFrame) -> pd.Series:
     names = table["process"] + ": " + table["source"].str.replace("_", " ")
-    return names.mask(table["source"] == "captured_co2", "capture")
+    return table["source"].map({role: source.label for role, source in sources().items()}).fillna(names)
 
 
 def plot_contributions(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
@@ -206,7 +204,7 @@ def plot_segments(table: pd.DataFrame, *, method: str | None = None, ax: Axes | 
     """A network's segments, ranked by their yearly score, from `lcia` of the network."""
     require_table(table, ["process", "per_year"], "lcia()")
     label = pick_method(table["method"], method)
-    rows = table[(table["method"] == label) & (table["process"] == "service")].sort_values("per_year", ascending=False)
+    rows = table[(table["method"] == label) & (table["process"] == SERVICE)].sort_values("per_year", ascending=False)
     if rows.empty:
         raise InputError("The table has no segments. Call lcia with a network.")
     shown, rest = rows.head(_MOST_BARS), rows.iloc[_MOST_BARS:]

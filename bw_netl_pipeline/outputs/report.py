@@ -20,13 +20,15 @@ from ..analysis.montecarlo import simulate
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.uncertain import require_count
+from ..linking.roles import sources
 from ..messages import progress, warn
-from ..models.network import DELIVERED
+from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
+from ..models.registry import fluids
 from ..parameters.formulas import UnsupportedFormula
 from ..project.line import Lines, read_lines
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
-from ..stored.overview import KINDS, link_table, parameter_table, summary
+from ..stored.overview import link_table, parameter_table, summary, title_of
 from ..stored.problems import line_problems
 from ..stored.reader import Reader
 from . import plots
@@ -136,12 +138,14 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
         "name": line.name,
         "summary": summary(reader, line),
         "product": line.record.processes[0].product,
-        "is_gas": line.record.model == "gas",
+        "fluid": line.model.fluid,
         "headline": scores[scores["line"] == line.name].iloc[0].to_dict(),
         "drivers": drivers.to_dict("records"),
         "processes": list(dict.fromkeys((p.name, p.comment) for each in members for p in each.record.processes)),
         "roles": [
-            name.replace("_co2", " CO2").replace("_", " ") for name in parts["source"].unique() if name != DIRECT
+            sources()[name].product if name in sources() else name.replace("_", " ")
+            for name in parts["source"].unique()
+            if name != DIRECT
         ],
         "inputs": _inputs(system, target),
         "emitted": sorted(set(flows.loc[flows["direct"] != 0, "flow"])),
@@ -166,19 +170,19 @@ def _segments(system: System, line: StoredLine, notes: list[str]) -> dict[str, A
     if not line.record.segments:
         return {"segments": [], "segment_chart": None}
     table = score_table(system, [(line, None)], segments=True)
-    rows = table[(table["process"] == "service") & (table["method"] == system.methods[0].label)]
+    rows = table[(table["process"] == SERVICE) & (table["method"] == system.methods[0].label)]
     segments = []
     for row in rows.sort_values("per_year", ascending=False).to_dict("records"):
         values = system.reader.evaluate(system.reader.line(row["line"]))
-        segments.append(row | {name: values[name] for name in ("length_km", "diameter_in", DELIVERED)})
+        segments.append(row | {name: values.get(name, math.nan) for name in (LENGTH, DIAMETER, DELIVERED)})
     return {"segments": segments, "segment_chart": _chart(plots.plot_segments, table, notes)}
 
 
 def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
     """A table for each model: a column for each line or, for many lines, the range of their values."""
     tables = []
-    for model in dict.fromkeys(line.record.model for line in lines):
-        own = [line for line in lines if line.record.model == model]
+    for model in dict.fromkeys(line.model for line in lines):
+        own = [line for line in lines if line.model is model]
         each = [parameter_table(reader, line, brief=True).assign(line=line.name) for line in own]
         rows = []
         for name, found in pd.concat(each).groupby("parameter", sort=False):
@@ -191,7 +195,7 @@ def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]
             extras = [text for text in dict.fromkeys([*found["distribution"], *formulas]) if text]
             rows.append(found.iloc[0].to_dict() | {"name": name, "cells": cells, "origin": origin, "extras": extras})
         headers = [line.name for line in own] if len(own) <= _MOST_COLUMNS else [f"{len(own)} lines"]
-        tables.append({"kind": KINDS[model], "headers": headers, "rows": rows})
+        tables.append({"kind": title_of(model), "headers": headers, "rows": rows})
     return tables
 
 
@@ -215,8 +219,8 @@ def _uncertainty(
     varies = bool((lead["std"] > 0).any())
     # Lines far apart would flatten each other's histograms, so only like products share a chart.
     charts = []
-    for is_gas in (False, True):
-        names = [line.name for line, _ in targets if (line.record.model == "gas") == is_gas]
+    for fluid in fluids():
+        names = [line.name for line, _ in targets if line.model.fluid is fluid]
         if (lead.loc[lead["line"].isin(names), "std"] > 0).any():
             part = replace(result, summary=result.summary[result.summary["line"].isin(names)])
             charts.append(_chart(plots.plot_montecarlo, part, notes))

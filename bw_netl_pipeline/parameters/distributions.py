@@ -96,3 +96,9 @@ def describe(uncertainty: Mapping[str, float]) -> str:
     numbers = [name for name in UNCERTAINTY_FIELDS[1:-1] if isinstance(uncertainty.get(name), int | float)]
     fields = ", ".join(f"{name} {uncertainty[name]:.4g}" for name in numbers)
     return f"{_NAMES.get(kind, f'type {kind}')} ({fields})"
+
+
+def with_uncertainty(data: Mapping[str, Any], uncertainty: Mapping[str, float]) -> dict[str, Any]:
+    """A parameter's or an exchange's fields, with another distribution or none."""
+    stale = (*UNCERTAINTY_FIELDS, "uncertainty_type")
+    return {field: value for field, value in data.items() if field not in stale} | dict(uncertainty)

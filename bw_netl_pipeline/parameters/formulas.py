@@ -300,3 +300,14 @@ def _short_circuit(operands: list[_Node], *, stop_at: bool) -> _Node:
 def compile_formula(text: str) -> Formula:
     """Lines share nearly all their formulas, so each text is compiled once."""
     return Formula(text)
+
+
+def renamed(formula: str, names: Mapping[str, str]) -> str:
+    """The formula with other names for its parameters. Texts and keywords in it stay as they are."""
+    if names and names.keys().isdisjoint(names_in(formula)):
+        return formula
+    tree = ast.parse(formula.strip())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names.get(node.id, node.id)
+    return ast.unparse(tree)

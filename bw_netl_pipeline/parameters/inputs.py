@@ -5,26 +5,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..errors import InputError, choices
-from ..models.registry import parameters_of
 from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
 from .guards import range_message
 from .schema import Parameter
 from .units import factor, split_quantity, tidy
 
-# These names carry no unit, so their values must.
-SHORT_NAMES = {
-    "length": "length_km",
-    "flow": "flow_t_per_day",
-    "lifetime": "lifetime_years",
-    "diameter": "known_diameter_in",
-    "wall": "known_wall_mm",
-    "booster_spacing": "booster_spacing_km",
-    "inlet_pressure": "inlet_pressure_psig",
-    "outlet_pressure": "outlet_pressure_psig",
-    "delivered": "delivered_t_per_year",
-}
-# Derived values of the engineering model that a known value overrides.
-OVERRIDES = {"diameter_in": "known_diameter_in", "wall_mm": "known_wall_mm", "boosters": "known_boosters"}
+
+class Parameters(dict[str, Parameter]):
+    """A line's parameters by name and, for inputs that it lacks, the reason."""
+
+    def __init__(self, parameters: Mapping[str, Parameter], absent: Mapping[str, str] | None = None) -> None:
+        super().__init__(parameters)
+        self.absent = absent or {}
+
+
+def spellings(parameter: Parameter) -> list[str]:
+    """Every name by which an input can be set."""
+    return [name for name in (parameter.name, parameter.short, parameter.overrides, *parameter.former) if name]
 
 
 @dataclass(frozen=True)
@@ -41,21 +38,20 @@ class Input:
     @property
     def floor(self) -> float | None:
         """The value that means "calculate it", which only the stored parameter's own name accepts."""
-        by_other_name = self.name in OVERRIDES.values() and self.spelled != self.name
-        return float(parameters_of("engineering")[self.name].value) if by_other_name else None
+        return None if self.spelled == self.name else self.parameter.auto
 
     def scale(self, unit: str) -> float:
         """The factor from `unit`, which may be empty, to the parameter's own."""
         if unit:
-            return factor(unit, self.parameter.unit)
-        if self.spelled in SHORT_NAMES and self.spelled != self.name:
+            return factor(unit, self.parameter.unit, self.parameter.substance)
+        if self.spelled == self.parameter.short:
             raise InputError(f"it needs a unit. Add one, such as {self.parameter.unit}, or use {self.name}")
         return 1.0
 
     def convert(self, value: object) -> float:
         """The value in the parameter's unit, whether or not it is in range."""
-        if self.name in OVERRIDES.values() and (value is None or value == "auto"):
-            return float(parameters_of("engineering")[self.name].value)
+        if self.parameter.auto is not None and (value is None or value == "auto"):
+            return float(self.parameter.auto)
         if isinstance(value, str) and re.match(r"\s*(uniform|triangular|(log)?normal)\s*\(", value):
             raise InputError("that is a distribution. Store it with set --uncertainty, or set_uncertainty in Python")
         switch = isinstance(value, bool) and self.parameter.unit == "switch"
@@ -85,23 +81,18 @@ class Input:
 
 
 def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
-    name = spelled
-    if not (name in parameters and parameters[name].is_input):
-        alias = SHORT_NAMES.get(spelled) or OVERRIDES.get(spelled)
-        name = alias if alias and alias in parameters else spelled
-    if name in parameters and parameters[name].is_input:
-        return Input(spelled, parameters[name])
-    inputs = [parameter.name for parameter in parameters.values() if parameter.is_input]
-    meant = SHORT_NAMES.get(spelled) or OVERRIDES.get(spelled) or spelled
-    if "fuel_share" in parameters and meant in ("length_km", "flow_t_per_day"):
-        cause = "A gas line has no length or flow: its sources give results per kg of gas, whatever the distance"
-    elif "length_mi" in parameters and meant in parameters_of("engineering") and meant not in parameters:
-        cause = f"{spelled} can be set only in the engineering model (--model engineering)"
-    elif name in parameters:
-        cause = f"{name} is calculated by a formula, so it cannot be set"
+    inputs = [parameter for parameter in parameters.values() if parameter.is_input]
+    # A parameter's own name goes before any other's alias.
+    for parameter in sorted(inputs, key=lambda each: each.name != spelled):
+        if spelled in spellings(parameter):
+            return Input(spelled, parameter)
+    meant = next((each.name for each in parameters.values() if spelled in spellings(each)), None)
+    absent = getattr(parameters, "absent", {}).get(spelled)
+    if meant and not (absent and meant == spelled and parameters[meant].bounds is None):
+        cause = f"{meant} is calculated by a formula, so it cannot be set"
     else:
-        cause = f"There is no parameter {spelled!r}"
-    raise InputError(f"{cause}. {choices(spelled, inputs)}")
+        cause = absent or f"There is no parameter {spelled!r}"
+    raise InputError(f"{cause}. {choices(spelled, [parameter.name for parameter in inputs])}")
 
 
 def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[Input]:
@@ -116,8 +107,8 @@ def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[I
 
 def read_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]) -> dict[str, float]:
     """
-    >>> read_inputs({"length": "100 mi", "lifetime_years": 40}, parameters_of("netl"))
-    {'length_km': 160.9344, 'lifetime_years': 40.0}
+    >>> read_inputs({"length": "100 mi"}, {"length_km": Parameter("length_km", 1, "km", "", "added", short="length")})
+    {'length_km': 160.9344}
     """
     return {one.name: one.read(given[one.spelled]) for one in find_inputs(list(given), parameters)}
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from .units import Substance
+
 # source: printed in the document. inferred: recovered from printed values. added: from elsewhere.
 Origin = Literal["source", "inferred", "added"]
 
@@ -49,10 +51,22 @@ class Parameter:
     origin: Origin
     bounds: Bounds | None = None
     uncertainty: Mapping[str, float] = field(default_factory=dict)
+    short: str = ""  # a name without the unit, such as "length"; a value given by it needs one
+    former: tuple[str, ...] = ()  # its names in earlier revisions, which had the same unit
+    overrides: str = ""  # the calculated value that this input replaces, and by whose name it can be set
+    auto: float | None = None  # the value that stands for "auto": not known, or off
+    substance: Substance | None = None  # lets a flow be given by volume
 
     @property
     def is_input(self) -> bool:
         return not isinstance(self.value, str)
+
+
+def known(name: str, unit: str, meaning: str, bounds: Bounds, short: str = "") -> Parameter:
+    """The input `known_<name>`, which takes the place of a calculated value. Its lowest value means "not known"."""
+    return Parameter(
+        f"known_{name}", bounds.low, unit, meaning, "added", bounds, short=short, overrides=name, auto=bounds.low
+    )
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,14 @@ class Rule:
 
 
 @dataclass(frozen=True)
+class Caveat:
+    """An assumption that the reader of a result needs to know, wherever a formula holds."""
+
+    text: str
+    when: str = ""  # always, if there is none
+
+
+@dataclass(frozen=True)
 class Process:
     """One activity. Breaking one of its `limits` is an error; one of its `cautions`, a warning."""
 
@@ -91,6 +113,7 @@ class Process:
     exchanges: tuple[Exchange, ...]
     limits: tuple[Rule, ...] = ()
     cautions: tuple[Rule, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def ladder(steps: list[tuple[float | str, str]], otherwise: float | str) -> str:

@@ -8,12 +8,19 @@ import math
 import numbers
 import re
 import unicodedata
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from ..errors import InputError
 
-CO2_KG_PER_SCF = 0.0526  # at 60 F and 1 atm
+
+@dataclass(frozen=True)
+class Substance:
+    """What turns a volume of a fluid into its mass."""
+
+    kg_per_scf: float  # at 60 F and 1 atm
+
 
 _SPELLINGS = {
     "kilometer": "km kms kilometer kilometers kilometre kilometres",
@@ -31,9 +38,9 @@ _SPELLINGS = {
     "short_ton": "shortton shorttons uston ustons",
     "1000 * metric_ton": "kt kilotonne kilotonnes",
     "1e6 * metric_ton": "megatonne megatonnes milliontonnes milliont mmt",
-    f"{CO2_KG_PER_SCF} * kilogram": "scf",
-    f"{CO2_KG_PER_SCF}e3 * kilogram": "mscf mcf",
-    f"{CO2_KG_PER_SCF}e6 * kilogram": "mmscf mmcf",
+    "SCF": "scf",
+    "1e3 * SCF": "mscf mcf",
+    "1e6 * SCF": "mmscf mmcf",
     "second": "s sec second",
     "hour": "h hr hour",
     "day": "d day days",
@@ -107,7 +114,7 @@ def _registry() -> Any:
 
 
 @cache
-def factor(unit: str, target: str) -> float:
+def factor(unit: str, target: str, substance: Substance | None = None) -> float:
     """How many of `target` make one `unit`.
 
     >>> factor("mi", "km")
@@ -119,7 +126,12 @@ def factor(unit: str, target: str) -> float:
     remedy = f"Use {_EXAMPLES.get(target, target)}"
     if given is None:
         raise InputError(f"{unit!r} is not a known unit. {remedy}")
-    ratio = _registry().Quantity(_registry().parse_expression(f"({given}) / ({wanted})")) if wanted else None
+    expression = f"({given}) / ({wanted})"
+    if substance:
+        expression = expression.replace("SCF", f"({substance.kg_per_scf} * kilogram)")
+    ratio = (
+        _registry().Quantity(_registry().parse_expression(expression)) if wanted and "SCF" not in expression else None
+    )
     if ratio is None or not ratio.dimensionless:
         raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
     return tidy(ratio.to("dimensionless").magnitude)

@@ -11,13 +11,14 @@ from ..brightway.projects import current_project
 from ..editing.draft import Draft
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
-from ..editing.writer import Request, Writer, read_model
+from ..editing.writer import Request, Writer, asked_model
 from ..errors import InputError, ProjectError
 from ..linking.locations import read_location
 from ..messages import progress
+from ..models.model import Model
 from ..parameters.inputs import find_inputs, read_distribution
 from ..stored.line import StoredLine
-from ..stored.networks import Inputs
+from ..stored.networks import Inputs, revision_of
 from ..stored.overview import link_table, parameter_table, summary
 from ..stored.problems import require_whole
 from ..stored.reader import Reader
@@ -53,6 +54,12 @@ class Line:
         return self._read(Reader()).record.model
 
     @property
+    def revision(self) -> int:
+        """The revision of its model, which only `upgrade` changes. A network's is that of its segments."""
+        reader = Reader()
+        return revision_of(reader, self._read(reader))
+
+    @property
     def segments(self) -> list["Line"]:
         """The lines of a network; empty for any other line."""
         return [Line(name) for name, *_ in self._read(Reader()).record.segments]
@@ -75,21 +82,27 @@ class Line:
         reader = Reader()
         return link_table(reader, [self._read(reader)])
 
-    def set(self, *, model: str | None = None, location: str | None = None, **values: Any) -> "Line":
+    def set(
+        self, *, model: str | None = None, location: str | None = None, revision: int | None = None, **values: Any
+    ) -> "Line":
         """Change inputs, the model or the location, and recalculate. On any error nothing changes.
 
-        On a network, the model, the location and the segments' inputs change in every segment.
+        On a network, the model, the location and the segments' inputs change in every segment. Another
+        model comes in its newest revision, or in `revision`.
         """
         wishes = Wishes(location=None if location is None else read_location(location))
         with transaction() as change:
             line, writer = self._read(change.reader), Writer(change)
-            if model is not None and line.record.model == "gas":
-                raise InputError("A gas line has one model only.")
-            model, segments = model and read_model(model), [name for name, *_ in line.record.segments]
-            for name in progress(segments, "Segments") if model or wishes else ():
-                writer.put(Request(name, model, wishes=wishes))
+            segments = [name for name, *_ in line.record.segments]
+
+            def new_model(each: StoredLine) -> Model | None:
+                is_asked = model is not None or revision is not None
+                return asked_model(each.model.fluid, each.model, model, revision) if is_asked else None
+
+            for name in progress(segments, "Segments") if model is not None or revision is not None or wishes else ():
+                writer.put(Request(name, new_model(change.reader.line(name)), wishes=wishes))
             shares = Inputs(change.reader, line).shared_out(values) if segments else {self.name: values}
-            writer.put(Request(self.name, None if segments else model, shares.pop(self.name, {}), wishes))
+            writer.put(Request(self.name, None if segments else new_model(line), shares.pop(self.name, {}), wishes))
             for name in progress(shares, "Segments"):
                 writer.put(Request(name, values=shares[name]))
             writer.finish()

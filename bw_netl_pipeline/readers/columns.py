@@ -8,15 +8,13 @@ from difflib import get_close_matches
 from functools import cache
 
 from ..errors import InputError, choices
-from ..models.registry import parameters_of
-from ..parameters.inputs import OVERRIDES, SHORT_NAMES, Input, find_input
+from ..models.model import FLOW, LENGTH, Fluid, Model
+from ..models.registry import models_of
+from ..parameters.inputs import Input, find_input, spellings
+from ..parameters.schema import Parameter
 from ..parameters.units import is_unit
 
-LENGTH, FLOW = "length_km", "flow_t_per_day"
 TEXT_FIELDS = ("name", "from", "to", "model", "location")
-# The engineering model has every input that NETL's has.
-_PARAMETERS = parameters_of("engineering")
-_INPUTS = [name for name, parameter in _PARAMETERS.items() if parameter.is_input]
 
 # Where a table has several headers for a name, the earliest here wins.
 _SYNONYMS = {
@@ -46,6 +44,7 @@ class Column:
     unit: str = ""
     implied_unit: bool = False  # from a parameter's own name
     rank: int = 0
+    parameter: Parameter | None = None
 
     @property
     def is_parameter(self) -> bool:
@@ -54,10 +53,8 @@ class Column:
     @property
     def input(self) -> Input:
         """A table always states the unit of a quantity that has a short name, such as length."""
-        return Input(_SPELLED.get(str(self.field), str(self.field)), _PARAMETERS[str(self.field)])
-
-
-_SPELLED = {full: short for short, full in (OVERRIDES | SHORT_NAMES).items()}
+        assert self.parameter is not None
+        return Input(self.parameter.short or self.parameter.overrides or self.parameter.name, self.parameter)
 
 
 def fold(text: str) -> str:
@@ -65,12 +62,24 @@ def fold(text: str) -> str:
     return " ".join(re.sub(r"[_\-.:*]", " ", plain.casefold()).split())
 
 
+def table_inputs(fluid: Fluid) -> dict[str, Parameter]:
+    """The inputs that a table may give: those of any model of the fluid."""
+    return _inputs_of(models_of(fluid))
+
+
 @cache
-def _known_headers() -> dict[str, tuple[str, int]]:
-    known = {fold(name): (full, 0) for name, full in (SHORT_NAMES | OVERRIDES).items() if full in _INPUTS}
-    known |= {fold(name): (name, 0) for name in _INPUTS}
+def _inputs_of(models: tuple[Model, ...]) -> dict[str, Parameter]:
+    return {name: each for model in models for name, each in model.parameters.items() if each.is_input}
+
+
+@cache
+def _known_headers(models: tuple[Model, ...]) -> dict[str, tuple[str, int]]:
+    inputs = _inputs_of(models)
+    known = {fold(spelled): (name, 0) for name, parameter in inputs.items() for spelled in spellings(parameter)}
     for field, synonyms in _SYNONYMS.items():
-        known |= {name: (field, rank if field in TEXT_FIELDS else 0) for rank, name in enumerate(synonyms.split(", "))}
+        if field in TEXT_FIELDS or field in inputs:
+            ranked = enumerate(synonyms.split(", "))
+            known |= {name: (field, rank if field in TEXT_FIELDS else 0) for rank, name in ranked}
     return known | {name.replace(" ", ""): found for name, found in known.items()}
 
 
@@ -86,36 +95,35 @@ def _readings(header: str) -> list[tuple[str, str]]:
     return [(header, ""), *((name, unit) for name, unit in reversed(cuts) if is_unit(unit))]
 
 
-def recognise(index: int, header: str) -> Column:
+def recognise(index: int, header: str, fluid: Fluid) -> Column:
     for name, unit in _readings(header):
-        if found := _known_headers().get(fold(name)):
+        if found := _known_headers(models_of(fluid)).get(fold(name)):
             field, rank = found
             if field in TEXT_FIELDS:
                 return Column(index, header, field, rank=rank)
-            own = [
-                full for full in (*_INPUTS, *OVERRIDES) if fold(full).replace(" ", "") == fold(name).replace(" ", "")
-            ]
-            if own and not unit:
-                return Column(index, header, field, _PARAMETERS[field].unit, implied_unit=True)
+            parameter = table_inputs(fluid)[field]
+            with_unit = [fold(each).replace(" ", "") for each in spellings(parameter) if each != parameter.short]
+            if not unit and fold(name).replace(" ", "") in with_unit:
+                return Column(index, header, field, parameter.unit, implied_unit=True)
             return Column(index, header, field, unit)
     return Column(index, header, unit=_readings(header)[0][1])
 
 
-def read_field(name: str) -> str:
+def read_field(name: str, fluid: Fluid) -> str:
     """The field that an option such as `--column flow=p_nom` names."""
     if name in TEXT_FIELDS:
         return name
     try:
-        return find_input(name, _PARAMETERS).name
+        return find_input(name, table_inputs(fluid)).name
     except InputError:
         raise InputError(
-            f"There is no field {name!r}. {choices(name, [*TEXT_FIELDS, 'length', 'flow', *_INPUTS])}"
+            f"There is no field {name!r}. {choices(name, [*TEXT_FIELDS, 'length', 'flow', *table_inputs(fluid)])}"
         ) from None
 
 
-def read_header(headers: list[str], chosen: Mapping[str, str]) -> list[Column]:
+def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> list[Column]:
     """`chosen` maps fields to the headers that the user named for them."""
-    columns = [recognise(index, header) for index, header in enumerate(headers)]
+    columns = [recognise(index, header, fluid) for index, header in enumerate(headers)]
     for field, header in chosen.items():
         for column in columns:
             if fold(header) in (fold(column.header), fold(_readings(column.header)[0][0])):
@@ -134,11 +142,15 @@ def read_header(headers: list[str], chosen: Mapping[str, str]) -> list[Column]:
     # Alone, a column "source" is a citation and "start" a year.
     if len({column.field for column in ends}) == 1 and not {"from", "to"} & chosen.keys():
         ends[0].field = None
+    for column in columns:
+        column.parameter = table_inputs(fluid).get(str(column.field))
     return columns
 
 
-def near_miss(header: str) -> str | None:
+def near_miss(header: str, fluid: Fluid) -> str | None:
     """The parameter that an ignored header may be a misspelling of."""
-    parameters = {name: field for name, (field, _) in _known_headers().items() if field not in TEXT_FIELDS}
+    parameters = {
+        name: field for name, (field, _) in _known_headers(models_of(fluid)).items() if field not in TEXT_FIELDS
+    }
     close = get_close_matches(fold(_readings(header)[0][0]), parameters, n=1, cutoff=0.85)
     return parameters[close[0]] if close else None

@@ -7,21 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.caveats import POWER_LAW
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
-from ..editing.writer import Request, Writer, read_model
+from ..editing.writer import Request, Writer, asked_model
 from ..errors import InputError, ProjectError, listing
 from ..linking.links import Pin
 from ..linking.locations import read_location
 from ..messages import notice, progress
-from ..models.registry import CO2_MODELS, parameters_of
+from ..models.model import FLOW, LENGTH, NETWORK, Fluid, Model
+from ..models.registry import default_model, fluids, network_model, parameters_of, read_fluid, read_model
 from ..outputs.files import PathLike
-from ..parameters.inputs import read_inputs
+from ..parameters.inputs import read_inputs, spellings
 from ..project.line import Line
-from ..stored.networks import delivery_notice
+from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
-from .columns import FLOW
+from .columns import table_inputs
 from .sheets import read_sheets
 from .tables import Table, TableRow, describe_columns, read_table
 
@@ -37,6 +37,18 @@ class ImportResult:
     columns: pd.DataFrame
 
 
+@dataclass
+class _Defaults:
+    """What serves the rows that do not say."""
+
+    fluid: Fluid
+    model: str | None
+    revision: int | None
+    values: Mapping[str, Any]
+    wishes: Wishes
+    revisions: Mapping[str, int]  # by model, those of the network's segments
+
+
 def add_lines(
     source: PathLike | pd.DataFrame,
     *,
@@ -50,6 +62,8 @@ def add_lines(
     encoding: str | None = None,
     sheet: str | None = None,
     dry_run: bool = False,
+    kind: str = fluids()[0].key,
+    revision: int | None = None,
     **values: Any,
 ) -> ImportResult:
     """Add a CO2 line for each row of a CSV, TSV or xlsx file or a DataFrame; update those that exist.
@@ -59,12 +73,15 @@ def add_lines(
     a network, named after the file or by `network`, if the table has end nodes or `delivered` is given.
     All bad rows are reported at once, and then nothing is written.
     """
-    table = read_table(read_sheets(source, sheet=sheet, encoding=encoding), columns or {}, units or {}, decimal)
+    fluid = read_fluid(kind)
+    table = read_table(read_sheets(source, sheet=sheet, encoding=encoding), columns or {}, units or {}, decimal, fluid)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
         notice(text)
-    defaults = Request("", model and read_model(model), values, Wishes(location=location and read_location(location)))
+    defaults = _Defaults(fluid, model, revision, values, Wishes(location=location and read_location(location)), {})
+    if model is not None:
+        read_model(fluid, model, revision)
     joined = delivered is not None or table.header_of("from") is not None
     if network is not None and not joined:
         raise InputError(
@@ -75,16 +92,18 @@ def add_lines(
         change.warnings += table.warnings
         change.expect_many_lines()
         writer = Writer(change)
-        stem = "network" if isinstance(source, pd.DataFrame) else Path(source).stem
+        stem = NETWORK if isinstance(source, pd.DataFrame) else Path(source).stem
         existing = set(writer.records)
         if joined and network is None:
             network = _same_network(writer, table)
         known = writer.records.get(read_name(stem if network is None else network)) if joined else None
         if joined:
             _protect_other_networks(writer, table, known)
+        segments = (writer.records.get(name) for name, *_ in known.segments) if known else ()
+        defaults.revisions = segment_revisions(filter(None, segments))
         names = _write_lines(writer, table, defaults, _shared_links(writer, known), joined=joined)
         if joined:
-            network = _write_network(writer, table, names, network, stem, delivered, defaults.wishes)
+            network = _write_network(writer, table, names, network, stem, delivered, defaults)
         elif len(names) > 1:
             change.notices.append("No network was made. For one, add columns 'from' and 'to', or give --delivered.")
         writer.finish()
@@ -133,7 +152,7 @@ def _shared_links(writer: Writer, network: Record | None) -> Wishes:
     return Wishes(network.background, network.biosphere, network.location, pins)
 
 
-def _write_lines(writer: Writer, table: Table, defaults: Request, shared: Wishes, *, joined: bool) -> list[str]:
+def _write_lines(writer: Writer, table: Table, defaults: _Defaults, shared: Wishes, *, joined: bool) -> list[str]:
     first_rows: dict[str, int] = {}
     names = []
     for row in progress(table.rows, "Writing lines"):
@@ -153,7 +172,18 @@ def _write_lines(writer: Writer, table: Table, defaults: Request, shared: Wishes
     return names
 
 
-def _request(writer: Writer, table: Table, row: TableRow, defaults: Request) -> Request:
+def _model(key: str | None, existing: Record | None, defaults: _Defaults) -> Model:
+    """A line keeps its model and revision, and a new segment takes the revision of its network."""
+    current = existing.definition if existing else None
+    if current and current.fluid is defaults.fluid and not current.is_network and key in (None, current.key):
+        return asked_model(defaults.fluid, current, key, defaults.revision)
+    key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
+    return read_model(
+        defaults.fluid, key, defaults.revisions.get(key) if defaults.revision is None else defaults.revision
+    )
+
+
+def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -> Request:
     def read(field: str, reader: Any, text: str | None = None) -> Any:
         try:
             return reader(text) if (text := text or row.texts.get(field)) else None
@@ -167,21 +197,28 @@ def _request(writer: Writer, table: Table, row: TableRow, defaults: Request) -> 
         row.reject(table.header_of("to"), "the line ends where it starts")
     name = read("name", read_name, _name(row)) or ""
     existing = writer.records.get(name)
-    kept = existing.model if existing and existing.model in CO2_MODELS else "netl"
-    model = read("model", lambda text: read_model(text.casefold())) or defaults.model or kept
+    model = read("model", lambda text: _model(text.casefold(), existing, defaults)) or _model(
+        defaults.model, existing, defaults
+    )
     known = parameters_of(model)
-    for unused in row.values.keys() - known.keys():
-        writer.change.warnings.append(
-            f"The column {table.header_of(unused)!r} counts only with --model engineering, and is ignored."
-        )
-    values = read_inputs(defaults.values, known) | {key: value for key, value in row.values.items() if key in known}
+    own = {}
+    for input_name, value in row.values.items():
+        # An older revision knows an input by the name that it had there.
+        parameter = table_inputs(defaults.fluid)[input_name]
+        names = [each for each in spellings(parameter) if each in known and known[each].is_input]
+        if names and (value != parameter.auto or names[0] == input_name):
+            own[names[0]] = value
+        elif not names:
+            cause = known.absent[input_name].removeprefix(input_name)
+            writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
+    values = read_inputs(defaults.values, known) | own
     location = read("location", read_location) or defaults.wishes.location
     moves = location is not None and not (existing and existing.location == location)
     return Request(name, model, values, Wishes(location=location if moves else None))
 
 
 def _write_network(
-    writer: Writer, table: Table, names: list[str], network: str | None, stem: str, delivered: Any, wishes: Wishes
+    writer: Writer, table: Table, names: list[str], network: str | None, stem: str, delivered: Any, defaults: _Defaults
 ) -> str:
     name = read_name(stem if network is None else network)
     others = {each.casefold() for each, record in writer.records.items() if not record.segments}
@@ -197,13 +234,14 @@ def _write_network(
             f"These lines stay in the project, but have left the network {name!r}:{listing(dropped)}"
         )
     try:
-        writer.put(
-            Request(name, "network", {} if delivered is None else {"delivered": delivered}, wishes, segments=segments)
-        )
+        values = {} if delivered is None else {"delivered": delivered}
+        writer.put(Request(name, network_model(defaults.fluid), values, defaults.wishes, segments=segments))
     except InputError as error:
         if delivered is None and "delivered_t_per_year must be" in str(error):
             raise InputError("The segments form a closed ring, so nothing is delivered. Give --delivered.") from None
         raise
-    if any(writer.records[segment].model == "netl" for segment in names):
-        writer.change.warnings.append(POWER_LAW)
+    for model in dict.fromkeys(writer.records[segment].definition for segment in names):
+        writer.change.warnings += (
+            [each.text for each in model.service.caveats if not each.when] if model.service else []
+        )
     return name

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ..errors import InputError, listing
-from ..parameters.units import factor, is_unit
-from .columns import FLOW, LENGTH, Column, fold, near_miss, read_field, read_header
+from ..models.model import FLOW, LENGTH, Fluid
+from ..parameters.units import is_unit
+from .columns import Column, fold, near_miss, read_field, read_header
 from .decimals import decimal_mark, read_number
 from .sheets import Cell, Sheet, text_of
 
@@ -48,16 +49,18 @@ class Table:
         return next((column.header for column in self.columns if column.field == name), None)
 
 
-def read_table(sheets: list[Sheet], columns: Mapping[str, str], units: Mapping[str, str], decimal: str | None) -> Table:
+def read_table(
+    sheets: list[Sheet], columns: Mapping[str, str], units: Mapping[str, str], decimal: str | None, fluid: Fluid
+) -> Table:
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    chosen = {read_field(name): header for name, header in columns.items()}
-    given_units = {read_field(name): unit for name, unit in units.items()}
-    sheet, start, found = _find_header(sheets, chosen)
+    chosen = {read_field(name, fluid): header for name, header in columns.items()}
+    given_units = {read_field(name, fluid): unit for name, unit in units.items()}
+    sheet, start, found = _find_header(sheets, chosen, fluid)
     notices: list[str] = []
     body = sheet.rows[start + 1 :]
     body = body[_take_units_row(found, body) :]
-    records = list(_data_rows(sheet.rows[start][1], found, body, chosen, notices))
+    records = list(_data_rows(sheet.rows[start][1], found, body, chosen, notices, fluid))
     _ignore_years(found, records, chosen, notices)
     _settle_columns(found, records, chosen, given_units)
     if not records:
@@ -71,7 +74,7 @@ def read_table(sheets: list[Sheet], columns: Mapping[str, str], units: Mapping[s
     warnings = [
         f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
         for column in found
-        if column.field is None and (meant := near_miss(column.header)) and meant not in [c.field for c in found]
+        if column.field is None and (meant := near_miss(column.header, fluid)) and meant not in [c.field for c in found]
     ]
     described = sheet.description + (", with decimal commas" if mark == "," else "")
     return Table(f"{described}, header in row {sheet.rows[start][0]}", found, rows, notices, warnings)
@@ -89,23 +92,23 @@ def _has_number(cells: list[Cell]) -> bool:
     return any(not isinstance(cell, str) or re.match(r"[-+]?[.,]?\d", cell) for cell in cells)
 
 
-def _as_header(cells: list[Cell], chosen: Mapping[str, str]) -> tuple[tuple[int, int], list[Column]]:
+def _as_header(cells: list[Cell], chosen: Mapping[str, str], fluid: Fluid) -> tuple[tuple[int, int], list[Column]]:
     """How well a row serves as the header, and its columns."""
     texts = [cell for cell in _filled(cells) if isinstance(cell, str) and not cell[0].isdigit()]
     if len(texts) < 2 or len(texts) < len(_filled(cells)) - len(texts) or max(map(len, texts)) > 300:
         return (0, 0), []
     last = max(index for index, cell in enumerate(cells) if cell != "")
-    columns = read_header([text_of(cell).lstrip("# ") for cell in cells[: last + 1]], chosen)
+    columns = read_header([text_of(cell).lstrip("# ") for cell in cells[: last + 1]], chosen, fluid)
     fields = {column.field for column in columns} - {None}
     return (len(fields & {LENGTH, FLOW}), len(fields)), columns
 
 
-def _find_header(sheets: list[Sheet], chosen: Mapping[str, str]) -> tuple[Sheet, int, list[Column]]:
+def _find_header(sheets: list[Sheet], chosen: Mapping[str, str], fluid: Fluid) -> tuple[Sheet, int, list[Column]]:
     candidates = []
     for sheet in sheets:
         scored = []
         for index, (_, cells) in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS]):
-            score, columns = _as_header(cells, chosen)
+            score, columns = _as_header(cells, chosen, fluid)
             scored += [(score, index, columns)] if columns else []
             if score[0] == 2:
                 break
@@ -149,7 +152,12 @@ def _set_unit(column: Column, unit: str, origin: str) -> None:
 
 
 def _data_rows(
-    header: list[Cell], columns: list[Column], body: list[Numbered], chosen: Mapping[str, str], notices: list[str]
+    header: list[Cell],
+    columns: list[Column],
+    body: list[Numbered],
+    chosen: Mapping[str, str],
+    notices: list[str],
+    fluid: Fluid,
 ) -> Iterator[Numbered]:
     after_gap, ended = False, False
     for position, (number, cells) in enumerate(body):
@@ -158,7 +166,7 @@ def _data_rows(
             after_gap, ended = not filled, ended and not filled
             continue
         textual = not _has_number(filled)
-        if textual and _as_header(cells, chosen)[0][0] == 2:
+        if textual and _as_header(cells, chosen, fluid)[0][0] == 2:
             raise InputError(f"Row {number} starts a second pipeline table. Give each table a file of its own.")
         remark = str(filled[0]).startswith("#") and not _has_number([_at(cells, c) for c in columns if c.is_parameter])
         if ended:
@@ -295,6 +303,6 @@ def describe_columns(columns: list[Column]) -> Iterator[tuple[str, str, str]]:
         unit = ""
         if column.is_parameter:
             target = column.input.parameter.unit
-            size = factor(column.unit, target) if column.unit else 1
+            size = column.input.scale(column.unit) if column.unit else 1
             unit = (column.unit or "as in each cell") + ("" if size == 1 else f" = {size:.6g} {target}")
         yield column.header, column.field or "ignored", unit

@@ -11,6 +11,8 @@ from ..linking.builtin import PROVIDERS, builtin_node, builtin_role
 from ..linking.catalog import DATABASE, Catalog, Key
 from ..linking.flows import find_flow
 from ..linking.roles import ROLES
+from ..models.model import SERVICE
+from ..models.network import YEARS_PER_KG
 from ..parameters.guards import guards
 from ..parameters.schema import Exchange, Parameter, Process, positive
 from .record import Record, code_of, group_of
@@ -79,8 +81,8 @@ def blueprint(record: Record, database: str = DATABASE) -> Rows:
             tag = f"{exchange.kind} {exchange.target}"
             rows.exchanges.append(_exchange_row(source, key, kind, exchange.amount, tag, exchange.uncertainty))
         for segment, *_ in record.segments:
-            source = database, code_of(segment, "service")
-            rows.exchanges.append(_exchange_row(source, key, "technosphere", "years_per_kg", f"segment {segment}"))
+            source = database, code_of(segment, SERVICE)
+            rows.exchanges.append(_exchange_row(source, key, "technosphere", YEARS_PER_KG, f"segment {segment}"))
     return rows
 
 

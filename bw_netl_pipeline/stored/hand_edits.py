@@ -41,8 +41,8 @@ def chosen_by_hand(line: StoredLine) -> dict[str, Key]:
     """The roles that the user has plainly given one other provider, which a relink takes over as a choice."""
     chosen = {}
     for role, exchanges in repointed(line).items():
-        # CO2 that is lost on the way comes from the same capture as the rest.
-        complete = role == "captured_co2" or len(exchanges) == len(role_exchanges(line, role))
+        # What is lost on the way comes from the same source as the rest.
+        complete = line.model.fluid.enters_by(role) or len(exchanges) == len(role_exchanges(line, role))
         plain = not is_split(line, role) and not any(
             has_own_formula(line.rows, line.blueprint, each) for each in exchanges
         )

@@ -6,9 +6,11 @@ from functools import cached_property
 from ..brightway.rows import Rows
 from ..errors import InputError, choices
 from ..linking.catalog import Key
-from ..models.network import DELIVERED
+from ..models.model import DELIVERED, Model
+from ..models.registry import parameters_of
 from ..parameters.distributions import uncertainty_of
-from ..parameters.schema import Parameter
+from ..parameters.inputs import Parameters
+from ..parameters.schema import Parameter, Process
 from .blueprint import blueprint, linked_processes
 from .record import Record, code_of
 
@@ -22,6 +24,10 @@ class StoredLine:
     def name(self) -> str:
         return self.record.name
 
+    @property
+    def model(self) -> Model:
+        return self.record.definition
+
     @cached_property
     def blueprint(self) -> Rows:
         return blueprint(self.record, self.rows.database)
@@ -33,13 +39,22 @@ class StoredLine:
         untouched = row is None or written is None or row.definition == written["amount"]
         return self.record.follows_nodes and untouched
 
-    def key(self, process: str | None = None) -> Key:
-        keys = [each.key for each in self.record.processes]
-        if process is not None and process not in keys:
-            raise InputError(f"The line {self.name!r} has no process {process!r}. {choices(process, keys)}")
-        return self.rows.database, code_of(self.name, process or keys[0])
+    def process(self, key: str | None = None) -> Process:
+        """One of its processes; by default the product."""
+        processes = self.record.processes
+        for process in processes:
+            if key in (None, process.key):
+                return process
+        raise InputError(f"The line {self.name!r} has no process {key!r}. {choices(key, [p.key for p in processes])}")
 
-    def parameters(self) -> dict[str, Parameter]:
+    def key(self, process: str | None = None) -> Key:
+        return self.rows.database, code_of(self.name, self.process(process).key)
+
+    def uncertainty(self, name: str) -> dict[str, float]:
+        """A parameter's distribution; empty if it is certain."""
+        return uncertainty_of(self.rows.parameters[name].data)
+
+    def parameters(self) -> Parameters:
         """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
         known = {p.name: p for process in linked_processes(self.record) for p in process.parameters}
         described = {}
@@ -47,5 +62,5 @@ class StoredLine:
             if (row := self.rows.parameters.get(name)) and not name.startswith("__dummy_"):
                 own = Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
                 value = float("nan") if row.definition is None else row.definition
-                described[name] = replace(known.get(name, own), value=value, uncertainty=uncertainty_of(row.data))
-        return described
+                described[name] = replace(known.get(name, own), value=value, uncertainty=self.uncertainty(name))
+        return Parameters(described, parameters_of(self.model).absent)

@@ -1,20 +1,37 @@
 """A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from ..errors import InputError, listing
 from ..messages import about_lines, warn
-from ..models.network import DELIVERED, net_inflows, pieces
+from ..models.model import DELIVERED, FLOW, LENGTH
+from ..models.network import net_inflows, pieces
+from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
 from ..parameters.scopes import Variable
 from .line import StoredLine
 from .reader import Reader
+from .record import Record
 
 
 def with_segments(reader: Reader, lines: list[StoredLine]) -> list[StoredLine]:
     """The lines, each network preceded by its segments."""
     names = [name for line in lines for name in (*(segment for segment, *_ in line.record.segments), line.name)]
     return [line for name in dict.fromkeys(names) if (line := reader.find(name))]
+
+
+def segment_revisions(records: Iterable[Record]) -> dict[str, int]:
+    """For each model among a network's segments, the oldest revision in use."""
+    found: dict[str, int] = {}
+    for record in records:
+        found[record.model] = min(record.revision, found.get(record.model, record.revision))
+    return found
+
+
+def revision_of(reader: Reader, line: StoredLine) -> int:
+    """A network's is that of its segments; where their models differ, of the most revised one."""
+    segments = [each.record for each in with_segments(reader, [line])[:-1]]
+    return max(segment_revisions(segments).values(), default=line.record.revision)
 
 
 class Inputs:
@@ -26,6 +43,7 @@ class Inputs:
         self._line, own = line, set(self.parameters)
         self._calculated: dict[str, list[str]] = {}  # the segments in which each is a formula
         for segment in with_segments(reader, [line])[:-1]:
+            self.parameters.absent = parameters_of(segment.model).absent
             for name, parameter in segment.parameters().items():
                 if parameter.is_input and name not in own:
                     self.parameters[name] = parameter
@@ -34,7 +52,7 @@ class Inputs:
                     self._calculated.setdefault(name, []).append(segment.name)
 
     def _lines_with(self, name: str) -> list[StoredLine]:
-        if self._line.record.segments and name in ("length_km", "flow_t_per_day"):
+        if self._line.record.segments and name in (LENGTH, FLOW):
             raise InputError("Each segment has its own length and flow. Name a segment, or import the table again.")
         if skipped := self._calculated.get(name):
             warn(about_lines(skipped, f"{name} is a formula there, and stays as it is"))

@@ -4,30 +4,28 @@ import pandas as pd
 
 from ..linking.builtin import BUILTIN
 from ..linking.roles import ROLES
-from ..models.network import DELIVERED
+from ..models.model import DELIVERED, Model
 from ..parameters.distributions import describe
 from ..parameters.guards import GUARDS
 from .blueprint import conversion_name
 from .hand_edits import repointed, role_exchanges
 from .line import StoredLine
+from .networks import revision_of
 from .problems import require_whole
 from .reader import Reader
 
-KINDS = {
-    "netl": "CO2 pipeline, NETL model",
-    "engineering": "CO2 pipeline, engineering model",
-    "gas": "natural gas pipeline",
-    "network": "CO2 pipeline network",
-}
-_HEADLINES = (DELIVERED, "diameter_in", "wall_mm", "boosters", "steel_kg", "vented_kg", "fuel_kg", "station_mj")
 LINK_COLUMNS = ["line", "role", "provider", "location", "unit", "conversion", "why", "database", "code"]
+
+
+def title_of(model: Model) -> str:
+    return model.title if model.is_network else f"{model.title}, revision {model.revision}"
 
 
 def summary(reader: Reader, line: StoredLine) -> str:
     record, values = line.record, reader.evaluate(line)
-    facts = [KINDS[record.model], record.location]
+    facts = [title_of(line.model), record.location]
     if record.segments:
-        facts.append(f"{len(record.segments)} segments")
+        facts.append(f"{len(record.segments)} segments, revision {revision_of(reader, line)}")
     elif "length_km" in values:
         facts += [f"{values['length_km']:,.5g} km", f"{values['flow_t_per_day']:,.0f} t/day design flow"]
     if DELIVERED in values:
@@ -43,7 +41,7 @@ def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) ->
     for name, parameter in line.parameters().items():
         model = line.blueprint.parameters.get(name)
         trivial = name.endswith("_per_unit") and values[name] == 1
-        if not brief or (parameter.is_input and not trivial) or name in _HEADLINES:
+        if not brief or (parameter.is_input and not trivial) or name in line.model.headlines:
             edited = model is None or parameter.value != model.definition
             follows = name == DELIVERED and line.follows_nodes
             rows.append(

@@ -110,8 +110,8 @@ def _changed_providers(reader: Reader, line: StoredLine) -> Iterator[Problem]:
                     f"{role} now comes from {node}, but is still calculated in {unit} of the old provider. {remedy}"
                 )
         mixed = len({exchange.input for exchange in role_exchanges(line, role)}) > 1
-        if role == "captured_co2" and mixed and (line.record.is_segment or not is_split(line, role)):
-            messages.append(f"its exchanges take {role} from different providers, so capture is miscounted. {remedy}")
+        if line.model.fluid.enters_by(role) and mixed and (line.record.is_segment or not is_split(line, role)):
+            messages.append(f"its exchanges take {role} from different providers, so it is miscounted. {remedy}")
     return (Problem(line.name, "changed provider", message) for message in dict.fromkeys(messages))
 
 

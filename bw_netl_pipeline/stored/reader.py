@@ -12,7 +12,8 @@ from ..brightway.rows import ExchangeRow, ParameterRow, read_rows
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
 from ..linking.catalog import DATABASE
-from ..models.network import DELIVERED, delivered
+from ..models.model import DELIVERED
+from ..models.network import delivered
 from ..parameters.distributions import uncertainty_of
 from ..parameters.formulas import Value, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of

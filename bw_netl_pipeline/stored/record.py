@@ -15,7 +15,8 @@ from ..brightway.nodes import nodes_in
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
-from ..models.registry import PROCESS_KEYS, processes_of
+from ..models.model import Model
+from ..models.registry import process_keys, stored_model
 from ..parameters.schema import Process
 
 _LONGEST_NAME = 100
@@ -37,10 +38,21 @@ class Record:
     # The parameters that differ from the model's, as of our last write. Brightway drops parameters
     # when a database is copied, renamed or packaged; `check` restores them from here.
     edits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Format version 1 has none of the following.
+    revision: int = 1
+    kind: str | None = None  # the fluid's key
+    given: list[str] = field(default_factory=list)  # inputs that the user set, be it to their default
+
+    @property
+    def definition(self) -> Model:
+        return stored_model(self.model, self.revision, self.kind)
+
+    def take_model(self, model: Model) -> None:
+        self.model, self.revision, self.kind = model.key, model.revision, model.fluid.key
 
     @property
     def processes(self) -> tuple[Process, ...]:
-        return processes_of(self.model, segment=self.is_segment)
+        return self.definition.line_processes(is_segment=self.is_segment)
 
     @property
     def has_nodes(self) -> bool:
@@ -70,7 +82,11 @@ def record_in(data: Mapping[str, Any]) -> Record | None:
 def record_of(code: str, data: Mapping[str, Any]) -> Record | None:
     """The record in one of a line's own activities. A user's copy of one has another code."""
     record = record_in(data)
-    return record if record and code in codes_of(record.name) else None
+    line, process = split_code(code)
+    if record is None or line != record.name:
+        return None
+    processes = record.definition.line_processes(is_segment=True)  # refuses a model that is not known
+    return record if any(each.key == process for each in processes) else None
 
 
 def code_of(line: str, process: str) -> str:
@@ -84,7 +100,7 @@ def split_code(code: str) -> tuple[str, str]:
 
 
 def codes_of(line: str) -> list[str]:
-    return [code_of(line, process) for process in PROCESS_KEYS]
+    return [code_of(line, process) for process in process_keys()]
 
 
 def group_of(line: str, database: str = DATABASE) -> str:

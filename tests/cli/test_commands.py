@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from bw_netl_pipeline.analysis import verification
 from bw_netl_pipeline.cli import app, trying
+from bw_netl_pipeline.models.published import tables
 from tests import expected, support
 from tests.support import FIXTURES, snapshot
 
@@ -79,7 +79,7 @@ def test_verify_fails_on_a_mismatch(empty_project, monkeypatch, capsys):
             for row in support.source_table(name)
         ]
 
-    monkeypatch.setattr(verification, "source_table", misprinted)
+    monkeypatch.setattr(tables, "source_table", misprinted)
     assert trying.print_verification() == 1
     assert capsys.readouterr().out.count("MISMATCH") == 1
 

@@ -7,14 +7,17 @@ from CoolProp.CoolProp import PropsSI
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.models.registry import parameters_of
+from bw_netl_pipeline.models.registry import stored_model
 from bw_netl_pipeline.parameters.scopes import Scope, Values, variables_of
 from tests import expected
 from tests.support import exchange, plain_edit, plain_score, stored
 
 
 def design(model="engineering", **inputs):
-    scope, values = Scope("line", {name: p.value for name, p in parameters_of(model).items()} | inputs), Values(None)
+    scope, values = (
+        Scope("line", {name: p.value for name, p in stored_model(model, 1, None).parameters.items()} | inputs),
+        Values(None),
+    )
     values.add(variables_of(scope))
     return {name: float(value) for (_, name), value in values.items()}
 

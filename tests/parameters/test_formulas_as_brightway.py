@@ -10,7 +10,7 @@ from bw2parameters import ParameterSet
 
 from bw_netl_pipeline.brightway.interpreter import interpret
 from bw_netl_pipeline.errors import InputError
-from bw_netl_pipeline.models.registry import MODELS, parameters_of
+from bw_netl_pipeline.models.registry import all_models
 from bw_netl_pipeline.parameters.formulas import Failures, built_in_names
 from bw_netl_pipeline.parameters.scopes import Scope, Values, evaluate_variable, variables_of
 
@@ -108,9 +108,9 @@ def test_another_groups_parameter_with_a_built_in_name(text):
     assert evaluated(Scope("group", own, [Scope("project", outer)]))[1] == same(in_brightway(own, outer))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", all_models(), ids=lambda model: f"{model.key}-{model.revision}")
 def test_the_models_own_formulas_need_no_interpreter(model):
-    scope = Scope("line", {name: parameter.value for name, parameter in parameters_of(model).items()})
+    scope = Scope("line", {name: parameter.value for name, parameter in model.parameters.items()})
     values, found = evaluated(scope)
     assert all(map(math.isfinite, found))
     assert [name for name in scope.definitions if not values.is_plain((scope, name))] == []

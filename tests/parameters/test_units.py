@@ -2,12 +2,12 @@ import pint
 import pytest
 
 from bw_netl_pipeline import InputError
-from bw_netl_pipeline.models.registry import parameters_of
+from bw_netl_pipeline.models.registry import parameters_of, stored_model
 from bw_netl_pipeline.parameters.inputs import read_inputs
 
 
 def read(**given):
-    (value,) = read_inputs(given, parameters_of("engineering")).values()
+    (value,) = read_inputs(given, parameters_of(stored_model("engineering", 1, None))).values()
     return value
 
 

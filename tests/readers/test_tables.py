@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.models.co2.fluid import CO2
 from bw_netl_pipeline.readers.sheets import read_sheets
 from bw_netl_pipeline.readers.tables import read_table
 from tests.support import FIXTURES, REFERENCE, snapshot, stored
@@ -16,7 +17,7 @@ MT = 1e6 / 365.25
 
 
 def read(path, encoding=None, sheet=None, columns=None, units=None, decimal=None):
-    table = read_table(read_sheets(path, encoding=encoding, sheet=sheet), columns or {}, units or {}, decimal)
+    table = read_table(read_sheets(path, encoding=encoding, sheet=sheet), columns or {}, units or {}, decimal, CO2)
     if faults := [fault for row in table.rows for fault in row.faults]:
         raise netl.InputError(" ".join(faults))
     return {row.texts["name"]: approx([row.values["length_km"], row.values["flow_t_per_day"]]) for row in table.rows}

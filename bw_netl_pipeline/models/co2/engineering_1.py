@@ -1,4 +1,4 @@
-"""Construction of a CO2 pipeline sized by hydraulics, for lines that NETL's bands cannot size.
+"""Revision 1 of the engineering model: a CO2 pipeline sized by hydraulics, beyond NETL's bands.
 
 It follows NETL, Carbon Dioxide Transport and Storage Costs in NETL Studies (July 2024): liquid CO2
 falls from 2,200 to 1,200 psig over each of n equal segments, with a booster after each but the last.
@@ -10,8 +10,12 @@ wall:  t = P * OD / (2 S F)                                          (49 CFR 195
 
 from dataclasses import replace
 
-from ...parameters.schema import Bounds, Exchange, Parameter, Rule, ladder, positive
+from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Rule, known, ladder, positive
+from ..model import Model
 from ..published.construction import ALLOWANCES, CONSTRUCTION
+from ..published.pigging import VOLUME_PIGGING, release
+from .fluid import CO2, CO2_SERVICE
+from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
 # Nominal size: outside diameter, both in inches.
 PIPE_SIZES = {4: 4.5, 6: 6.625, 8: 8.625, 10: 10.75, 12: 12.75} | {d: d for d in (16, 20, 24, 30, 36, 42, 48)}
@@ -46,17 +50,15 @@ _OUTSIDE_DIAMETER = ladder(
 
 # fmt: off
 _INPUTS = (
-    Parameter("known_diameter_in", 0, "in", "Nominal diameter as built; 0 calculates it", "added",
-              Bounds(0, 120)),
-    Parameter("known_wall_mm", 0, "mm", "Wall thickness as built; 0 calculates it", "added", Bounds(0, 200)),
-    Parameter("known_boosters", -1, "count", "Booster stations as built; -1 calculates them", "added",
-              Bounds(-1, 1000, whole=True)),
+    known("diameter_in", "in", "Nominal diameter as built; 0 calculates it", Bounds(0, 120), short="diameter"),
+    known("wall_mm", "mm", "Wall thickness as built; 0 calculates it", Bounds(0, 200), short="wall"),
+    known("boosters", "count", "Booster stations as built; -1 calculates them", Bounds(-1, 1000, whole=True)),
     Parameter("booster_spacing_km", 160, "km", "Longest run without a booster (our assumption)", "added",
-              positive(40_000)),
+              positive(40_000), short="booster_spacing"),
     Parameter("inlet_pressure_psig", 2200, "psig", "Pressure at the start of a segment (NETL 2024)", "added",
-              positive(10_000)),
+              positive(10_000), short="inlet_pressure"),
     Parameter("outlet_pressure_psig", 1200, "psig", "Pressure at the end of a segment (NETL 2024)", "added",
-              positive(10_000)),
+              positive(10_000), short="outlet_pressure"),
     Parameter("density_kg_per_m3", 925, "kg/m3", "CO2 at 53 F and 1,700 psig (CoolProp)", "added",
               positive(1500)),
     Parameter("viscosity_pa_s", 9.94e-5, "Pa s", "CO2 at 53 F and 1,700 psig (CoolProp)", "added",
@@ -118,7 +120,7 @@ _PIPE = (
     Parameter("rail_tkm", "rail_tkm_per_kg_steel * steel_kg", "tkm", "Freight by rail", "added"),
 )
 
-ENGINEERED_CONSTRUCTION = replace(
+_CONSTRUCTION = replace(
     CONSTRUCTION,
     comment=(
         "Engineering model of bw_netl_pipeline, not a NETL unit process. Liquid CO2 on level ground, sized by "
@@ -154,5 +156,60 @@ ENGINEERED_CONSTRUCTION = replace(
              "the outlet pressure is below the critical pressure of CO2 (1,055 psig), "
              "so the liquid that the model assumes may boil"),
     ),
+    caveats=(Caveat("The engineering model uses the thinnest wall allowed, so its steel is a lower bound.",
+                    when="known_wall_mm == 0"),),
+)
+
+_LEAK_SPLIT, _LEAK_EMISSIONS = release("leaked")
+
+_TRANSPORT = replace(
+    TRANSPORT,
+    comment=(
+        "1 kg of CO2 at the end of the line, by the engineering model of bw_netl_pipeline: pigging, a share of "
+        "the pipeline, booster electricity and leakage. Capture, and compression to the inlet pressure, count "
+        "once the role captured_co2 is linked to an activity that includes them."
+    ),
+    parameters=(
+        *TRANSPORT.parameters,
+        Parameter("pump_efficiency", 0.75, "fraction", "Efficiency of a booster (our assumption)", "added",
+                  positive(1)),
+        Parameter("leakage_g_per_tkm", 0.26, "g/tkm", "Leakage (Volkart et al. 2013)", "added", Bounds(0, 1000)),
+        Parameter("electricity_kwh", "boosters * pressure_drop_pa / (density_kg_per_m3 * pump_efficiency) / 3.6e6",
+                  "kWh/kg", "Booster electricity per kg delivered, at the design pressure drop", "added"),
+        Parameter("leaked_kg", "leakage_g_per_tkm * laid_length_km / 1e6", "kg/kg",
+                  "CO2 leaked per kg delivered", "added"),
+        *_LEAK_SPLIT,
+    ),
+    exchanges=(
+        *TRANSPORT.exchanges,
+        Exchange("role", "electricity", "electricity_kwh"),
+        Exchange("role", "captured_co2", "leaked_kg"),
+        *_LEAK_EMISSIONS,
+    ),
 )
 # fmt: on
+
+_JUNCTIONS = Caveat(
+    (
+        "Each engineered segment starts at the inlet pressure, and no pump is counted at a junction. "
+        "Give boosters where the network has them."
+    ),
+    when="known_boosters == -1",
+)
+
+ENGINEERING_1 = Model(
+    key="engineering",
+    revision=1,
+    title="CO2 pipeline, engineering model",
+    fluid=CO2,
+    processes=(_TRANSPORT, _CONSTRUCTION, VOLUME_PIGGING),
+    service=replace(CO2_SERVICE, caveats=(_JUNCTIONS,)),
+    intake="pigging",
+    needs=SIZES,
+    headlines=("delivered_t_per_year", "diameter_in", "wall_mm", "boosters", "steel_kg", "vented_kg"),
+    sources=(
+        *NETL_SOURCES,
+        "49 CFR 195.106, Internal design pressure. Wall thickness.",
+        "Volkart, Bauer and Boulet (2013), second-hand from premise. Leakage, diesel, freight.",
+    ),
+)

@@ -2,6 +2,10 @@
 
 from ...parameters.distributions import uniform
 from ...parameters.schema import FRACTION, Exchange, Parameter, Process
+from ..model import Model
+from ..published.station import STATION
+from ..published.wellhead import VENTING, WELLHEAD
+from .fluid import NATURAL_GAS
 
 # fmt: off
 DELIVERY = Process(
@@ -29,3 +33,21 @@ DELIVERY = Process(
     ),
 )
 # fmt: on
+
+
+_NO_SIZE = "A gas line has no length or flow: its sources give results per kg of gas, whatever the distance"
+
+GAS = Model(
+    key="gas",
+    title="natural gas pipeline",
+    fluid=NATURAL_GAS,
+    processes=(DELIVERY, WELLHEAD, VENTING, STATION),
+    headlines=("fuel_kg", "station_mj"),
+    sources=(
+        "NETL (2011). LCI unit process Wellhead Compressor, Gas-Powered Reciprocating, 200 HP.",
+        "EMEP/EEA (2023). Air pollutant emission inventory guidebook, chapter 1.A.3.e.i, Pipeline transport.",
+        "IPCC (2006). Guidelines for National Greenhouse Gas Inventories, volume 2, second-hand. Station GHGs.",
+    ),
+    first_line="gas",
+    absent=dict.fromkeys(("length", "length_km", "flow", "flow_t_per_day"), _NO_SIZE),
+)

@@ -5,7 +5,15 @@ volume method:  vented = pipe volume * 467.6 kg/m3 / CO2 carried in 4 years   (T
 both:           captured CO2 in = 1 + vented
 """
 
-from ...parameters.schema import FRACTION, Exchange, Parameter, Process, Rule, positive
+from ...parameters.schema import FRACTION, Caveat, Exchange, Parameter, Process, Rule, positive
+
+_WHOLE_LINE = Caveat(
+    (
+        "NETL assumes that the whole line is vented at each inspection. That is often half or more of transport's "
+        "climate score, and far above published leakage rates; vented_share scales it."
+    ),
+    when="vented_share == 1",
+)
 
 
 def release(prefix: str) -> tuple[tuple[Parameter, ...], tuple[Exchange, ...]]:
@@ -49,6 +57,7 @@ def _pigging(method: str, steps: tuple[Parameter, ...], cautions: tuple[Rule, ..
         ),
         exchanges=(Exchange("role", "captured_co2", "captured_kg"), *emissions),
         cautions=cautions,
+        caveats=(_WHOLE_LINE,),
     )
 
 

@@ -6,10 +6,17 @@ emission [kg] = factor [lb/MMBtu] * fuel * 1027 Btu/scf / 0.042 lb/scf / 1e6
 The document's two tables disagree. The defaults reproduce Table 2.
 """
 
-from ...parameters.schema import FRACTION, Bounds, Exchange, Parameter, Process, positive
+from ...parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, positive
 
 _FACTOR = Bounds(0, 1000)
 _EMITTED = {"co2": "co2_fossil", "nox": "nox", "so2": "so2", "co": "co", "nmvoc": "nmvoc", "pm": "pm_fine"}
+_UPPER_BOUND = Caveat(
+    (
+        "Upstream gas datasets already hold some field compression, so adding the wellhead compressor gives an upper "
+        "bound; compressed_share scales it."
+    ),
+    when="compressed_share > 0",
+)
 
 # fmt: off
 WELLHEAD = Process(
@@ -51,6 +58,7 @@ WELLHEAD = Process(
         Exchange("process", "venting", "ch4_kg"),
         *(Exchange("flow", flow, f"{name}_kg") for name, flow in _EMITTED.items()),
     ),
+    caveats=(_UPPER_BOUND,),
 )
 
 VENTING = Process(

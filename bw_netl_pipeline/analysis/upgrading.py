@@ -1,0 +1,97 @@
+"""Upgrade lines, and show what that changes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..editing.transaction import transaction
+from ..editing.upgrade import is_outdated_revision, upgrade_lines
+from ..errors import PipelineError, PipelineWarning
+from ..messages import about_lines, notice
+from ..project.line import Lines, read_lines
+from ..stored.networks import with_segments
+from ..stored.reader import Reader
+from ..stored.record import read_records
+from .impacts import by_biosphere
+from .methods import Methods
+from .system import System
+
+COLUMNS = ["line", "item", "before", "after", "unit", "method"]
+# By line, then by item and method: the value and its unit.
+Facts = dict[str, dict[tuple[str, str], tuple[Any, str]]]
+
+
+def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = False) -> pd.DataFrame:
+    """Move lines (by default all) to the newest revision of their model. A network takes its segments along.
+
+    Ids, inputs, distributions, your formulas and exchanges, providers and links into the lines stay. An
+    input that you never set takes the new default. If anything cannot carry over, nothing is written.
+    The result has a row for each value that changes, and for the score, with `before` and `after`.
+    """
+    reader = Reader()
+    chosen = with_segments(reader, read_lines(reader, lines))
+    names = [line.name for line in chosen if is_outdated_revision(line)]
+    if not names:
+        notice("Nothing to upgrade: the lines have the newest revision of their models.")
+        return pd.DataFrame(columns=COLUMNS)
+    networks = _networks_with(names, named={line.name for line in chosen})
+    before = _facts(reader, [*names, *networks], methods)
+    with transaction(dry_run=dry_run) as change:
+        upgrade_lines(change, [change.reader.line(name) for name in names])
+        after = _facts(change.reader, list(before), methods)
+    return pd.DataFrame(_changes(before, after), columns=COLUMNS)
+
+
+def _networks_with(names: list[str], named: set[str]) -> list[str]:
+    networks = []
+    for network, record in read_records().items():
+        if inside := sorted({name for name, *_ in record.segments}.intersection(names)):
+            networks.append(network)
+            if network not in named:
+                notice(about_lines(inside, f"part of the network {network!r}. Name that to upgrade all its segments"))
+    return networks
+
+
+def _facts(reader: Reader, names: list[str], methods: Methods) -> Facts:
+    facts: Facts = {}
+    for line in map(reader.line, names):
+        facts[line.name] = {} if line.model.is_network else {("revision", ""): (line.model.revision, "")}
+        try:
+            values = reader.evaluate(line)
+        except PipelineError:
+            continue  # the upgrade names the cause
+        for name, parameter in line.parameters().items():
+            if (parameter.is_input and values[name] != parameter.auto) or name in line.model.headlines:
+                facts[line.name][name, ""] = values[name], parameter.unit
+    try:
+        _add_scores(reader, facts, methods)
+    except PipelineError as error:
+        if methods is not None:
+            raise
+        notice(f"No score is shown. {error}")
+    return facts
+
+
+def _add_scores(reader: Reader, facts: Facts, methods: Methods) -> None:
+    for targets in by_biosphere([(reader.line(name), None) for name in facts]):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PipelineWarning)
+            system = System(reader, targets, methods)
+        shown = system.methods[:1] if methods is None else system.methods
+        for line, _ in targets:
+            for method, score in zip(shown, system.total(line.key()), strict=False):
+                facts[line.name]["score", method.label] = score, f"{method.unit} per kg"
+                facts[line.name]["per_tonne", method.label] = 1000 * score, f"{method.unit} per tonne"
+
+
+def _changes(before: Facts, after: Facts) -> list[list[Any]]:
+    rows = []
+    for line in before:
+        for item, method in after[line] | before[line]:
+            old, old_unit = before[line].get((item, method), (np.nan, ""))
+            new, new_unit = after[line].get((item, method), (np.nan, ""))
+            if method or not np.isclose(old, new, rtol=1e-9, atol=0):
+                rows.append([line, item, old, new, new_unit or old_unit, method])
+    return rows

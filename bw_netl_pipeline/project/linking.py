@@ -1,0 +1,128 @@
+"""Install the first lines, and move lines to other backgrounds and providers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..brightway.demo_project import prepare_demo_project
+from ..editing.relink import Wishes, stored_defaults
+from ..editing.transaction import transaction
+from ..editing.writer import Request, Writer
+from ..errors import LinkError
+from ..linking.builtin import BUILTIN
+from ..linking.catalog import Catalog
+from ..linking.ecoinvent import ecoinvent_databases, find_twin
+from ..linking.links import AUTO, read_pins
+from ..linking.locations import read_location
+from ..messages import progress
+from ..models.registry import first_lines
+from ..stored.line import StoredLine
+from ..stored.networks import with_segments
+from ..stored.overview import link_table
+from ..stored.reader import Reader
+from .line import Lines, read_lines
+
+
+def read_wishes(
+    catalog: Catalog,
+    background: str | None,
+    biosphere: str | None,
+    location: str | None,
+    links: Mapping[str, Any] | None,
+) -> Wishes:
+    return Wishes(
+        background, biosphere, None if location is None else read_location(location), read_pins(catalog, links)
+    )
+
+
+def install(
+    *,
+    background: str | None = None,
+    biosphere: str | None = None,
+    location: str | None = None,
+    links: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+) -> pd.DataFrame:
+    """Write the lines "co2" and "gas" into the current project, and return their link table.
+
+    With no arguments it finds ecoinvent and its biosphere, or else uses the built-in screening data.
+    `links` maps a role to an activity, a key or "DB:CODE". Running it again changes nothing, unless
+    you give arguments: those then move every line, as `link` does.
+    """
+    with transaction(dry_run=dry_run) as change:
+        reader, writer = change.reader, Writer(change)
+        wishes = read_wishes(reader.catalog, background, biosphere, location, links)
+        if wishes and writer.records:
+            _move(writer, read_lines(reader, None), wishes, everything=True)
+        elif wishes or stored_defaults(change) is None:
+            writer.set_defaults(wishes)
+        elif found := _unused_ecoinvent(reader, writer):
+            change.notices.append(
+                f"The lines use screening data. To use ecoinvent: netl-pipeline link --background {found!r}"
+            )
+        for name, model in first_lines().items():
+            if name not in writer.records:
+                writer.put(Request(name, model))
+        writer.finish()
+        return link_table(reader, [reader.line(name) for name in first_lines()])
+
+
+def _unused_ecoinvent(reader: Reader, writer: Writer) -> str | None:
+    on_builtin = any(record.background == BUILTIN for record in writer.records.values())
+    return next(iter(ecoinvent_databases(reader.catalog)), None) if on_builtin else None
+
+
+def link(
+    lines: Lines = None,
+    *,
+    background: str | None = None,
+    biosphere: str | None = None,
+    location: str | None = None,
+    links: Mapping[str, Any] | None = None,
+    dry_run: bool = False,
+) -> pd.DataFrame:
+    """Move lines (by default all) to another background, location or provider, and return the link table.
+
+    Parameters, edits and links into the lines are kept. A network takes its segments along.
+    """
+    with transaction(dry_run=dry_run) as change:
+        reader, writer = change.reader, Writer(change)
+        wishes = read_wishes(reader.catalog, background, biosphere, location, links)
+        chosen = with_segments(reader, read_lines(reader, lines))
+        if wishes:
+            _move(writer, chosen, wishes, everything=lines is None)
+            writer.finish()
+        moved = [reader.line(line.name) for line in chosen]
+        if lines is not None:
+            require_roles(wishes, moved)
+        return link_table(reader, moved)
+
+
+def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything: bool) -> None:
+    if len(lines) > 20:
+        writer.change.expect_many_lines()
+    for line in progress(lines, "Linking"):
+        writer.put(Request(line.name, wishes=wishes))
+    if everything:
+        old, catalog = stored_defaults(writer.change) or Wishes(), writer.change.reader.catalog
+        carried = {}
+        for role, pin in old.pins.items():
+            if isinstance(pin, tuple) and pin[0] == old.background and wishes.background not in (None, BUILTIN):
+                node = catalog.get(pin)
+                twin = node and find_twin(catalog, node, str(wishes.background))
+                carried[role] = twin.key if twin else AUTO
+        writer.set_defaults(wishes.over(Wishes(pins=dict(carried))))
+
+
+def require_roles(wishes: Wishes, lines: list[StoredLine]) -> None:
+    roles = sorted({role for line in lines for role in line.record.links})
+    if unused := [role for role in wishes.pins if role not in roles]:
+        raise LinkError(f"The role {unused[0]} is not used here. The roles are: {', '.join(roles)}.")
+
+
+def make_demo(name: str, report_step: Callable[[str], None]) -> None:
+    """Create the demo project, or finish it. What a user has changed in it stays."""
+    prepare_demo_project(name, report_step)
+    report_step("Writing the lines")
+    install()
