@@ -17,7 +17,8 @@ from ..analysis.caveats import rests_on_screening
 from ..analysis.method_choice import Chooser
 from ..analysis.method_names import label_of, name_of
 from ..errors import InputError, LinkError, listing
-from .files import PathLike, output_path, replacing
+from ..readers.sheets import PathLike
+from .files import output_path, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")

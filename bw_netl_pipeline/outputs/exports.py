@@ -10,10 +10,11 @@ from ..analysis.methods import Methods
 from ..errors import InputError, choices
 from ..messages import warn
 from ..project.line import Lines, read_lines
+from ..readers.sheets import PathLike
 from ..stored.reader import Reader
 from .browser_inventory import browser_rows
 from .browser_scenarios import write_scenarios
-from .files import TABLE_SUFFIXES, PathLike, output_path, write_workbook
+from .files import TABLE_SUFFIXES, output_path, write_workbook
 from .inventories import inventory_rows
 from .result_sheets import result_sheets
 

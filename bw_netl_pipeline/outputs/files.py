@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
+from ..readers.sheets import PathLike
 
-PathLike = str | os.PathLike[str]
 EXCEL_ROWS = 1_048_576
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

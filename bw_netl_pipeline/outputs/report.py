@@ -26,13 +26,14 @@ from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
 from ..models.registry import fluids
 from ..parameters.formulas import UnsupportedFormula
 from ..project.line import Lines, read_lines
+from ..readers.sheets import PathLike
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
 from ..stored.overview import link_table, parameter_table, summary, title_of
 from ..stored.problems import line_problems
 from ..stored.reader import Reader
 from . import plots
-from .files import PathLike, output_path, replacing
+from .files import output_path, replacing
 from .provenance import citations, versions
 
 _MOST_DETAILED = 6  # lines that get charts of their own

@@ -16,13 +16,12 @@ from ..linking.locations import read_location
 from ..messages import notice, progress
 from ..models.model import FLOW, LENGTH, NETWORK, Fluid, Model
 from ..models.registry import default_model, fluids, network_model, parameters_of, read_fluid, read_model
-from ..outputs.files import PathLike
 from ..parameters.inputs import read_inputs, spellings
 from ..project.line import Line
 from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
-from .sheets import read_sheets
+from .sheets import PathLike, read_sheets
 from .tables import Table, TableRow, describe_columns, read_table
 
 _MOST_FAULTS = 200

@@ -18,8 +18,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, choices
-from ..outputs.files import PathLike
 
+PathLike = str | os.PathLike[str]
 MAX_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
 _MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 100_000, 500
