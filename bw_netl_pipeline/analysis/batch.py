@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,9 @@ from ..errors import InputError, ProjectError, listing
 from ..linking.catalog import Key
 from ..messages import progress
 from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
+from ..parameters.schema import Rule
 from ..parameters.scopes import (
+    Scope,
     Variable,
     arguments_of,
     dependency_order,
@@ -19,11 +23,14 @@ from ..parameters.scopes import (
     evaluate_variable,
     variables_of,
 )
+from .alike import Alike, sort_alike
 from .foreground import Edge, leaves
 from .system import System
 
 # Small enough for a chunk's arrays to stay in the processor's cache.
 CHUNK = 16_384
+# A large network takes fewer scenarios at a time, so that its amounts fit in memory.
+_CHUNK_CELLS, _SMALLEST_CHUNK = 40_000_000, 256
 MAX_CELLS = 250_000_000  # 2 GB of results
 
 
@@ -68,6 +75,16 @@ class _Overlay(dict[Variable, Value]):
         return self._fixed[variable]
 
 
+@dataclass
+class _Within:
+    """All variables of some groups."""
+
+    scopes: Collection[Scope]
+
+    def __contains__(self, variable: Any) -> bool:
+        return variable[0] in self.scopes
+
+
 class Batch:
     def __init__(self, system: System, root: Key) -> None:
         self.system = system
@@ -75,14 +92,41 @@ class Batch:
         self.lines = list({vertex.line.name: vertex.line for vertex in self.chain if vertex.line}.values())
         self.edges = [edge for vertex in self.chain for edge in (*vertex.own_product, *vertex.edges)]
         self._formulas = {edge: (edge.scope, str(edge.row.formula)) for edge in self.edges if edge.scope and edge.row}
-        named = [variable for scope, formula in self._formulas.values() for variable in scope.references(formula)]
-        own = [variable for line in self.lines for variable in variables_of(system.reader.scope(line))]
-        self.variables = dependency_order([*own, *named])
-        # What some amount of this chain depends on.
-        self.effective = dependency_order(named)
+        self._named = [each for scope, formula in self._formulas.values() for each in scope.references(formula)]
+        self._scopes = [system.reader.scope(line) for line in self.lines]
+        self._alike = dict.fromkeys(scope for scope in self._scopes if scope.shape)
+        own = [variable for scope in self._scopes if not scope.shape for variable in variables_of(scope)]
+        named = [variable for variable in self._named if variable[0] not in self._alike]
+        # What is left to evaluate once the lines that are alike have been.
+        self._others = dependency_order([*own, *named], known=_Within(self._alike))
         for definition in (*(s.definitions[name] for s, name in own), *(f for _, f in self._formulas.values())):
             if isinstance(definition, str):
                 compile_formula(definition)  # refuses what is outside the whitelist
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        return dependency_order([*(each for scope in self._scopes for each in variables_of(scope)), *self._named])
+
+    @cached_property
+    def effective(self) -> list[Variable]:
+        """What some amount of this chain depends on."""
+        return dependency_order(self._named)
+
+    @cached_property
+    def _rules(self) -> list[tuple[Scope, Rule]]:
+        lines = zip(self._scopes, self.lines, strict=True)
+        return [(scope, rule) for scope, line in lines for each in line.record.processes for rule in each.cautions]
+
+    def _sort_alike(self, inputs: Collection[Variable]) -> list[Alike]:
+        if not self._alike:
+            return []
+        used = [*self._named, *(argument for variable in self._others for argument in arguments_of(variable))]
+        rules = {(scope.shape, rule.holds): scope for scope, rule in self._rules}
+        used += [variable for (_, text), scope in rules.items() for variable in scope.references(text)]
+        return sort_alike(self._alike, inputs, used)
+
+    def _varying_formulas(self, varying: set[Variable]) -> dict[Edge, tuple[Scope, str]]:
+        return {e: pair for e, pair in self._formulas.items() if not varying.isdisjoint(pair[0].references(pair[1]))}
 
     def run(
         self,
@@ -93,38 +137,44 @@ class Batch:
         failures: Failures | None = None,
     ) -> Outcome:
         """Each of `inputs`, `amounts` and `unit_scores` holds an array with a row for each scenario."""
-        steps = _affected(self.variables, inputs)
         if shared := [each for each in dependency_order(self.system.shared_with_background) if each in inputs]:
             raise ProjectError(
                 f"A formula of yours in the background depends on {shared[0][1]}, so the background would change "
                 "with each scenario. Edit, recalculate and use lcia for each scenario instead."
             )
-        varying = {*inputs, *steps}
-        formulas = {edge: pair for edge, pair in self._formulas.items() if varying & set(pair[0].references(pair[1]))}
+        alike = self._sort_alike(inputs)
+        varying = {*inputs, *((scope, name) for each in alike for scope in each.scopes for name in each.results)}
+        other_steps = _affected(self._others, varying)
+        formulas = self._varying_formulas({*varying, *other_steps})
+        all_steps = cache(lambda: _affected(self.variables, inputs) if alike else other_steps)
         outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
         fixed = self.system.reader.values
-        is_plain = all(map(fixed.is_plain, steps)) and all(fixed.is_plain_amount(*pair) for pair in formulas.values())
+        doubted = [(scope, text) for scope, text in formulas.values() if not _is_confirmed_name(scope, text)]
+        is_plain = all(map(fixed.is_plain, other_steps)) and all(fixed.is_plain_amount(*pair) for pair in doubted)
         known_bad = outcome.failures.codes.any()
-        for start in progress(range(0, count, CHUNK), "Scenarios"):
-            part = slice(start, min(start + CHUNK, count))
+        distinct = {id(array): array for array in inputs.values()}.values()
+        chunk = min(max(_CHUNK_CELLS // max(len(formulas), 1), _SMALLEST_CHUNK), CHUNK)
+        for start in progress(range(0, count, chunk), "Scenarios"):
+            part = slice(start, min(start + chunk, count))
             values = _Overlay(fixed)
             values.update({variable: array[part] for variable, array in inputs.items()})
             given = {edge: array[part] for edge, array in (amounts or {}).items()}
             scores = {key: array[part] for key, array in (unit_scores or {}).items()}
             record = outcome.failures.view(part)
             # Following each scenario's errors is slow, so it is done only in chunks that have one.
-            careful = known_bad or not is_plain or not all(np.isfinite(values[variable]).all() for variable in inputs)
+            careful = known_bad or not is_plain or not all(np.isfinite(array[part]).all() for array in distinct)
             if careful:
                 for variable in inputs:
                     record.record(~np.isfinite(values[variable]), f"{variable[1]} is not a finite number")
             unsettled = record.codes == 0
-            for watch in (record,) if careful else (None, record):
-                try:
-                    calculated = _amounts(steps, formulas, values, watch)
-                    break
-                except ArithmeticError:
-                    continue
-            if watch:
+            calculated, watch = None, None
+            if not careful:
+                with suppress(ArithmeticError):
+                    _add_alike(alike, fixed, inputs, part, values)
+                    calculated = _amounts(other_steps, formulas, values, None)
+            if calculated is None:
+                steps, watch = all_steps(), record
+                calculated = _amounts(steps, formulas, values, watch)
                 doubtful = unsettled & record.have(NO_FINITE_VALUE) if is_plain else unsettled
                 self._interpret(np.flatnonzero(doubtful), inputs.keys(), steps, formulas, values, calculated, record)
             found = self._leaves(calculated | given, watch)
@@ -186,12 +236,22 @@ class Batch:
 
     def _cautions(self, values: _Overlay, failures: Failures) -> Counter[str]:
         outside: dict[str, Any] = {}
-        for line in self.lines:
-            scope = self.system.reader.scope(line)
-            for rule in (rule for process in line.record.processes for rule in process.cautions):
-                holds = evaluate_formula(scope, rule.holds, values, failures if failures.codes.any() else None)
-                outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
+        watch = failures if failures.codes.any() else None
+        for scope, rule in self._rules:
+            holds = evaluate_formula(scope, rule.holds, values, watch)
+            outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
+
+
+def _is_confirmed_name(scope: Scope, formula: str) -> bool:
+    return scope.shape is not None and formula in scope.definitions
+
+
+def _add_alike(
+    alike: list[Alike], fixed: Mapping[Variable, Value], inputs: Mapping[Variable, Any], part: slice, values: _Overlay
+) -> None:
+    for each in alike:
+        values.update(each.evaluate(fixed, inputs, part))
 
 
 def _amounts(
@@ -199,14 +259,18 @@ def _amounts(
 ) -> dict[Edge, Value]:
     for variable in steps:
         values[variable] = evaluate_variable(variable, values, failures)
-    return {edge: evaluate_formula(scope, text, values, failures) for edge, (scope, text) in formulas.items()}
+    amounts = {}
+    for edge, (scope, text) in formulas.items():
+        is_name = _is_confirmed_name(scope, text)
+        amounts[edge] = values[scope, text] if is_name else evaluate_formula(scope, text, values, failures)
+    return amounts
 
 
 def _affected(order: Iterable[Variable], inputs: Collection[Variable]) -> list[Variable]:
     """Those variables, in dependency order, that depend on any of `inputs`."""
     varying, affected = set(inputs), []
     for variable in order:
-        if variable not in inputs and varying.intersection(arguments_of(variable)):
+        if variable not in inputs and not varying.isdisjoint(arguments_of(variable)):
             varying.add(variable)
             affected.append(variable)
     return affected

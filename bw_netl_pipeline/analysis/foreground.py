@@ -16,12 +16,12 @@ from ..parameters.scopes import Scope
 from ..stored.line import StoredLine
 from ..stored.problems import require_sound
 from ..stored.reader import Reader
-from ..stored.record import split_code
+from ..stored.record import code_of, split_code
 
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Edge:
     target: Key
     amount: float  # as the formulas give it now
@@ -73,13 +73,13 @@ class Foreground:
     def _read(self, vertex: Vertex) -> None:
         code = vertex.key[1]
         line = self.reader.find(split_code(code)[0])
-        if line and code in line.blueprint.activities:
+        if line and any(code == code_of(line.name, process.key) for process in line.record.processes):
             if line.name not in self.lines:
                 require_sound(self.reader, line)
                 self.lines[line.name] = line
             vertex.line = line
         rows = vertex.line.rows if vertex.line else read_rows(DATABASE, None, [code])
-        exchanges = [row for row in rows.exchanges if row.code == code]
+        exchanges = [row for row in rows.exchanges if row.data["output"][1] == code]
         if not exchanges and (makers := makers_of(vertex.key)):
             self._read_product(vertex, makers)
             return
@@ -105,13 +105,15 @@ class Foreground:
         vertex.edges.append(Edge(makers[0], 1.0))
 
     def _edge(self, vertex: Vertex, row: ExchangeRow) -> Edge:
-        if row.input != vertex.key and not self.reader.catalog.get(row.input):
+        is_own = vertex.line and row.input[0] == DATABASE and row.input[1] in vertex.line.rows.activities
+        if not is_own and row.input != vertex.key and not self.reader.catalog.get(row.input):
             raise ProjectError(
                 f"{vertex.key[1]!r} has an input, {':'.join(row.input)}, that no longer exists. "
                 "Run: netl-pipeline check --repair"
             )
         kind = row.data["type"]
-        amount, scope = self.reader.amount(row, vertex.line), self.reader.formula_scope(row, vertex.line)
+        scope = self.reader.formula_scope(row, vertex.line)
+        amount = self.reader.amount_in(scope, row)
         return Edge(row.input, amount, -1.0 if kind in self._outputs else 1.0, kind in self._flows, row, scope)
 
     def chain(self, root: Key, within: Container[Key] | None = None) -> list[Vertex]:
@@ -179,9 +181,13 @@ def score(amounts: Mapping[Key, Value], unit_scores: Mapping[Key, Value], method
 
 def _times(left: Value, right: Value) -> Value:
     """Most amounts are exactly 1, and a million scenarios are worth not multiplying by it."""
-    if np.ndim(right) == 0 and right == 1:
+    if _is_number(right) and right == 1:
         return left
-    return right if np.ndim(left) == 0 and left == 1 else left * right
+    return right if _is_number(left) and left == 1 else left * right
+
+
+def _is_number(value: Value) -> bool:
+    return not getattr(value, "ndim", 0)
 
 
 def _accumulate(totals: dict[Key, Value], key: Key, value: Value) -> None:

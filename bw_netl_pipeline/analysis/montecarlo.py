@@ -22,7 +22,7 @@ from .foreground import Edge
 from .impacts import Target, per_of, process_of, revisions_of, targets_of
 from .methods import Methods
 from .system import System
-from .uncertain import factors_of, fixed_inputs, require_count, run_draws
+from .uncertain import factors_of, fixed_inputs, quantiles_of, require_count, run_draws
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 _MOST_COMPARED = 30  # pairs grow with the square of the lines
@@ -105,9 +105,12 @@ def simulate(
     for (line, _), batch, own in zip(targets, batches, factors, strict=True):
         draws: dict[Any, Any] = dict(returns)
         for factor in own:
+            if factor.label not in independent:
+                draws |= quantiles_of(factor, _generator(seed, factor.label).random(iterations))
+                continue
             for index, (member, uncertainty) in enumerate(factor.members):
-                stream = f"{factor.label}/{line.name}/{index}" if factor.label in independent else factor.label
-                draws[member] = quantiles(uncertainty, _generator(seed, stream).random(iterations), factor.label)
+                shares = _generator(seed, f"{factor.label}/{line.name}/{index}").random(iterations)
+                draws[member] = quantiles(uncertainty, shares, factor.label)
         outcome = run_draws(batch, iterations, draws, unit_scores=unit_scores)
         outcome.require_valid(f"draws of {line.name!r}", "Bound the distributions, so that every draw is valid.")
         for text, count in outcome.cautions.items():

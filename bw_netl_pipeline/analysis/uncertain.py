@@ -29,7 +29,7 @@ def label_of(variable: Variable) -> str:
 
 def fixed_inputs(batch: Batch) -> list[str]:
     """The input parameters that bear on the result but have no distribution."""
-    inputs = [v for v in batch.effective if not isinstance(v[0].definitions[v[1]], str | Computed)]
+    inputs = [v for v in batch.effective if not isinstance(v[0].definitions[v[1]], (str, Computed))]
     fixed = [v for v in inputs if v not in batch.system.reader.distributions]
     # A conversion of 1 is no assumption.
     return sorted({label_of(v) for v in fixed if not (v[1].endswith("_per_unit") and v[0].definitions[v[1]] == 1)})
@@ -37,9 +37,13 @@ def fixed_inputs(batch: Batch) -> list[str]:
 
 def factors_of(batch: Batch) -> list[Factor]:
     reader, factors = batch.system.reader, dict[str, Factor]()
+    spans: dict[Any, list[float]] = {}  # segments mostly have the same distributions
 
     def add(label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float) -> None:
-        low, high = quantiles(uncertainty, [0.001, 0.999], label)
+        fields = tuple(uncertainty.items())
+        if fields not in spans:
+            spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
+        low, high = spans[fields]
         if not min(low, high) - 0.01 * abs(high - low) <= value <= max(low, high) + 0.01 * abs(high - low):
             warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
         factors.setdefault(label, Factor(label)).members.append((member, uncertainty))
@@ -67,6 +71,13 @@ def factors_of(batch: Batch) -> list[Factor]:
                 signed = {"negative": edge.amount < 0, "loc": edge.amount} | uncertainty
                 add(label if seen.count(label) == 1 else f"{label} ({seen.count(label)})", edge, signed, edge.amount)
     return list(factors.values())
+
+
+def quantiles_of(factor: Factor, shares: Any) -> dict[Variable | Edge, Any]:
+    """Each member's values at the same shares. Members with the same distribution get the same array."""
+    distinct = {tuple(uncertainty.items()): uncertainty for _, uncertainty in factor.members}
+    found = {fields: quantiles(uncertainty, shares, factor.label) for fields, uncertainty in distinct.items()}
+    return {member: found[tuple(uncertainty.items())] for member, uncertainty in factor.members}
 
 
 def _both(subject: str) -> InputError:

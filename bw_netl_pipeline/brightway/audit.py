@@ -4,6 +4,8 @@ Brightway trusts a database's `dirty` flag and its lists of ids. Another program
 """
 
 import ast
+import math
+import pickle
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,7 +16,7 @@ import numpy as np
 
 from ..linking.catalog import DATABASE, Key
 from .files import processed_path
-from .generations import LEGACY, Activities, Exchanges
+from .generations import LEGACY, Activities, Exchanges, inventory_db
 from .ids import matrix_ids
 from .processing import PLAIN_BACKEND, backend_of
 
@@ -29,10 +31,10 @@ def is_plain(database: str) -> bool:
     return backend_of(database) == PLAIN_BACKEND
 
 
-def _single(amount: Any) -> float:
-    """An amount as the arrays hold it."""
+def _singles(amounts: list[Any]) -> list[float]:
+    """Amounts as the arrays hold them."""
     with np.errstate(over="ignore"):
-        return float(np.float32(amount))
+        return np.array(amounts, np.float32).tolist()
 
 
 def _vectors(store: Any, *matrices: str) -> list[tuple[Any, Any, Any]]:
@@ -74,13 +76,18 @@ def _exchanges_to_compare(database: str, most_exchanges: int | None) -> tuple[li
     query = Exchanges.select(*ends, Exchanges.type, Exchanges.data).tuples()
     own = query.where(Exchanges.output_database == database)
     if most_exchanges is None or not list(own.select(Exchanges.id).offset(most_exchanges).limit(1)):
-        return list(own), True
+        return _fetch(own), True
     if database == DATABASE:
-        return list(own.limit(SAMPLE_EXCHANGES)), False
+        return _fetch(own.limit(SAMPLE_EXCHANGES)), False
     # The concatenation keeps SQLite on its index of inputs.
     from_ours = query.where(Exchanges.input_database == DATABASE, Exchanges.output_database.concat("") == database)
     # Only legacy Brightway keeps the ids of nodes in a list.
-    return [*from_ours, *(own.limit(SAMPLE_EXCHANGES) if LEGACY else ())], False
+    return [*_fetch(from_ours), *(_fetch(own.limit(SAMPLE_EXCHANGES)) if LEGACY else ())], False
+
+
+def _fetch(query: Any) -> list[Any]:
+    """Rows as SQLite holds them, which spares peewee's conversions."""
+    return inventory_db.db.execute(query).fetchall()
 
 
 def exchanges_differ(database: str, most_exchanges: int | None) -> bool:
@@ -89,16 +96,19 @@ def exchanges_differ(database: str, most_exchanges: int | None) -> bool:
     if not exchanges and not complete:
         return False
     ids = _ids(key for source, code, output, *_ in exchanges for key in ((source, code), (database, output)))
-    wanted, pairs, sources = set(), set(), set()
-    for source, code, output, kind, data in exchanges:
+    stated, pairs, sources = [], set(), set()
+    for source, code, output, kind, pickled in exchanges:
         row, column = ids.get((source, code)), ids.get((database, output))
         if row is None or column is None:
             complete = False  # a deleted node or a lost id, which is another finding
             continue
         pairs.add((row, column))
-        if kind in _EDGE_TYPES and isinstance(data.get("amount"), int | float) and np.isfinite(data["amount"]):
-            wanted.add((row, column, _single(data["amount"])))
+        amount = pickle.loads(pickled).get("amount")
+        if kind in _EDGE_TYPES and isinstance(amount, int | float) and math.isfinite(amount):
+            stated.append((row, column, amount))
             sources.add(source)
+    singles = _singles([amount for *_, amount in stated])
+    wanted = {(row, column, single) for (row, column, _), single in zip(stated, singles, strict=True)}
     try:
         held = _entries(_exchange_vectors(database), None if complete else list({column for _, column in pairs}))
     except Exception:
@@ -171,4 +181,4 @@ def _place_id(factor: Any) -> int | None:
 
 
 def _factor(factor: Any) -> float:
-    return _single(factor[1]["amount"] if isinstance(factor[1], dict) else factor[1])
+    return _singles([factor[1]["amount"] if isinstance(factor[1], dict) else factor[1]])[0]

@@ -1,5 +1,6 @@
 """Look-ups in the current project. One catalog serves one operation, and remembers its answers."""
 
+import pickle
 from collections.abc import Collection
 from functools import cache
 from typing import Any
@@ -11,22 +12,27 @@ from ..linking.catalog import Key, Node
 from .generations import Activities, Exchanges
 from .nodes import products_of
 from .processing import PLAIN_BACKEND, backend_of, is_outdated
+from .sql import rows_where
 
 _FLOW_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
 
 
-def _node(row: Any) -> Node:
-    data = row.data
+def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> Node:
     return Node(
-        database=row.database,
-        code=row.code,
+        database=database,
+        code=code,
         name=str(data.get("name") or ""),
         unit=str(data.get("unit") or ""),
         product=str(data.get("reference product") or ""),
         location=str(data.get("location") or ""),
-        categories=tuple(data.get("categories") or ()) if row.type in _FLOW_TYPES else (),
-        is_flow=row.type in _FLOW_TYPES,
+        categories=tuple(data.get("categories") or ()) if kind in _FLOW_TYPES else (),
+        is_flow=kind in _FLOW_TYPES,
     )
+
+
+def _nodes(database: str, condition: Any) -> list[Node]:
+    rows = Activities.select().where(Activities.database == database, condition)
+    return [_node(row.database, row.code, row.type, row.data) for row in rows]
 
 
 class ProjectCatalog:
@@ -55,8 +61,8 @@ class ProjectCatalog:
         return self._get(key)
 
     def _find(self, key: Key) -> Node | None:
-        row = Activities.get_or_none(Activities.database == key[0], Activities.code == key[1])
-        return _node(row) if row else None
+        rows = rows_where(Activities, "type, data", database=key[0], code=key[1])
+        return next((_node(*key, kind, pickle.loads(data)) for kind, data in rows), None)
 
     def product_of(self, node: Node) -> Node:
         products = list(filter(None, map(self.get, products_of(node.key))))
@@ -71,10 +77,7 @@ class ProjectCatalog:
         return self._named(tuple(names), database)
 
     def _find_named(self, names: tuple[str, ...], database: str) -> list[Node]:
-        return [
-            _node(row) for row in Activities.select().where(Activities.database == database, Activities.name << names)
-        ]
+        return _nodes(database, Activities.name << names)
 
     def containing(self, word: str, database: str) -> list[Node]:
-        rows = Activities.select().where(Activities.database == database, Activities.name.contains(word))
-        return [_node(row) for row in rows]
+        return _nodes(database, Activities.name.contains(word))

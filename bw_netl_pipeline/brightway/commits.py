@@ -40,7 +40,12 @@ from .storage import (
 
 LOCK_SECONDS = 300
 _ATTACHED = "netl_parameters"
-_BULK_INDEX = f"{_ATTACHED}.netl_bulk"
+# These last for one write. Without them, each parameter that is written and each group scans a whole table.
+_BULK_INDICES = {
+    f"{_ATTACHED}.netl_bulk": "activityparameter (database, code)",
+    f"{_ATTACHED}.netl_bulk_formulas": 'parameterizedexchange ("group")',
+}
+_PARAMETERS_WORTH_AN_INDEX = 10  # building one takes about as long as that many scans
 
 
 class Commit:
@@ -54,10 +59,14 @@ class Commit:
         self.drop_database = False
         self._keys: set[Key] = set()
         self._locations: set[str] = set()
+        self._parameters_written = 0
         self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
 
     def write(self, before: Rows, after: Rows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
+        self._parameters_written += sum(row != before.parameters.get(name) for name, row in after.parameters.items())
+        if self._parameters_written > _PARAMETERS_WORTH_AN_INDEX:
+            _add_bulk_indices()
         write_rows(before, after)
         if after.database == DATABASE and changed:
             self.changed = True
@@ -66,9 +75,9 @@ class Commit:
             self._locations.update(data["location"] for data in after.activities.values() if data.get("location"))
 
     def expect_many_lines(self) -> None:
-        """One of Brightway's triggers scans all parameters on each insert. An index keeps that linear."""
+        """Keep the time of a write in proportion to its lines."""
         add_standard_indices()
-        inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {_BULK_INDEX} ON activityparameter (database, code)")
+        _add_bulk_indices()
 
     def _announce(self) -> None:
         """Tell the files outside SQLite what is about to be committed."""
@@ -97,6 +106,11 @@ class Commit:
 
 
 _Change = TypeVar("_Change", bound=Commit)
+
+
+def _add_bulk_indices() -> None:
+    for name, columns in _BULK_INDICES.items():
+        inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {name} ON {columns}")
 
 
 def _searchable_text(rows: Rows) -> dict[str, list[Any]]:
@@ -143,7 +157,8 @@ def committing(start: Callable[[], _Change], *, dry_run: bool = False) -> Iterat
         try:
             with _both_files() as atomic:
                 yield change
-                inventory_db.execute_sql(f"DROP INDEX IF EXISTS {_BULK_INDEX}")
+                for index in _BULK_INDICES:
+                    inventory_db.execute_sql(f"DROP INDEX IF EXISTS {index}")
                 if dry_run:
                     atomic.rollback()
                 else:

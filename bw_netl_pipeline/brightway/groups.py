@@ -16,7 +16,7 @@ from peewee import fn
 
 from ..linking.catalog import Key
 from .rows import ParameterRow, fields_of
-from .sql import select_in
+from .sql import rows_where, select_in
 
 _EMPTY_ORDER_BYTES = len(pickle.dumps([], protocol=4))  # spares unpickling thousands of empty lists
 
@@ -58,8 +58,7 @@ def group_names() -> list[str]:
 
 def order_of(group: str) -> list[str]:
     """The groups whose parameters a group's formulas may name."""
-    row = Group.get_or_none(Group.name == group)
-    return list((row and row.order) or [])
+    return [name for (order,) in rows_where(Group, '"order"', name=group) for name in pickle.loads(order) or []]
 
 
 def members_of(group: str) -> set[Key]:
@@ -88,8 +87,9 @@ def registered_exchanges(groups: Collection[str]) -> list[int]:
 
 def unsettled_groups() -> set[str]:
     """Those that are expired, or that draw on another group."""
-    groups = {group.name for group in Group.select() if not group.fresh or group.order}
-    return groups | {row.group for row in GroupDependency.select()}
+    rows = rows_where(Group, 'name, fresh, "order"')
+    groups = {name for name, fresh, order in rows if not fresh or pickle.loads(order)}
+    return groups | {group for (group,) in rows_where(GroupDependency, '"group"')}
 
 
 def dependent_groups(groups: Collection[str]) -> list[str]:

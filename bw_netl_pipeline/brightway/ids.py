@@ -6,7 +6,7 @@ import bw2data as bd
 
 from ..linking.catalog import Key
 from .generations import LEGACY, Activities, inventory_db, schema
-from .sql import select_in
+from .sql import rows_in, rows_where, select_in
 
 
 def forget_cached_ids() -> None:
@@ -30,8 +30,10 @@ def unmapped_keys(database: str) -> list[Key]:
 
 def matrix_ids(database: str, codes: Collection[str] | None = None) -> dict[str, int]:
     """The numbers by which processed arrays know the nodes that exist in a database, by code."""
-    query = Activities.select(Activities.code, Activities.id).where(Activities.database == database)
-    ids = dict(list(query.tuples()) if codes is None else select_in(query.tuples(), Activities.code, codes))
+    if codes is None:
+        ids = dict(rows_where(Activities, "code, id", database=database))
+    else:
+        ids = dict(rows_in(Activities, "code, id", "code", codes, database=database))
     return {code: bd.mapping[database, code] for code in ids if (database, code) in bd.mapping} if LEGACY else ids
 
 

@@ -1,5 +1,6 @@
 """Questions about activities and exchanges, answered in plain values."""
 
+import pickle
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..linking.catalog import Key
 from .edge_types import production_types
 from .generations import Activities, Exchanges
 from .names import RECORD_KEY
-from .sql import select_in
+from .sql import rows_in, rows_where, select_in
 
 
 def activity_of(key: Key) -> Any:
@@ -18,18 +19,18 @@ def activity_of(key: Key) -> Any:
 
 
 def data_of(key: Key) -> dict[str, Any] | None:
-    row = Activities.get_or_none(Activities.database == key[0], Activities.code == key[1])
-    return row.data if row else None
+    return next((pickle.loads(data) for (data,) in rows_where(Activities, "data", database=key[0], code=key[1])), None)
 
 
 def nodes_in(database: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each node's code and data."""
-    return iter(Activities.select(Activities.code, Activities.data).where(Activities.database == database).tuples())
+    return ((code, pickle.loads(data)) for code, data in rows_where(Activities, "code, data", database=database))
 
 
 def codes_in(database: str, among: Collection[str] | None = None) -> list[str]:
-    query = Activities.select(Activities.code).where(Activities.database == database).tuples()
-    return [code for (code,) in (query if among is None else select_in(query, Activities.code, among))]
+    if among is None:
+        return [code for (code,) in rows_where(Activities, "code", database=database)]
+    return [code for (code,) in rows_in(Activities, "code", "code", among, database=database)]
 
 
 def count_nodes(database: str) -> int:
@@ -48,10 +49,7 @@ def nodes_with_products(products: Collection[str]) -> list[tuple[Key, dict[str, 
 
 def inputs_of(database: str, codes: Collection[str]) -> set[Key]:
     """All that the exchanges of some activities name."""
-    query = Exchanges.select(Exchanges.input_database, Exchanges.input_code).where(
-        Exchanges.output_database == database
-    )
-    return set(select_in(query.tuples(), Exchanges.output_code, codes))
+    return set(rows_in(Exchanges, "input_database, input_code", "output_code", codes, output_database=database))
 
 
 def consumers_of(database: str, codes: Collection[str]) -> set[Key]:

@@ -1,8 +1,12 @@
 """The rows that Brightway stores for a line, in memory: read them, change a copy, write the difference."""
 
-from collections.abc import Collection
+import pickle
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
+from datetime import datetime
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 from bw2data.parameters import ActivityParameter, Group, GroupDependency, ParameterizedExchange
@@ -10,12 +14,15 @@ from bw2data.parameters import ActivityParameter, Group, GroupDependency, Parame
 from ..linking.catalog import Key
 from .generations import Activities, Exchanges
 from .names import GROUP_PREFIX, TAG
-from .sql import SQL_VALUES, batches, id_source, select_in
+from .sql import batches, execute_many, id_source, rows_in, rows_where, select_in
+
+_EXCHANGE_COLUMNS = "id, input_database, input_code, output_database, output_code, data"
+_GROUPS_AT_ONCE = 100  # keeps down the memory that their pickles take
 
 Slot = tuple[str, str]  # an activity's code and an exchange's tag
 
 
-@dataclass
+@dataclass(slots=True)
 class ParameterRow:
     code: str
     amount: float | None
@@ -26,8 +33,11 @@ class ParameterRow:
     def definition(self) -> float | str | None:
         return self.formula or self.amount
 
+    def copy(self) -> "ParameterRow":
+        return ParameterRow(self.code, self.amount, self.formula, dict(self.data))
 
-@dataclass
+
+@dataclass(slots=True)
 class ExchangeRow:
     data: dict[str, Any]
     id: int | None = None
@@ -66,7 +76,7 @@ class ExchangeRow:
         return self.is_registered and not str(self.group).startswith(GROUP_PREFIX)
 
     def copy(self) -> "ExchangeRow":
-        return replace(self, data=dict(self.data))
+        return ExchangeRow(dict(self.data), self.id, self.registered, self.group)
 
 
 @dataclass
@@ -88,7 +98,7 @@ class Rows:
             self,
             activities={code: dict(data) for code, data in self.activities.items()},
             exchanges=[exchange.copy() for exchange in self.exchanges],
-            parameters={name: replace(row, data=dict(row.data)) for name, row in self.parameters.items()},
+            parameters={name: row.copy() for name, row in self.parameters.items()},
         )
 
 
@@ -99,39 +109,78 @@ def fields_of(parameter: Any) -> dict[str, Any]:
 
 def read_rows(database: str, group: str | None, codes: Collection[str]) -> Rows:
     """Read those of the given activities that exist, and any others that are members of the group."""
-    rows = Rows(database, group)
+    return read_many(database, {group: codes})[group]
+
+
+def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dict[str | None, Rows]:
+    """The same for the codes of each of many groups. Rows share what is equal, so change only a copy."""
+    parameters = read_parameters(database, [group for group in codes if group])
+    found = {group: Rows(database, group, parameters=parameters.get(str(group), {})) for group in codes}
+    owners = defaultdict(list)
+    for group, rows in found.items():
+        for code in {*codes[group], *(parameter.code for parameter in rows.parameters.values())}:
+            owners[code].append(rows)
+    for code, pickled in rows_in(Activities, "code, data", "code", sorted(owners), database=database):
+        for rows in owners[code]:
+            rows.activities[code] = pickle.loads(pickled)
+    stored = rows_in(Exchanges, _EXCHANGE_COLUMNS, "output_code", owners, output_database=database)
+    for exchange in _exchange_rows(stored):
+        for rows in owners[exchange.code]:
+            rows.exchanges.append(exchange)
+    return found
+
+
+def read_parameters(
+    database: str, groups: Collection[str], name: str | None = None
+) -> dict[str, dict[str, ParameterRow]]:
+    """By group and name, the parameters that groups have in a database: all, or those of one name."""
+    found: dict[str, dict[str, ParameterRow]] = defaultdict(dict)
+    fields, texts = cache(_fields), dict[str, str]()
+    shared = texts.setdefault
+    columns = 'id, "group", database, name, code, amount, formula, data'
     # Sorting or filtering further in SQL would lead SQLite away from its index on the group.
-    for row in sorted(ActivityParameter.select().where(ActivityParameter.group == (group or "")), key=attrgetter("id")):
-        if row.database == database:
-            rows.parameters[row.name] = ParameterRow(row.code, row.amount, row.formula, fields_of(row))
-    wanted = {*codes, *(parameter.code for parameter in rows.parameters.values())}
-    for row in select_in(Activities.select().where(Activities.database == database), Activities.code, wanted):
-        rows.activities[row.code] = row.data
-    outputs = Exchanges.select().where(Exchanges.output_database == database)
-    rows.exchanges = _exchange_rows(select_in(outputs, Exchanges.output_code, wanted))
-    return rows
+    for part in batches(groups, _GROUPS_AT_ONCE):
+        stored = rows_in(ActivityParameter, columns, '"group"', part, **({"name": name} if name else {}))
+        for _, group, owner, each, code, amount, formula, pickled in sorted(stored, key=itemgetter(0)):
+            if owner == database:
+                row = ParameterRow(shared(code, code), amount, shared(formula, formula), fields(pickled))
+                found[group][shared(each, each)] = row
+    return found
 
 
-def _exchange_rows(found: list[Any]) -> list[ExchangeRow]:
+def _fields(pickled: bytes) -> dict[str, Any]:
+    """Brightway accepts anything as a parameter's data."""
+    data = pickle.loads(pickled)
+    return dict(data) if isinstance(data, dict) else {}
+
+
+def _exchange_rows(found: Any) -> list[ExchangeRow]:
     exchanges = {}
-    for row in sorted(found, key=attrgetter("id")):
+    for number, source, source_code, database, code, pickled in sorted(found, key=itemgetter(0)):
+        data = pickle.loads(pickled)
         # Renaming an activity updates these columns, but not the keys inside `data`.
-        ends = {"input": (row.input_database, row.input_code), "output": (row.output_database, row.output_code)}
-        exchanges[row.id] = ExchangeRow(row.data | ends, row.id)
-    for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.exchange, exchanges):
-        exchanges[row.exchange].registered, exchanges[row.exchange].group = row.formula, row.group
+        data["input"], data["output"] = (source, source_code), (database, code)
+        exchanges[number] = ExchangeRow(data, number)
+    for number, formula, group in rows_in(ParameterizedExchange, 'exchange, formula, "group"', "exchange", exchanges):
+        exchanges[number].registered, exchanges[number].group = formula, group
     return list(exchanges.values())
 
 
 def exchanges_by_id(ids: Collection[int]) -> list[ExchangeRow]:
-    return _exchange_rows(select_in(Exchanges.select(), Exchanges.id, ids))
+    return _exchange_rows(rows_in(Exchanges, _EXCHANGE_COLUMNS, "id", ids))
 
 
-def stray_registrations(rows: Rows) -> list[int]:
+def registrations(group: str | None = None) -> dict[str, set[int]]:
+    """The ids of the exchanges whose formulas are registered with one group, or with each."""
+    found = defaultdict(set)
+    for name, number in rows_where(ParameterizedExchange, '"group", exchange', **({"group": group} if group else {})):
+        found[name].add(number)
+    return found
+
+
+def stray_registrations(rows: Rows, registered: Mapping[str, set[int]]) -> list[int]:
     """Ids in the group's formula rows that are not its exchanges: recalculating would overwrite a stranger's."""
-    query = ParameterizedExchange.select(ParameterizedExchange.exchange)
-    registered = {number for (number,) in query.where(ParameterizedExchange.group == rows.group).tuples()}
-    return sorted(registered - {exchange.id for exchange in rows.exchanges})
+    return sorted(registered.get(str(rows.group), set()) - {exchange.id for exchange in rows.exchanges})
 
 
 def write_rows(before: Rows, after: Rows) -> None:
@@ -146,8 +195,17 @@ def write_rows(before: Rows, after: Rows) -> None:
 def _insert(table: Any, records: list[dict[str, Any]]) -> None:
     if records:
         new_id = id_source(table)
-        for part in batches(records, SQL_VALUES // (len(records[0]) + 1)):
-            table.insert_many([record if "id" in record else {"id": new_id(), **record} for record in part]).execute()
+        records = [record if "id" in record else {"id": new_id(), **record} for record in records]
+        columns, marks = ", ".join(f'"{name}"' for name in records[0]), ", ".join("?" * len(records[0]))
+        execute_many(table, f"INSERT INTO {table._meta.table_name} ({columns}) VALUES ({marks})", records)
+
+
+def _update(table: Any, records: list[dict[str, Any]], *, by: tuple[str, ...]) -> None:
+    """Each record ends with the columns `by`, which say what row it is for."""
+    if records:
+        changes = ", ".join(f'"{name}" = ?' for name in records[0] if name not in by)
+        row = " AND ".join(f'"{name}" = ?' for name in by)
+        execute_many(table, f"UPDATE {table._meta.table_name} SET {changes} WHERE {row}", records)
 
 
 def _delete(table: Any, column: Any, values: Collection[Any], *conditions: Any) -> None:
@@ -174,19 +232,22 @@ def _write_activities(before: Rows, after: Rows) -> None:
 def _write_parameters(before: Rows, after: Rows) -> None:
     ours = ActivityParameter.group == after.group
     _delete(ActivityParameter, ActivityParameter.name, before.parameters.keys() - after.parameters.keys(), ours)
-    new = []
+    new, changed = [], []
     for name, row in after.parameters.items():
+        columns = {"code": row.code, "amount": row.amount, "formula": row.formula, "data": row.data}
+        columns |= {"group": after.group, "name": name}
         if name not in before.parameters:
-            new.append({"group": after.group, "database": after.database, "name": name, **vars(row)})
+            new.append({"database": after.database, **columns})
         elif row != before.parameters[name]:
-            ActivityParameter.update(**vars(row)).where(ours, ActivityParameter.name == name).execute()
+            changed.append(columns)
+    _update(ActivityParameter, changed, by=("group", "name"))
     _insert(ActivityParameter, new)
 
 
 def _write_exchanges(before: Rows, after: Rows) -> None:
     old = {exchange.id: exchange for exchange in before.exchanges}
     gone = old.keys() - {exchange.id for exchange in after.exchanges}
-    new_id, new, registering = id_source(Exchanges), [], []
+    new_id, new, changed, registering = id_source(Exchanges), [], [], []
     for exchange in after.exchanges:
         data, was = exchange.data, old.get(exchange.id)
         columns = {"data": data, "type": data["type"]}
@@ -196,13 +257,14 @@ def _write_exchanges(before: Rows, after: Rows) -> None:
             exchange.id = new_id()
             new.append({"id": exchange.id, **columns})
         elif data != was.data:
-            Exchanges.update(**columns).where(Exchanges.id == exchange.id).execute()
+            changed.append({**columns, "id": exchange.id})
         if (exchange.registered, exchange.group) != ((was.registered, was.group) if was else (None, None)):
             registering.append(exchange)
+    _update(Exchanges, changed, by=("id",))
     _delete(Exchanges, Exchanges.id, gone)
     outdated = [*gone, *(exchange.id for exchange in registering)]
     if before.group and (before.activities or before.parameters):
-        outdated += stray_registrations(before)
+        outdated += stray_registrations(before, registrations(before.group))
     _delete(ParameterizedExchange, ParameterizedExchange.exchange, outdated)
     _insert(Exchanges, new)
     formulas = [{"group": e.group, "exchange": e.id, "formula": e.registered} for e in registering if e.registered]
@@ -214,7 +276,7 @@ def _write_group(rows: Rows, *, changed: bool) -> None:
         drop_group(str(rows.group))
         return
     if not Group.update(fresh=True).where(Group.name == rows.group).execute():
-        _insert(Group, [{"name": rows.group, "fresh": True, "order": []}])
+        _insert(Group, [{"name": rows.group, "fresh": True, "updated": datetime.now(), "order": []}])
     GroupDependency.delete().where(GroupDependency.group == rows.group).execute()
     for other in rows.depends:
         GroupDependency.insert(group=rows.group, depends=other).execute()

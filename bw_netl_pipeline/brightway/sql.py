@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from bw2data.parameters import ParameterizedExchange
-from peewee import IntegrityError, fn
+from peewee import IntegrityError, __exception_wrapper__, fn
 
 from .generations import LEGACY, Exchanges, inventory_db
 
@@ -21,6 +21,34 @@ def batches(values: Iterable[Any], size: int = SQL_VALUES) -> list[list[Any]]:
 
 def select_in(query: Any, column: Any, values: Iterable[Any]) -> list[Any]:
     return [row for part in batches(values) for row in query.where(column << part)]
+
+
+def rows_where(table: Any, columns: str, **equal: Any) -> list[tuple[Any, ...]]:
+    """Rows as SQLite holds them. peewee takes far longer to build a query, or a row, than SQLite to answer."""
+    return _select(table, columns, [f'"{name}" = ?' for name in equal], list(equal.values()))
+
+
+def rows_in(table: Any, columns: str, column: str, values: Iterable[Any], **equal: Any) -> list[tuple[Any, ...]]:
+    """The same, for the rows that also have any of `values` in `column`."""
+    found = []
+    for part in batches(values):
+        conditions = [*(f'"{name}" = ?' for name in equal), f"{column} IN ({', '.join('?' * len(part))})"]
+        found += _select(table, columns, conditions, [*equal.values(), *part])
+    return found
+
+
+def _select(table: Any, columns: str, conditions: list[str], values: list[Any]) -> list[tuple[Any, ...]]:
+    statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {' AND '.join(conditions) or 1}"
+    return table._meta.database.execute_sql(statement, values).fetchall()
+
+
+def execute_many(table: Any, statement: str, records: list[dict[str, Any]]) -> None:
+    """Run a statement for each record, whose values are converted as the table's fields would convert them."""
+    converters = [table._meta.fields[name].db_value for name in records[0]]
+    rows = [[convert(value) for convert, value in zip(converters, each.values(), strict=True)] for each in records]
+    # Callers know peewee's errors, not those of sqlite3.
+    with __exception_wrapper__:
+        table._meta.database.cursor().executemany(statement, rows)
 
 
 def add_standard_indices() -> None:

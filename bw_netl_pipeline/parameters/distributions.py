@@ -47,7 +47,7 @@ def _field(value: Any) -> Any:
 
 def uncertainty_of(data: Any) -> dict[str, float]:
     """The uncertainty fields of a parameter or an exchange; empty if it is certain or names no distribution."""
-    if not isinstance(data, Mapping):
+    if not isinstance(data, Mapping) or not ("uncertainty type" in data or "uncertainty_type" in data):
         return {}
     kind = _field(data.get("uncertainty type", data.get("uncertainty_type")))
     if isinstance(kind, str):

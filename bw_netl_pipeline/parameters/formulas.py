@@ -275,8 +275,8 @@ def _look_up(tests: list[_Node], numbers: Value, one_by_one: _Node) -> _Node:
             return one_by_one(values, failures, reached)
         rung = passed.astype(np.uint8)
         for test in tests[1:]:
-            passed &= ~_truth(test(values, None, reached))
-            rung += passed.view(np.uint8)
+            passed = passed & ~_truth(test(values, None, reached))
+            rung = rung + passed.view(np.uint8)
         return numbers.take(rung)
 
     return look_up

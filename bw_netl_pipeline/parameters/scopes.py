@@ -1,6 +1,7 @@
 """Parameter groups as name spaces, and the evaluation of their formulas in dependency order."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from .formulas import (
 )
 from .guards import GUARDS
 from .number_types import FLOAT, NumberType
+from .shapes import Shape
 
 # Brightway's interpreter: it takes a formula and values by name, and raises an InputError if it fails.
 Interpreter = Callable[[str, Mapping[str, Any]], Any]
@@ -44,6 +46,7 @@ class Scope:
     definitions: dict[str, float | str | Computed | None]
     parents: list["Scope"] = field(default_factory=list)
     is_database: bool = False
+    shape: Shape | None = None  # if it is known to share one with other groups
     _resolved: dict[str, list[Variable]] = field(default_factory=dict, init=False, repr=False)
 
     def find(self, name: str) -> Variable | None:
@@ -51,6 +54,8 @@ class Scope:
 
     def references(self, formula: str) -> list[Variable]:
         """The variables that an exchange's formula names. They take the place of built-in names."""
+        if self.shape and formula in self.definitions:
+            return [(self, formula)]
         if formula not in self._resolved:
             self._resolved[formula] = self._resolve(formula)
         return self._resolved[formula]
@@ -107,10 +112,18 @@ def dependency_order(variables: Iterable[Variable], known: Container[Variable] =
     done: dict[Variable, bool] = {}
     order: list[Variable] = []
 
+    taken: dict[Scope, set[str]] = defaultdict(set)
+
     def visit(variable: Variable) -> None:
         if variable in known:
             return
-        if variable not in done:
+        scope, name = variable
+        if scope.shape and known == () and name in scope.definitions:
+            names = taken[scope]
+            new = [] if name in names else [each for each in scope.shape.needs(name) if each not in names]
+            names.update(new)
+            order.extend([(scope, each) for each in new])
+        elif variable not in done:
             done[variable] = False
             for argument in arguments_of(variable):
                 visit(argument)
@@ -152,6 +165,21 @@ class Values(dict[Variable, Value]):
         self._interpret = interpret
         self._types: dict[Variable, NumberType | None] = {}  # of the parameters that have a formula
         self._interpreted: dict[Variable, Any] = {}
+        # Whole groups, which are too many to be entered variable by variable.
+        self._confirmed: dict[Scope, Mapping[str, float]] = {}
+        self._shapes: dict[Scope, Shape] = {}
+        self._outdated: set[Variable] = set()
+
+    def adopt(self, scope: Scope, values: Mapping[str, float], shape: Shape) -> None:
+        """Take over the values of a group whose shape has confirmed them."""
+        self._confirmed[scope], self._shapes[scope] = values, shape
+
+    def __missing__(self, variable: Variable) -> Value:
+        return np.float64(self._confirmed[variable[0]][variable[1]])
+
+    def __contains__(self, variable: Any) -> bool:
+        is_confirmed = variable[1] in self._confirmed.get(variable[0], ()) and variable not in self._outdated
+        return is_confirmed or super().__contains__(variable)
 
     def changed(self, inputs: Mapping[Variable, Value], outdated: Iterable[Variable]) -> "Values":
         """Another scenario, in which the `outdated` variables are yet to be added."""
@@ -159,7 +187,8 @@ class Values(dict[Variable, Value]):
         other.update(self)
         other.update(inputs)
         other._types = dict(self._types)
-        for variable in outdated:
+        other._confirmed, other._shapes, other._outdated = self._confirmed, self._shapes, set(outdated)
+        for variable in other._outdated:
             other.pop(variable, None)
         return other
 
@@ -201,11 +230,16 @@ class Values(dict[Variable, Value]):
         if {name for _, name in arguments} != set(compiled.names):
             return None  # a parameter has a built-in name, or a function is used as a value
         types = {
-            each[1]: self._types.get(each, FLOAT) if each[0] is group else FLOAT
+            each[1]: self._type_within(each) if each[0] is group else FLOAT
             for each in arguments
             if math.isfinite(self[each]) and each[1] not in built_in_names()
         }
         return compiled.result_type(tuple(map(types.get, compiled.names)))
+
+    def _type_within(self, variable: Variable) -> NumberType | None:
+        scope, name = variable
+        shape = self._shapes.get(scope)
+        return self._types.get(variable, shape.types.get(name, FLOAT) if shape else FLOAT)
 
     def _evaluate(
         self, formula: str, arguments: list[Variable], group: Scope | None, label: str, *, is_plain: bool

@@ -1,6 +1,6 @@
 """The rows that the model asks for, given a line's record."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,9 @@ from ..models.network import YEARS_PER_KG
 from ..parameters.guards import guards
 from ..parameters.schema import Exchange, Parameter, Process, positive
 from .record import Record, code_of, group_of
+
+_LINKED: dict[Hashable, tuple[tuple[Process, ...], list[Process]]] = {}
+_MOST_KEPT = 256
 
 
 def conversion_name(role: str) -> str:
@@ -36,12 +39,30 @@ def _linked(process: Process, record: Record) -> Process:
     return replace(process, parameters=tuple(parameters), exchanges=tuple(exchanges))
 
 
+def plan_key(record: Record) -> Hashable:
+    """Equal for lines whose blueprints differ only in the line's name and location."""
+    rest = {name: value for name, value in vars(record).items() if name not in ("name", "location", "edits")}
+    rest |= {name: tuple(rest[name].items()) for name in ("links", "flows")}
+    return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
+
+
 def linked_processes(record: Record) -> list[Process]:
     """The line's processes, complete with conversions and guards.
 
     Inputs all belong to the line's product, where they are easy to find, and safe if another of the
     line's activities is deleted.
     """
+    # A network has thousands of lines with the same ones. Holding the processes keeps their ids from being reused.
+    processes = record.processes
+    key = tuple(map(id, processes)), tuple(record.links.items())
+    if key not in _LINKED:
+        if len(_LINKED) >= _MOST_KEPT:
+            _LINKED.clear()
+        _LINKED[key] = processes, _link_processes(record)
+    return list(_LINKED[key][1])
+
+
+def _link_processes(record: Record) -> list[Process]:
     product, *others = [_linked(process, record) for process in record.processes]
     conversions = [
         Parameter(

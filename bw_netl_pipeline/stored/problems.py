@@ -1,10 +1,12 @@
 """What can go wrong with a line after it is written. `check` and every calculation ask here."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 
+from ..brightway.names import TAG
 from ..brightway.nodes import inputs_of
-from ..brightway.rows import ExchangeRow, stray_registrations
+from ..brightway.rows import ExchangeRow
 from ..errors import InputError, LinkError, ProjectError
 from ..findings import REPAIR, Problem
 from ..linking.builtin import builtin_role
@@ -14,7 +16,7 @@ from ..linking.links import conversion
 from ..linking.roles import ROLES
 from ..messages import warn
 from ..parameters.formulas import real_number
-from .blueprint import conversion_name
+from .blueprint import conversion_name, plan_key
 from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
 from .line import StoredLine
 from .reader import Reader
@@ -25,6 +27,8 @@ _BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong b
 
 
 def same_amount(stored: object, calculated: float) -> bool:
+    if type(stored) is float and stored == calculated:
+        return True
     number = math.nan if stored is None else real_number(stored)  # SQLite stores NaN as NULL
     if number is None:
         return False
@@ -115,19 +119,48 @@ def _changed_providers(reader: Reader, line: StoredLine) -> Iterator[Problem]:
     return (Problem(line.name, "changed provider", message) for message in dict.fromkeys(messages))
 
 
-def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
-    if problems := missing_parts(line):
-        return problems
+def _structure(line: StoredLine) -> Hashable:
+    """All that `_structural_problems` looks at, apart from the line's name."""
+    rows = line.rows
+    own = {(rows.database, code): code.removeprefix(line.name) for code in rows.activities}
+    exchanges = [
+        (own.get(data["input"], data["input"]), own.get(data["output"]), data.get(TAG), data.get("formula"))
+        for data in (exchange.data for exchange in rows.exchanges)
+    ]
+    registered = [(exchange.registered, exchange.group == rows.group or exchange.group) for exchange in rows.exchanges]
+    return plan_key(line.record), rows.database, *map(tuple, (own.values(), rows.parameters, exchanges, registered))
+
+
+def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> list[Problem]:
     problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
     ours = [each for each in line.rows.exchanges if not each.in_users_group]
     if any((each.registered, each.group) != (each.formula, each.formula and line.rows.group) for each in ours):
         message = "a formula is not registered with its group as written, so plain Brightway ignores it."
         problems.append(Problem(line.name, "unregistered formula", message))
-    if thorough and stray_registrations(line.rows):
+    if thorough and reader.stray_registrations(line):
         message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
         problems.append(Problem(line.name, "stray formula rows", message))
-    if thorough:
-        problems += _builtin_problems(reader, line)
+    return [*problems, *(_builtin_problems(reader, line) if thorough else ())]
+
+
+def _is_like_a_sound_line(reader: Reader, line: StoredLine, *, thorough: bool) -> bool:
+    try:
+        is_known = (_structure(line), thorough) in reader.sound_structures
+    except TypeError:
+        return False  # Brightway accepts anything as a formula
+    return is_known and not (thorough and reader.stray_registrations(line))
+
+
+def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
+    problems: list[Problem] = []
+    if not _is_like_a_sound_line(reader, line, thorough=thorough):
+        if missing := missing_parts(line):
+            return missing
+        problems = _structural_problems(reader, line, thorough=thorough)
+        # Whether another provider fits depends on the parameters' values too.
+        if not problems and not repointed(line):
+            with suppress(TypeError):
+                reader.sound_structures.add((_structure(line), thorough))
     try:
         values = reader.evaluate(line)
         outdated = [name for name, row in line.rows.parameters.items() if not same_amount(row.amount, values[name])]

@@ -2,29 +2,68 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
 
 from ..brightway.catalog import ProjectCatalog
-from ..brightway.groups import database_parameters, group_parameters, members_of, order_of, project_parameters
+from ..brightway.groups import (
+    database_parameters,
+    group_parameters,
+    members_of,
+    order_of,
+    project_parameters,
+    unsettled_groups,
+)
 from ..brightway.interpreter import interpret
+from ..brightway.nodes import codes_in
 from ..brightway.projects import current_project, reload_metadata, require_usable
-from ..brightway.rows import ExchangeRow, ParameterRow, read_rows
+from ..brightway.rows import ExchangeRow, ParameterRow, read_many, read_parameters, registrations, stray_registrations
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
 from ..linking.catalog import DATABASE
 from ..models.model import DELIVERED
 from ..models.network import delivered
 from ..parameters.distributions import uncertainty_of
-from ..parameters.formulas import Value, real_number
+from ..parameters.formulas import Value, names_in, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
+from ..parameters.shapes import Formulas, Shape, shape_of
 from .line import StoredLine
-from .record import codes_of, group_of, read_records, record_of
+from .record import codes_of, group_of, read_records, record_of, split_code
+
+_FEWEST_TOGETHER = 4  # fewer lines are as quickly evaluated one by one
 
 
 def _definition(row: ParameterRow) -> float | str | None:
     """A parameter's formula, or else its amount. In Brightway, those in its `data` go before its own."""
     formula = row.data.get("formula", row.formula)
-    return formula if formula and isinstance(formula, str) else real_number(row.data.get("amount", row.amount))
+    if formula and isinstance(formula, str):
+        return formula
+    amount = row.data.get("amount", row.amount)
+    return amount if type(amount) is float else real_number(amount)
+
+
+def _named_in(formulas: Iterable[str]) -> set[str]:
+    names = set()
+    for formula in formulas:
+        with suppress(InputError):  # evaluating it will tell
+            names.update(names_in(formula))
+    return names
+
+
+def _stored_amounts(shape: Shape, scope: Scope, rows: Mapping[str, ParameterRow]) -> dict[str, Any]:
+    amounts: dict[str, Any] = {name: row.amount if type(row.amount) is float else None for name, row in rows.items()}
+    return amounts | {name: scope.definitions[name] for name in shape.inputs}
+
+
+def _hides_built_ins(shape: Shape, scope: Scope) -> bool:
+    """Whether an outer group has a parameter such as `pi`, which the formulas may then mean."""
+    return any(name in parent.definitions for parent in scope.parents for name in shape.built_ins)
 
 
 class Reader:
@@ -41,14 +80,57 @@ class Reader:
         self._scopes: dict[str, Scope] = {}
         self._outer: dict[str, Scope] = {}  # apart, since a group may have the name of a database
         self._evaluated: dict[Scope, dict[str, float]] = {}
+        self._expected: dict[str, set[str]] = defaultdict(set)  # by database
+        self._partial: dict[str, Scope] = {}  # groups of which only some parameters have been read
+        self._alike: dict[Scope, list[Scope]] = {}  # the groups that each was confirmed with
+        self._rules: dict[tuple[Scope, str], bool] = {}
+        self.sound_structures: set[Any] = set()  # see `problems`
+
+    def expect(self, names: Iterable[str], database: str = DATABASE) -> None:
+        """Once one of these lines is asked for, read them all, which is much faster than one by one."""
+        self._expected[database].update(names)
 
     def find(self, name: str, database: str = DATABASE) -> StoredLine | None:
         if (database, name) not in self._lines:
-            rows = read_rows(database, group_of(name, database), codes_of(name))
-            records = (record_of(code, data) for code, data in rows.activities.items())
-            record = next((record for record in records if record and record.name == name), None)
-            self._lines[database, name] = StoredLine(record, rows) if record else None
+            self._read_lines(self._expected.pop(database) if name in self._expected[database] else [name], database)
         return self._lines[database, name]
+
+    def _read_lines(self, names: Iterable[str], database: str) -> None:
+        groups = {name: group_of(name, database) for name in sorted(names) if (database, name) not in self._lines}
+        found, lines = read_many(database, {group: codes_of(name) for name, group in groups.items()}), []
+        for name, group in groups.items():
+            records = (record_of(code, data) for code, data in found[group].activities.items())
+            record = next((record for record in records if record and record.name == name), None)
+            line = self._lines[database, name] = StoredLine(record, found[group]) if record else None
+            if line and line.record.segments:
+                self.expect((segment for segment, *_ in line.record.segments), database)
+            elif line and group not in self._scopes:
+                lines.append(line)
+        if len(lines) >= _FEWEST_TOGETHER:
+            apart = unsettled_groups()
+            together = {self.scope(line): line.rows.parameters for line in lines if line.rows.group not in apart}
+            self._evaluated |= self._confirm(together)
+
+    def _confirm(self, groups: Mapping[Scope, Mapping[str, ParameterRow]]) -> dict[Scope, dict[str, float]]:
+        """Evaluate groups of one shape together, and adopt the stored amounts of those that prove up to date.
+
+        Any other group is evaluated alone once it is needed, which also finds what is wrong with it.
+        """
+        by_formulas: dict[Formulas, list[Scope]] = defaultdict(list)
+        for scope in groups:
+            formulas = [(name, text if type(text) is str else None) for name, text in scope.definitions.items()]
+            by_formulas[tuple(formulas)].append(scope)
+        confirmed = {}
+        for key, scopes in by_formulas.items():
+            if key and len(scopes) >= _FEWEST_TOGETHER and (shape := shape_of(key)):
+                stored = {scope: _stored_amounts(shape, scope, groups[scope]) for scope in scopes}
+                columns = np.array([list(amounts.values()) for amounts in stored.values()], float).T.copy()
+                verdicts = shape.confirms({name: column for (name, _), column in zip(key, columns, strict=True)})
+                alike = [scope for scope in compress(scopes, verdicts) if not _hides_built_ins(shape, scope)]
+                for scope in alike:
+                    scope.shape, confirmed[scope], self._alike[scope] = shape, stored[scope], alike
+                    self.values.adopt(scope, stored[scope], shape)
+        return confirmed
 
     def line(self, name: str) -> StoredLine:
         if line := self.find(unicodedata.normalize("NFC", str(name))):
@@ -57,6 +139,7 @@ class Reader:
 
     def names(self) -> list[str]:
         if names := list(read_records()):
+            self.expect(names)
             return names
         raise ProjectError(
             f"The project {current_project()!r} has no pipeline lines. If it is the right one, run install."
@@ -66,6 +149,7 @@ class Reader:
         """Let a changed line stand in for the stored one."""
         self._lines[line.rows.database, line.name] = line
         self._scopes.pop(str(line.rows.group), None)
+        self._partial.pop(str(line.rows.group), None)
 
     def scope(self, line: StoredLine) -> Scope:
         group = str(line.rows.group)
@@ -77,12 +161,62 @@ class Reader:
 
     def _delivered(self, network: StoredLine) -> Computed:
         segments = network.record.segments
-        lines = [self.find(name, network.rows.database) or self.line(name) for name, *_ in segments]
+        variables = self.variables([name for name, *_ in segments], DELIVERED, network.rows.database)
 
         def total(tonnages: list[Value]) -> Value:
             return delivered((start, end, t) for (_, start, end), t in zip(segments, tonnages, strict=True))
 
-        return Computed(tuple((self.scope(line), DELIVERED) for line in lines), total)
+        return Computed(tuple(variables), total)
+
+    def variables(self, lines: list[str], parameter: str, database: str = DATABASE) -> list[Variable]:
+        """One parameter of each of many lines. Of a line that is not yet read, only what it needs is read."""
+        groups = {name: group_of(name, database) for name in lines}
+        unread = [name for name in lines if (database, name) not in self._lines and groups[name] not in self._scopes]
+        if lacking := [name for name in unread if not self._has_partly(groups[name], parameter)]:
+            self._read_partly(lacking, parameter, database)
+            self._read_lines([name for name in lacking if not self._has_partly(groups[name], parameter)], database)
+        scopes = [
+            self._partial[group]
+            if (database, name) not in self._lines and group in self._partial
+            else self.scope(self.find(name, database) or self.line(name))
+            for name, group in groups.items()
+        ]
+        found = dict(zip(groups, scopes, strict=True))
+        return [(found[name], parameter) for name in lines]
+
+    def values_in(self, lines: list[str], parameter: str) -> list[float]:
+        """The value of one parameter in each of many lines."""
+        return [
+            float(self.values[scope, parameter])
+            if self._has_partly(scope.name, parameter)
+            else self.evaluate(self.line(name))[parameter]
+            for name, (scope, _) in zip(lines, self.variables(lines, parameter), strict=True)
+        ]
+
+    def _has_partly(self, group: str, parameter: str) -> bool:
+        return group in self._partial and (self._partial[group], parameter) in self.values
+
+    def _read_partly(self, lines: Collection[str], parameter: str, database: str) -> None:
+        present = {split_code(code)[0] for code in codes_in(database)}
+        groups = {group_of(name, database) for name in lines if name in present} - unsettled_groups()
+        rows: dict[str, dict[str, ParameterRow]] = {group: {} for group in sorted(groups)}
+        done: set[str] = set()
+        wanted = {
+            parameter,
+            *(name for group in groups & self._partial.keys() for name in self._partial[group].definitions),
+        }
+        while wanted:
+            done |= wanted
+            formulas = set()
+            for name in sorted(wanted):
+                for group, found in read_parameters(database, groups, name).items():
+                    rows[group] |= found
+                    formulas.add(_definition(found[name]))
+            wanted = _named_in(formula for formula in formulas if isinstance(formula, str)) - done
+        for group in groups:
+            scope = self._partial[group] = self._read_scope(group, rows[group], self._partial.get(group))
+            scope.parents = self.parents(group, database)
+        self._confirm({self._partial[group]: rows[group] for group in rows if group in self._partial})
 
     def group_scope(self, group: str) -> Scope:
         """Any activity parameter group, ours or not."""
@@ -93,14 +227,17 @@ class Reader:
 
     def _new_scope(self, group: str, rows: dict[str, ParameterRow], database: str) -> Scope:
         # It is listed before its parents are read, since groups' orders may form a circle.
-        scope = self._scopes[group] = self._read_scope(group, rows)
+        scope = self._scopes[group] = self._read_scope(group, rows, self._partial.pop(group, None))
         scope.parents = self.parents(group, database)
         return scope
 
-    def _read_scope(self, name: str, rows: dict[str, ParameterRow]) -> Scope:
-        scope = Scope(name, {each: _definition(row) for each, row in rows.items()})
+    def _read_scope(self, name: str, rows: dict[str, ParameterRow], begun: Scope | None = None) -> Scope:
+        """A scope that was `begun` is filled in, since other groups already name its variables."""
+        scope = begun or Scope(name, {})
+        scope.definitions, scope.shape = {each: _definition(row) for each, row in rows.items()}, None
         for each, row in rows.items():
-            if uncertainty := uncertainty_of(row.data):
+            may_be_uncertain = "uncertainty type" in row.data or "uncertainty_type" in row.data
+            if may_be_uncertain and (uncertainty := uncertainty_of(row.data)):
                 self.distributions[scope, each] = uncertainty
         return scope
 
@@ -118,6 +255,14 @@ class Reader:
     @cached_property
     def _project_scope(self) -> Scope:
         return self._read_scope("project", project_parameters())
+
+    def stray_registrations(self, line: StoredLine) -> list[int]:
+        is_one_of_many = len(self._lines) >= _FEWEST_TOGETHER
+        return stray_registrations(line.rows, self._registrations if is_one_of_many else registrations(line.rows.group))
+
+    @cached_property
+    def _registrations(self) -> dict[str, set[int]]:
+        return registrations()
 
     def evaluate(self, line: StoredLine) -> dict[str, float]:
         """Every parameter's value, from the formulas, whatever amounts are stored."""
@@ -141,9 +286,13 @@ class Reader:
         return self.scope(line) if line and exchange.formula else None
 
     def amount(self, exchange: ExchangeRow, line: StoredLine | None) -> float:
-        scope = self.formula_scope(exchange, line)
+        return self.amount_in(self.formula_scope(exchange, line), exchange)
+
+    def amount_in(self, scope: Scope | None, exchange: ExchangeRow) -> float:
         if scope is None:
             return float(exchange.data["amount"])
+        if scope.shape and (amount := self._evaluated.get(scope, {}).get(str(exchange.formula))) is not None:
+            return amount
         try:
             return float(self.values.of_formula(scope, str(exchange.formula), "its amount"))
         except InputError as error:
@@ -152,4 +301,11 @@ class Reader:
     def cautions(self, line: StoredLine) -> list[str]:
         """Where the line lies outside a source's range of good fit."""
         scope, rules = self.scope(line), [rule for each in line.record.processes for rule in each.cautions]
-        return [rule.message for rule in rules if not self.values.of_formula(scope, rule.holds, "a caution")]
+        return [rule.message for rule in rules if not self._holds(scope, rule.holds)]
+
+    def _holds(self, scope: Scope, rule: str) -> bool:
+        if scope.shape and (scope, rule) not in self._rules:
+            alike = self._alike[scope]
+            verdicts = scope.shape.test(rule, [self._evaluated[each] for each in alike])
+            self._rules |= {(each, rule): verdict for each, verdict in zip(alike, verdicts, strict=True)}
+        return self._rules.get((scope, rule)) or bool(self.values.of_formula(scope, rule, "a caution"))

@@ -1,0 +1,94 @@
+"""Groups with the same formulas, such as a network's segments, are parsed and ordered once and evaluated together."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import InputError
+from .formulas import Failures, Formula, Value, built_in_names, compile_formula, names_in
+from .number_types import FLOAT, NumberType
+
+Formulas = tuple[tuple[str, str | None], ...]  # each parameter's name and formula; None for an input
+
+
+class Shape:
+    """The formulas of a group, if they name nothing outside it and NumPy gives for them what Brightway gives."""
+
+    def __init__(self, formulas: Formulas) -> None:
+        self._texts = dict(formulas)
+        if not built_in_names().isdisjoint(self._texts):
+            raise InputError("a parameter has a built-in name")
+        self.inputs = [name for name, text in formulas if text is None]
+        self.formulas: dict[str, Formula] = {}  # each after those that it names
+        self.types: dict[str, NumberType] = {}
+        self.built_ins: set[str] = set()  # which a parameter of an outer group could take the place of
+        self._needs: dict[str, tuple[str, ...]] = {name: (name,) for name in self.inputs}
+        for name in self._texts:
+            self._add(name, waiting=())
+
+    def _add(self, name: str, waiting: tuple[str, ...]) -> None:
+        if name in self._needs:
+            return
+        if name in waiting or name not in self._texts:
+            raise InputError(f"{name} is unknown, or depends on itself")
+        text = str(self._texts[name])
+        formula = compile_formula(text)
+        self.built_ins.update(built_in_names().intersection(names_in(text)))
+        arguments = [each for each in names_in(text) if each not in built_in_names()]
+        for argument in arguments:
+            self._add(argument, (*waiting, name))
+        result = formula.result_type(tuple(self.types.get(each, FLOAT) for each in formula.names))
+        if result is None or set(arguments) != set(formula.names):
+            raise InputError(f"{name} needs Brightway's interpreter")
+        self.formulas[name], self.types[name] = formula, result
+        self._needs[name] = (*dict.fromkeys(need for each in arguments for need in self._needs[each]), name)
+
+    def needs(self, name: str) -> tuple[str, ...]:
+        """A parameter and all that it needs, each after its arguments."""
+        return self._needs[name]
+
+    def affected(self, given: Iterable[str]) -> list[str]:
+        """The formulas that change with the given parameters, each after its arguments."""
+        given = set(given)
+        return [name for name in self.formulas if name not in given and not given.isdisjoint(self._needs[name])]
+
+    def evaluate(self, names: Iterable[str], values: dict[str, Value], size: tuple[int, ...]) -> Value:
+        """Add the named formulas' arrays to `values`. Return where, in an array of `size`, any of them fails."""
+        failures = Failures(0)
+        failures.codes = np.zeros(size, np.int32)
+        for name in names:
+            try:
+                values[name] = self.formulas[name](values)
+            except ArithmeticError:
+                # Following each cell's errors is slow, and the error may lie in a branch that no cell takes.
+                values[name] = self.formulas[name](values, failures)
+        return failures.codes != 0
+
+    def confirms(self, amounts: Mapping[str, Value]) -> Value:
+        """For groups' stored amounts, with an array for each parameter: which groups' formulas give just those."""
+        values = {name: amounts[name] for name in self.inputs}
+        stored = np.array(list(amounts.values()))
+        failed = self.evaluate(self.formulas, values, stored.shape[1:])
+        calculated = np.array([np.broadcast_to(values[name], failed.shape) for name in amounts])
+        # NumPy's functions of an array and of a number may differ in the last digit.
+        agree = np.isfinite(stored) & np.isclose(stored, calculated, rtol=1e-13, atol=0)
+        return ~failed & agree.all(axis=0)
+
+    def test(self, condition: str, groups: list[Mapping[str, float]]) -> list[bool]:
+        """For each group, whether a condition is sure to hold."""
+        try:
+            formula = compile_formula(condition)
+            holds = formula({name: np.array([values[name] for values in groups]) for name in formula.names})
+        except (InputError, KeyError, ArithmeticError):
+            holds = False
+        return np.broadcast_to(holds != 0, len(groups)).tolist()
+
+
+@lru_cache(maxsize=256)
+def shape_of(formulas: Formulas) -> Shape | None:
+    """None for formulas that have to be evaluated group by group."""
+    try:
+        return Shape(formulas)
+    except (InputError, RecursionError):
+        return None
