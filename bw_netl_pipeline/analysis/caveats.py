@@ -47,7 +47,7 @@ def _process_caveats(system: System) -> list[str]:
             process = vertex.line.process(split_code(vertex.key[1])[1])
             for caveat in (each for each in process.caveats if each.text not in found):
                 scope = system.reader.scope(vertex.line)
-                if not caveat.when or system.reader.values.of_formula(scope, caveat.when, "a caveat"):
+                if not caveat.when or system.reader.holds(scope, caveat.when):
                     found[caveat.text] = None
     return list(found)
 

@@ -16,7 +16,7 @@ from ..parameters.scopes import Scope
 from ..stored.line import StoredLine
 from ..stored.problems import require_sound
 from ..stored.reader import Reader
-from ..stored.record import code_of, split_code
+from ..stored.record import split_code
 
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
 
@@ -73,7 +73,7 @@ class Foreground:
     def _read(self, vertex: Vertex) -> None:
         code = vertex.key[1]
         line = self.reader.find(split_code(code)[0])
-        if line and any(code == code_of(line.name, process.key) for process in line.record.processes):
+        if line and code in line.codes:
             if line.name not in self.lines:
                 require_sound(self.reader, line)
                 self.lines[line.name] = line

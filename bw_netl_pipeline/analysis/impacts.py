@@ -99,7 +99,7 @@ def own_edges(system: System, target: Target) -> list[tuple[Vertex, Edge, float]
     """The exchanges that leave the line's own activities, with their amounts per unit of the target."""
     line, process = target
     members = with_segments(system.reader, [line])
-    own = {(DATABASE, code) for member in members for code in member.blueprint.activities}
+    own = {(DATABASE, code) for member in members for code in member.codes}
     chain = system.foreground.chain(line.key(process), within=own)
     runs = levels(chain)
     return [

@@ -22,7 +22,7 @@ from .foreground import Edge
 from .impacts import Target, per_of, process_of, revisions_of, targets_of
 from .methods import Methods
 from .system import System
-from .uncertain import factors_of, fixed_inputs, quantiles_of, require_count, run_draws
+from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_draws
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 _MOST_COMPARED = 30  # pairs grow with the square of the lines
@@ -106,7 +106,9 @@ def simulate(
         draws: dict[Any, Any] = dict(returns)
         for factor in own:
             if factor.label not in independent:
-                draws |= quantiles_of(factor, _generator(seed, factor.label).random(iterations))
+                shares = _generator(seed, factor.label).random(iterations)
+                for uncertainty, alike in by_distribution(factor):
+                    draws |= dict.fromkeys(alike, quantiles(uncertainty, shares, factor.label))
                 continue
             for index, (member, uncertainty) in enumerate(factor.members):
                 shares = _generator(seed, f"{factor.label}/{line.name}/{index}").random(iterations)

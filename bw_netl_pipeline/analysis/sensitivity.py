@@ -20,7 +20,7 @@ from .impacts import Target, per_of, revisions_of
 from .methods import Methods
 from .scenarios import read_range
 from .system import System
-from .uncertain import Factor, factors_of, fixed_inputs, label_of, require_count, run_draws
+from .uncertain import Factor, by_distribution, factors_of, fixed_inputs, label_of, require_count, run_draws
 
 Ranges = Mapping[str, Any] | None
 _Z_95 = 1.959964
@@ -106,12 +106,13 @@ def sobol_table(batch: Batch, factors: list[Factor], samples: int, seed: int) ->
     members = sum(len(factor.members) for factor in factors)
     require_room(samples * (count + 2), members + 4 * len(methods), "Use fewer samples, inputs or methods.")
     shares = qmc.Sobol(2 * count, seed=seed, bits=64).random(samples).T
-    draws = {}
+    draws: dict[Any, Any] = {}
     for index, factor in enumerate(factors):
-        for member, uncertainty in factor.members:
-            a, b = (quantiles(uncertainty, shares[row], factor.label) for row in (index, count + index))
-            # Saltelli's design: sample A, sample B, then A with each column in turn taken from B.
-            draws[member] = np.concatenate([a, b, *(b if other == index else a for other in range(count))])
+        # Saltelli's design: sample A, sample B, then A with each column in turn taken from B.
+        layout = [0, 1, *(int(other == index) for other in range(count))]
+        for uncertainty, alike in by_distribution(factor):
+            pair = [quantiles(uncertainty, shares[row], factor.label) for row in (index, count + index)]
+            draws |= dict.fromkeys(alike, np.concatenate([pair[sample] for sample in layout]))
     outcome = run_draws(batch, samples * (count + 2), draws)
     outcome.require_valid("samples", "Narrow the ranges.")
     for text, outside in outcome.cautions.items():
@@ -172,7 +173,10 @@ def _ends(factor: Factor) -> dict[Any, Any]:
     def span(uncertainty: Mapping[str, float]) -> list[float]:
         return [0, 1] if uncertainty["uncertainty type"] in (UNIFORM, DISCRETE) else [0.025, 0.975]
 
-    return {member: quantiles(uncertainty, span(uncertainty), factor.label) for member, uncertainty in factor.members}
+    ends = dict.fromkeys(member for member, _ in factor.members)
+    for uncertainty, alike in by_distribution(factor):
+        ends |= dict.fromkeys(alike, quantiles(uncertainty, span(uncertainty), factor.label))
+    return ends
 
 
 def _default_ends(batch: Batch) -> dict[str, dict[Any, Any]]:

@@ -1,5 +1,6 @@
 """The inputs of a supply chain that have a distribution, and those that have none."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,11 +74,12 @@ def factors_of(batch: Batch) -> list[Factor]:
     return list(factors.values())
 
 
-def quantiles_of(factor: Factor, shares: Any) -> dict[Variable | Edge, Any]:
-    """Each member's values at the same shares. Members with the same distribution get the same array."""
-    distinct = {tuple(uncertainty.items()): uncertainty for _, uncertainty in factor.members}
-    found = {fields: quantiles(uncertainty, shares, factor.label) for fields, uncertainty in distinct.items()}
-    return {member: found[tuple(uncertainty.items())] for member, uncertainty in factor.members}
+def by_distribution(factor: Factor) -> list[tuple[Mapping[str, float], list[Variable | Edge]]]:
+    """Each of a factor's distributions, with the members that have it and so can share their quantiles."""
+    members = defaultdict(list)
+    for member, uncertainty in factor.members:
+        members[tuple(uncertainty.items())].append(member)
+    return [(dict(fields), alike) for fields, alike in members.items()]
 
 
 def _both(subject: str) -> InputError:

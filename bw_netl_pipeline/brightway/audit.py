@@ -63,7 +63,7 @@ def _exchange_vectors(database: str) -> list[tuple[Any, Any, Any]]:
     return [(array["input"], array["output"], array["amount"])]
 
 
-def _ids(keys: Iterable[Key]) -> dict[Key, int]:
+def ids_of(keys: Iterable[Key]) -> dict[Key, int]:
     codes: dict[str, set[str]] = defaultdict(set)
     for database, code in keys:
         codes[database].add(code)
@@ -95,7 +95,7 @@ def exchanges_differ(database: str, most_exchanges: int | None) -> bool:
     exchanges, complete = _exchanges_to_compare(database, most_exchanges)
     if not exchanges and not complete:
         return False
-    ids = _ids(key for source, code, output, *_ in exchanges for key in ((source, code), (database, output)))
+    ids = ids_of(key for source, code, output, *_ in exchanges for key in ((source, code), (database, output)))
     stated, pairs, sources = [], set(), set()
     for source, code, output, kind, pickled in exchanges:
         row, column = ids.get((source, code)), ids.get((database, output))

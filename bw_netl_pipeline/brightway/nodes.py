@@ -1,7 +1,7 @@
 """Questions about activities and exchanges, answered in plain values."""
 
 import pickle
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import bw2data as bd
@@ -22,9 +22,10 @@ def data_of(key: Key) -> dict[str, Any] | None:
     return next((pickle.loads(data) for (data,) in rows_where(Activities, "data", database=key[0], code=key[1])), None)
 
 
-def nodes_in(database: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node's code and data."""
-    return ((code, pickle.loads(data)) for code, data in rows_where(Activities, "code, data", database=database))
+def nodes_in(database: str, *, skip: Callable[[str], bool] | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's code and data. Those whose code is to be skipped are not unpickled."""
+    rows = rows_where(Activities, "code, data", database=database)
+    return ((code, pickle.loads(data)) for code, data in rows if not (skip and skip(code)))
 
 
 def codes_in(database: str, among: Collection[str] | None = None) -> list[str]:
@@ -44,7 +45,8 @@ def has_records(database: str) -> bool:
 
 def nodes_with_products(products: Collection[str]) -> list[tuple[Key, dict[str, Any]]]:
     """In any database."""
-    return [((row.database, row.code), row.data) for row in Activities.select().where(Activities.product << products)]
+    rows = rows_in(Activities, "database, code, data", "product", products)
+    return [((database, code), pickle.loads(data)) for database, code, data in rows]
 
 
 def inputs_of(database: str, codes: Collection[str]) -> set[Key]:

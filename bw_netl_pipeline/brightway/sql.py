@@ -5,8 +5,9 @@ from contextlib import suppress
 from itertools import count
 from typing import Any
 
+import peewee
 from bw2data.parameters import ParameterizedExchange
-from peewee import IntegrityError, __exception_wrapper__, fn
+from peewee import IntegrityError, fn
 
 from .generations import LEGACY, Exchanges, inventory_db
 
@@ -47,7 +48,7 @@ def execute_many(table: Any, statement: str, records: list[dict[str, Any]]) -> N
     converters = [table._meta.fields[name].db_value for name in records[0]]
     rows = [[convert(value) for convert, value in zip(converters, each.values(), strict=True)] for each in records]
     # Callers know peewee's errors, not those of sqlite3.
-    with __exception_wrapper__:
+    with peewee.__exception_wrapper__:  # type: ignore[attr-defined]
         table._meta.database.cursor().executemany(statement, rows)
 
 

@@ -84,6 +84,7 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
     records = read_records()
     # Segments come before the networks that depend on them.
     names = sorted(records, key=lambda name: bool(records[name].segments))
+    reader.expect(names)
     findings: list[Finding] = [
         (problems, partial(_mend_line, name=name, force=force))
         for name in progress(names, "Checking")
@@ -93,7 +94,8 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
         message = f"The parameter group {group!r} has outlived its line, and can break recalculation."
         findings.append(([Problem(None, "orphaned group", message)], partial(_drop_group, group=group)))
     products = sorted({process.product for process in all_processes()})
-    lookalikes = nodes_with_products(products)
+    own = {(DATABASE, code) for name in names for code in reader.line(name).codes}
+    lookalikes = [(key, data) for key, data in nodes_with_products(products) if key not in own]
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
     entry = metadata_of(DATABASE)
     if FORMAT_KEY in entry and not entry.get("searchable"):

@@ -75,13 +75,13 @@ class Shape:
         agree = np.isfinite(stored) & np.isclose(stored, calculated, rtol=1e-13, atol=0)
         return ~failed & agree.all(axis=0)
 
-    def test(self, condition: str, groups: list[Mapping[str, float]]) -> list[bool]:
-        """For each group, whether a condition is sure to hold."""
+    def test(self, condition: str, groups: list[Mapping[str, float]]) -> list[bool | None]:
+        """Whether one of a model's conditions holds in each group; None where it has to be tested alone."""
         try:
             formula = compile_formula(condition)
             holds = formula({name: np.array([values[name] for values in groups]) for name in formula.names})
         except (InputError, KeyError, ArithmeticError):
-            holds = False
+            return [None] * len(groups)
         return np.broadcast_to(holds != 0, len(groups)).tolist()
 
 

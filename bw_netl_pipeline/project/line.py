@@ -153,6 +153,7 @@ def read_lines(reader: Reader, lines: Lines) -> list[StoredLine]:
     given = list(given) if isinstance(given, Iterable) else [given]
     if not given or not all(isinstance(each, Line | str) for each in given):
         raise InputError(f"Give a line, its name or a list of them, not {lines!r}. For one activity, add process=.")
+    reader.expect(each.name if isinstance(each, Line) else each for each in given)
     found = (each._read(reader) if isinstance(each, Line) else reader.line(each) for each in given)
     return list({line.name: line for line in found}.values())
 

@@ -41,7 +41,7 @@ def _linked(process: Process, record: Record) -> Process:
 
 def plan_key(record: Record) -> Hashable:
     """Equal for lines whose blueprints differ only in the line's name and location."""
-    rest = {name: value for name, value in vars(record).items() if name not in ("name", "location", "edits")}
+    rest = {name: value for name, value in vars(record).items() if name not in ("name", "location", "edits", "given")}
     rest |= {name: tuple(rest[name].items()) for name in ("links", "flows")}
     return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
 

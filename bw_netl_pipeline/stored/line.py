@@ -32,6 +32,11 @@ class StoredLine:
     def blueprint(self) -> Rows:
         return blueprint(self.record, self.rows.database)
 
+    @cached_property
+    def codes(self) -> list[str]:
+        """Those of the activities that its model asks for."""
+        return [code_of(self.name, process.key) for process in self.record.processes]
+
     @property
     def follows_nodes(self) -> bool:
         """Whether a network's tonnage still follows from its end nodes, and not from an edit."""
@@ -56,11 +61,25 @@ class StoredLine:
 
     def parameters(self) -> Parameters:
         """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
-        known = {p.name: p for process in linked_processes(self.record) for p in process.parameters}
-        described = {}
-        for name in dict.fromkeys([*known, *self.rows.parameters]):
-            if (row := self.rows.parameters.get(name)) and not name.startswith("__dummy_"):
-                own = Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
-                value = float("nan") if row.definition is None else row.definition
-                described[name] = replace(known.get(name, own), value=value, uncertainty=self.uncertainty(name))
+        known = self._known_parameters()
+        described = {name: self._describe(name, known.get(name)) for name in self._names(known)}
         return Parameters(described, parameters_of(self.model).absent)
+
+    def parameter_names(self) -> list[str]:
+        return self._names(self._known_parameters())
+
+    def _known_parameters(self) -> dict[str, Parameter]:
+        return {p.name: p for process in linked_processes(self.record) for p in process.parameters}
+
+    def _names(self, known: dict[str, Parameter]) -> list[str]:
+        stored = self.rows.parameters
+        own = [name for name in stored if name not in known and not name.startswith("__dummy_")]
+        return [*(name for name in known if name in stored), *own]
+
+    def _describe(self, name: str, known: Parameter | None) -> Parameter:
+        row, uncertainty = self.rows.parameters[name], self.uncertainty(name)
+        value = float("nan") if row.definition is None else row.definition
+        if known and known.value == value and isinstance(value, str) and known.uncertainty == uncertainty:
+            return known
+        known = known or Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
+        return replace(known, value=value, uncertainty=uncertainty)

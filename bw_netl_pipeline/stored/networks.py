@@ -1,6 +1,7 @@
 """A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 
 from ..errors import InputError, listing
 from ..messages import about_lines, warn
@@ -42,14 +43,21 @@ class Inputs:
         self._owners = {name: [line] for name in self.parameters}
         self._line, own = line, set(self.parameters)
         self._calculated: dict[str, list[str]] = {}  # the segments in which each is a formula
-        for segment in with_segments(reader, [line])[:-1]:
-            self.parameters.absent = parameters_of(segment.model).absent
-            for name, parameter in segment.parameters().items():
-                if parameter.is_input and name not in own:
-                    self.parameters[name] = parameter
-                    self._owners.setdefault(name, []).append(segment)
-                elif name not in own:
+        segments = with_segments(reader, [line])[:-1]
+        for segment in segments:
+            rows = segment.rows.parameters
+            for name in segment.parameter_names():
+                if name not in own and isinstance(rows[name].definition, str):
                     self._calculated.setdefault(name, []).append(segment.name)
+                elif name not in own:
+                    self._owners.setdefault(name, []).append(segment)
+        # The last segment that has an input describes it.
+        described = cache(lambda name: reader.line(name).parameters())
+        for name, owners in self._owners.items():
+            if name not in own:
+                self.parameters[name] = described(owners[-1].name)[name]
+        if segments:
+            self.parameters.absent = parameters_of(segments[-1].model).absent
 
     def _lines_with(self, name: str) -> list[StoredLine]:
         if self._line.record.segments and name in (LENGTH, FLOW):
@@ -72,9 +80,14 @@ class Inputs:
 
 def deliveries(reader: Reader, network: StoredLine) -> dict[str, float]:
     """The tonnes a year that leave the network at each end node."""
-    segments = network.record.segments
-    inflows = net_inflows((start, end, reader.evaluate(reader.line(name))[DELIVERED]) for name, start, end in segments)
-    return {node: inflow for node, inflow in inflows.items() if inflow > 1e-6 * max(inflows.values())}
+    segments = zip(network.record.segments, _tonnages(reader, network), strict=True)
+    inflows = net_inflows((start, end, tonnage) for (_, start, end), tonnage in segments)
+    least = 1e-6 * max(inflows.values(), default=0)
+    return {node: inflow for node, inflow in inflows.items() if inflow > least}
+
+
+def _tonnages(reader: Reader, network: StoredLine) -> list[float]:
+    return reader.values_in([name for name, *_ in network.record.segments], DELIVERED)
 
 
 def delivery_notice(reader: Reader, network: StoredLine) -> str:
@@ -85,7 +98,7 @@ def delivery_notice(reader: Reader, network: StoredLine) -> str:
 def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
     """Signs that a network's delivered tonnage, and so its score per tonne, is not what the user meant."""
     name, segments = network.name, network.record.segments
-    carried = sum(reader.evaluate(reader.line(segment))[DELIVERED] for segment, *_ in segments)
+    carried = sum(_tonnages(reader, network))
     if reader.evaluate(network)[DELIVERED] > carried * (1 + 1e-9):
         yield (
             f"Network {name!r} delivers more than all its segments carry together ({carried:,.0f} t/yr). "

@@ -49,7 +49,7 @@ def _definition(row: ParameterRow) -> float | str | None:
 
 
 def _named_in(formulas: Iterable[str]) -> set[str]:
-    names = set()
+    names = set[str]()
     for formula in formulas:
         with suppress(InputError):  # evaluating it will tell
             names.update(names_in(formula))
@@ -83,7 +83,7 @@ class Reader:
         self._expected: dict[str, set[str]] = defaultdict(set)  # by database
         self._partial: dict[str, Scope] = {}  # groups of which only some parameters have been read
         self._alike: dict[Scope, list[Scope]] = {}  # the groups that each was confirmed with
-        self._rules: dict[tuple[Scope, str], bool] = {}
+        self._rules: dict[tuple[Scope, str], bool | None] = {}
         self.sound_structures: set[Any] = set()  # see `problems`
 
     def expect(self, names: Iterable[str], database: str = DATABASE) -> None:
@@ -201,10 +201,8 @@ class Reader:
         groups = {group_of(name, database) for name in lines if name in present} - unsettled_groups()
         rows: dict[str, dict[str, ParameterRow]] = {group: {} for group in sorted(groups)}
         done: set[str] = set()
-        wanted = {
-            parameter,
-            *(name for group in groups & self._partial.keys() for name in self._partial[group].definitions),
-        }
+        begun = [self._partial[group] for group in groups & self._partial.keys()]
+        wanted = {parameter, *(name for scope in begun for name in scope.definitions)}
         while wanted:
             done |= wanted
             formulas = set()
@@ -301,11 +299,13 @@ class Reader:
     def cautions(self, line: StoredLine) -> list[str]:
         """Where the line lies outside a source's range of good fit."""
         scope, rules = self.scope(line), [rule for each in line.record.processes for rule in each.cautions]
-        return [rule.message for rule in rules if not self._holds(scope, rule.holds)]
+        return [rule.message for rule in rules if not self.holds(scope, rule.holds)]
 
-    def _holds(self, scope: Scope, rule: str) -> bool:
+    def holds(self, scope: Scope, rule: str) -> bool:
+        """Whether a condition on a line's parameters holds."""
         if scope.shape and (scope, rule) not in self._rules:
             alike = self._alike[scope]
-            verdicts = scope.shape.test(rule, [self._evaluated[each] for each in alike])
+            verdicts = scope.shape.test(rule, [self._evaluated.get(each, {}) for each in alike])
             self._rules |= {(each, rule): verdict for each, verdict in zip(alike, verdicts, strict=True)}
-        return self._rules.get((scope, rule)) or bool(self.values.of_formula(scope, rule, "a caution"))
+        verdict = self._rules.get((scope, rule))
+        return bool(self.values.of_formula(scope, rule, "a condition")) if verdict is None else verdict

@@ -7,7 +7,8 @@ they are, outlives the deletion of any one of them, and passes through bw2io's E
 import json
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ..brightway.names import GROUP_PREFIX, RECORD_KEY
@@ -59,11 +60,19 @@ class Record:
         return bool(self.segments) and all(start and end for _, start, end in self.segments)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=_plain)
+        return json.dumps(vars(self), default=_plain)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Link | Node):
+        return vars(value)
     return value.item() if hasattr(value, "item") else str(value)
+
+
+@lru_cache(maxsize=1024)
+def _link(provider: tuple[Any, ...] | None, fields: tuple[Any, ...]) -> Link:
+    """A network's segments share theirs."""
+    return Link(Node(**dict(provider)) if provider else None, **dict(fields))
 
 
 def record_in(data: Mapping[str, Any]) -> Record | None:
@@ -72,8 +81,9 @@ def record_in(data: Mapping[str, Any]) -> Record | None:
     try:
         fields = json.loads(data[RECORD_KEY])
         for role, link in fields["links"].items():
-            provider = link["provider"] and Node(**link["provider"] | {"categories": ()})
-            fields["links"][role] = Link(**link | {"provider": provider})
+            node = link["provider"] and tuple((link["provider"] | {"categories": ()}).items())
+            del link["provider"]
+            fields["links"][role] = _link(node, tuple(link.items()))
         return Record(**fields)
     except (ValueError, TypeError, KeyError):
         return None
@@ -110,8 +120,8 @@ def group_of(line: str, database: str = DATABASE) -> str:
 
 def read_records(database: str = DATABASE) -> dict[str, Record]:
     records: dict[str, Record] = {}
-    for code, data in nodes_in(database):
-        if split_code(code)[0] not in records and (record := record_of(code, data)):
+    for code, data in nodes_in(database, skip=lambda code: split_code(code)[0] in records):
+        if record := record_of(code, data):
             records[record.name] = record
     return dict(sorted(records.items()))
 

@@ -1,0 +1,174 @@
+"""Segments that are alike are read and evaluated together. Plain Brightway is the judge of what that gives."""
+
+import io
+import zipfile
+
+import bw2data as bd
+import numpy as np
+import pandas as pd
+import pytest
+from bw2data.parameters import ActivityParameter, Group
+from pytest import approx
+
+import bw_netl_pipeline as netl
+from bw_netl_pipeline.brightway import amounts, listing
+from bw_netl_pipeline.brightway.processing import arrays_path
+from bw_netl_pipeline.stored import reader as reading
+from bw_netl_pipeline.stored.problems import line_problems
+from tests.support import (
+    CLIMATE,
+    LEGACY,
+    OURS,
+    activity,
+    add_activity,
+    flow,
+    our_score,
+    plain_edit,
+    plain_score,
+    stored,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::bw_netl_pipeline.PipelineWarning")
+SEGMENTS = [f"s{number}" for number in range(1, 8)]
+
+
+@pytest.fixture
+def star(project):
+    """Seven segments into one store, of which some need boosters."""
+    rows = [[name, name, "store", 90 * number, 1500 * number] for number, name in enumerate(SEGMENTS, 1)]
+    table = pd.DataFrame(rows, columns=["name", "from", "to", "length_km", "flow_t_per_day"])
+    return netl.add_lines(table, model="engineering", network="star").network
+
+
+def problems():
+    return [(problem.line, problem.kind) for problem in netl.check()]
+
+
+def steel_of(segment):
+    return next(
+        each for each in activity(f"{segment}-construction").exchanges() if each["netl_exchange"] == "role steel"
+    )
+
+
+def change(edge, **fields):
+    for name, value in fields.items():
+        edge[name] = value
+    edge.save()
+
+
+def test_untouched_segments_are_evaluated_and_checked_as_one(star):
+    reader = reading.Reader()
+    lines = [reader.line(name) for name in ("star", *SEGMENTS)][1:]
+    assert len({reader.scope(line).shape for line in lines} - {None}) == 1
+    assert not any(line_problems(reader, line) for line in lines)
+    assert len(reader.sound_structures) == 1
+    assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_hand_edits_in_single_segments_count(star):
+    before = our_score(star)
+    plain_edit("s1", length_km=333)
+    plain_edit("s2", steel_kg="2e7 + length_km")
+    activity("s3-transport").new_exchange(input=flow("CH4"), amount=1e-4, type="biosphere").save()
+    change(steel_of("s4"), input=add_activity("mine", "steel", co2=9).key)
+    steel_of("s5").delete()
+    wanted = plain_score("star-network")
+    assert wanted != approx(before, rel=1e-3)
+    assert our_score(star) == approx(wanted, rel=1e-6)
+    assert problems() == [("s5", "deleted exchange")]
+    swept = netl.sweep(star, {"lifetime_years": [20]}, methods=CLIMATE).iloc[0, -1]
+    for name in SEGMENTS:
+        plain_edit(name, lifetime_years=20)
+    assert swept == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_edits_that_expire_no_group_count_and_are_found(star):
+    def update(line, name, **fields):
+        row = (ActivityParameter.group == f"netl_{line}") & (ActivityParameter.name == name)
+        ActivityParameter.update(**fields).where(row).execute()
+
+    update("s2", "length_km", amount=400)
+    update("s4", "steel_kg", formula="1e6")
+    update("s5", "steel_kg", amount=1)
+    change(steel_of("s6"), amount=1.0)
+    assert problems() == [(name, "stale amounts") for name in ("s2", "s4", "s5", "s6")]
+    ours = our_score(star)
+    for name in SEGMENTS:
+        plain_edit(name, lifetime_years=stored(name)["lifetime_years"])
+    assert ours == approx(plain_score("star-network"), rel=1e-6)
+    update("s7", "capacity_factor", amount=7)
+    with pytest.raises(netl.InputError, match=r"s7.*capacity_factor"):
+        our_score(star)
+
+
+def test_a_segment_may_draw_on_another_group(star):
+    Group.update(order=["netl_s1"]).where(Group.name == "netl_s3").execute()
+    row = {"name": "shared_km", "formula": "2 * length_km", "database": OURS, "code": "s1-transport"}
+    bd.parameters.new_activity_parameters([row], "netl_s1")
+    plain_edit("s3", length_km="shared_km")
+    assert stored("s3")["length_km"] == 180
+    assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, monkeypatch):
+    star.set_uncertainty(capacity_factor="uniform(0.5, 0.9)")
+    netl.get_line("s3").set_uncertainty(capacity_factor="uniform(0.1, 0.2)", length_km="uniform(50 km, 900 km)")
+
+    def results():
+        table = {"capacity_factor": [0.3, 0.9, 2], "lifetime_years": [20, 30, 40]}
+        runs = [netl.montecarlo(star, iterations=20, independent=each) for each in ([], ["capacity_factor"])]
+        valid = netl.sweep(star, pd.DataFrame(table)[:2])
+        return [valid, netl.sweep(star, table, invalid="keep"), *(run.draws for run in runs)]
+
+    together = results()
+    monkeypatch.setattr(reading, "_FEWEST_TOGETHER", 100)
+    for ours, alone in zip(together, results(), strict=True):
+        pd.testing.assert_frame_equal(ours, alone, rtol=1e-12, atol=0)
+
+
+def test_setting_one_segment_takes_up_the_others_tonnages(star):
+    plain_edit("s2", capacity_factor=0.5)
+    plain_edit("s3", capacity_factor=0.25, recalculate=False)
+    plain_edit("s4", delivered_t_per_year="1000 * length_km")
+    netl.get_line("s1").set(flow_t_per_day=100)
+    daily_t = 0.85 * (100 + 1500 * (5 + 6 + 7)) + 0.5 * 3000 + 0.25 * 4500
+    assert stored("star")["delivered_t_per_year"] == approx(daily_t * 365.25 + 360_000)
+
+
+def arrays():
+    if LEGACY:
+        return np.load(arrays_path(OURS)).tobytes()
+    with zipfile.ZipFile(arrays_path(OURS)) as archive:
+        return {name: np.load(io.BytesIO(archive.read(name))).tobytes() for name in archive.namelist() if "npy" in name}
+
+
+def test_replaced_amounts_are_those_that_processing_writes(star, monkeypatch):
+    uncertain = {"uncertainty type": 4, "minimum": 0, "maximum": 1}
+    steel = steel_of("s2")
+    # Once the segment is longer, the two exchanges with steel change places in the arrays.
+    activity("s2-construction").new_exchange(
+        input=steel["input"], amount=steel["amount"] * 1.1, type="technosphere"
+    ).save()
+    activity("s2-transport").new_exchange(input=flow("CH4"), amount=0.5, type="biosphere", **uncertain).save()
+    bd.databases.clean()
+    processed, process = [], listing.process
+    monkeypatch.setattr(amounts, "FEWEST_EXCHANGES", 0)
+    monkeypatch.setattr(listing, "process", lambda name: processed.append(name) or process(name))
+    before = arrays()
+    netl.get_line("s2").set(length_km=700, flow_t_per_day=9000)
+    replaced = arrays()
+    assert not processed
+    assert not bd.databases[OURS].get("dirty")
+    assert not problems()
+    bd.Database(OURS).process()
+    assert before != replaced == arrays()
+
+    change(steel_of("s5"), amount=1.0)
+    netl.get_line("s2").set(length_km=600)
+    assert processed == [OURS]
+    # Another program's old list of databases can hide a change.
+    steel_of("s6").delete()
+    bd.databases[OURS].update(dirty=False, modified="")
+    bd.databases.flush()
+    netl.get_line("s2").set(length_km=500)
+    assert processed == [OURS, OURS]
