@@ -124,8 +124,18 @@ class Commit:
 _Change = TypeVar("_Change", bound=Commit)
 
 
+def _can_drop_indices() -> bool:
+    """SQLite drops nothing while the caller is in a loop over a query. A temporary table finds that out."""
+    inventory_db.execute_sql("CREATE TEMP TABLE IF NOT EXISTS netl_probe (unused)")
+    try:
+        inventory_db.execute_sql("DROP TABLE temp.netl_probe")
+    except peewee.OperationalError:
+        return False
+    return True
+
+
 def _add_bulk_indices() -> None:
-    for name, columns in _BULK_INDICES.items():
+    for name, columns in _BULK_INDICES.items() if _can_drop_indices() else ():
         inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {name} ON {columns}")
 
 
