@@ -11,6 +11,7 @@ from .method_names import Name, Reading, Words, label_of, read, words_of
 _DEFAULT_CLIMATE = ("ipcc 2021 gwp100", "ipcc 2013 gwp100")
 _DEFAULT_FAMILIES = ("ef 3.1", "ef 3.0", "traci", "recipe 2016 midpoint h", "recipe midpoint h")
 _DEFAULT_CATEGORIES = re.compile(r"acidif|particul|respirat|photochem|smog")
+_BARE_METRIC = re.compile(r"\b(g[wt]p)\b(?![ -]?\d)", re.IGNORECASE)
 _FEW_METHODS = 12
 _MOST_LISTED = 40
 
@@ -53,6 +54,21 @@ def _closest(readings: Readings, asked: Words) -> Readings:
         for each in readings
         if (each.family, each.metric) not in totals or (each.is_total and each.in_ecoinvents_spelling)
     ]
+
+
+def _named_categories(readings: Readings, asked: Words) -> Readings:
+    """In each family, a category that the words name goes before those that only mention them."""
+
+    def closeness(each: Reading) -> tuple[int, int]:
+        whole, head = (words_of(text) - words_of(each.family) for text in (each.category, each.category.split(":")[0]))
+        return len(whole) if whole <= asked else 0, len(head) if head <= asked else 0
+
+    # Climate totals are told apart by their parts and variants instead.
+    best: dict[str, tuple[int, int]] = {}
+    for each in readings:
+        if not each.is_climate:
+            best[each.family] = max(closeness(each), best.get(each.family, (0, 0)))
+    return [each for each in readings if closeness(each) >= best.get(each.family, (0, 0))]
 
 
 def _meant_families(readings: Readings, text: str) -> Readings:
@@ -99,6 +115,19 @@ class Chooser:
         self._fits, self._releases = fits, releases
 
     def matching(self, text: str) -> Readings:
+        return self._with_words(self._with_horizon(text))
+
+    def _with_horizon(self, text: str) -> str:
+        """A bare "GWP" is that over 100 years, unless a family or a category is called so."""
+        if not (bare := _BARE_METRIC.search(text)):
+            return text
+        metric, usual = words_of(bare[1]), _BARE_METRIC.sub(r"\g<1>100", text)
+        literal = self._with_words(text)
+        is_name = any(metric <= words_of(each.family) or metric == words_of(each.category) for each in literal)
+        standard = [each for each in self._with_words(usual) if each.in_common_family or not literal]
+        return usual if standard and not is_name else text
+
+    def _with_words(self, text: str) -> Readings:
         asked = words_of(text)
         # Reading a thousand names would slow the first result, and most lack even the letters.
         pieces = [word[:3] for word in asked - {"total"}]
@@ -110,7 +139,8 @@ class Chooser:
 
     def by_words(self, text: str) -> list[Name]:
         """What the words mean; nothing if no method that has them fits."""
-        return [each.name for each in self._choose(self.matching(text), text)]
+        text = self._with_horizon(text)
+        return [each.name for each in self._choose(self._with_words(text), text)]
 
     def defaults(self) -> list[Name]:
         """Nothing if no method fits."""
@@ -120,7 +150,7 @@ class Chooser:
     def _choose(self, candidates: Readings, text: str, *, by_default: bool = False) -> Readings:
         asked = words_of(text)
         while candidates:
-            rivals = _meant_families(_closest(candidates, asked), text)
+            rivals = _meant_families(_named_categories(_closest(candidates, asked), asked), text)
             chosen = self._own_release(_newest_ipcc(rivals, asked))
             if by_default and all(each.in_common_family for each in chosen):
                 newest = max(chosen, key=lambda each: (_numbers(each.family), _numbers(each.release)))

@@ -86,6 +86,11 @@ class Reading:
         return label_of(self.name[: 2 if self.release else 1])
 
     @property
+    def category(self) -> str:
+        """The part of the name after the family."""
+        return label_of(self.name[2:3] if self.release else self.name[1:2])
+
+    @property
     def in_common_family(self) -> bool:
         """Whether the family is IPCC, EF, TRACI, ReCiPe or CML, named exactly as in ecoinvent."""
         return bool(_COMMON_FAMILY.fullmatch(self.family))

@@ -234,3 +234,13 @@ def test_bare_calls_give_the_total_beside_the_real_uslci(uslci, tmp_path):
     netl.link(links=dict.fromkeys(links, "builtin"))
     standins.write_methods("3.12", TOTAL_3_12)
     assert_report_leads_with(tmp_path, bare["co2"])
+
+
+@pytest.mark.parametrize("prefixed", [False, True])
+@pytest.mark.parametrize("version", VERSIONS)
+def test_words_that_name_a_category_give_it(version, prefixed):
+    chooser = among(version, prefixed)
+    assert chooser.by_words("gwp") == chooser.by_words("IPCC GWP") == chooser.defaults()[:1]
+    families = ("EF v3.0", "EF v3.1", "Ecological Scarcity 2021", "TRACI v2.1")
+    for family, category, _ in (name for name in standins.method_names(version) if name[0] in families):
+        assert {name[-3:-1] for name in chooser.by_words(f"{family} {category}")} == {(family, category)}
