@@ -1,19 +1,22 @@
 """Our scores beside those of plain bw2calc."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ..brightway.dead_flows import renewal_obstacle
 from ..brightway.plain_lca import plain_scores
 from ..editing.repair import check_lines
 from ..errors import LinkError, PipelineError, PipelineWarning, listing
 from ..findings import Problem
-from ..messages import notice
+from ..messages import notice, warn
 from ..stored.reader import Reader
 from ..stored.record import read_records
 from .impacts import Target, by_biosphere, per_of
-from .methods import MethodFinder, Methods
+from .methods import DeadMethod, MethodFinder, Methods
 from .system import System
 
 # Brightway's matrices hold 32-bit numbers, and their rounding adds up along a supply chain.
@@ -29,7 +32,10 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
     known values do not give the stored amounts. `scores=True` then calculates each line with plain
     `bw2calc.LCA` too, for `methods` or the default ones, shows both scores, and lists any difference.
     """
-    problems = check_lines(repair=repair, force=force)
+    if (repair or force) and (obstacle := renewal_obstacle()):
+        problems = [replace(each, message=f"{each.message} Not repaired: {obstacle}") for each in check_lines()]
+    else:
+        problems = check_lines(repair=repair, force=force)
     if not scores and methods is None:
         return problems
     table = compare_all(methods)
@@ -43,22 +49,31 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
 def compare_all(methods: Methods) -> pd.DataFrame:
     """A row for each line and method. A line that cannot be calculated has the reason in "obstacle"."""
     reader, tables = Reader(), [pd.DataFrame(columns=COLUMNS)]
+    formula_warnings: list[str] = []
     for targets in by_biosphere([(reader.line(name), None) for name in read_records()]):
-        MethodFinder(targets[0][0].record.biosphere).find(methods)  # a mistyped method is no fault of the lines
+        # A mistyped method is no fault of the lines. One that has lost its flows is among the findings.
+        with suppress(DeadMethod):
+            MethodFinder(targets[0][0].record.biosphere).find(methods)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PipelineWarning)  # `check` lists the same things as problems
-            tables += _compare_group(reader, targets, methods)
+            warnings.simplefilter("ignore", PipelineWarning)  # `check` lists the others as problems
+            tables += _compare_group(reader, targets, methods, formula_warnings)
+    for text in dict.fromkeys(formula_warnings):
+        warn(text)
     return pd.concat(tables[1:] or tables, ignore_index=True)
 
 
-def _compare_group(reader: Reader, targets: list[Target], methods: Methods) -> list[pd.DataFrame]:
+def _compare_group(
+    reader: Reader, targets: list[Target], methods: Methods, formula_warnings: list[str]
+) -> list[pd.DataFrame]:
     try:
-        return [compare(System(reader, targets, methods), targets)]
+        system = System(reader, targets, methods, thorough=True)
+        formula_warnings += system.formula_warnings
+        return [compare(system, targets)]
     except PipelineError as error:
         if len(targets) > 1 and not isinstance(error, LinkError):
             # One damaged line must not keep the others from being compared.
             halves = targets[: len(targets) // 2], targets[len(targets) // 2 :]
-            return [table for half in halves for table in _compare_group(reader, half, methods)]
+            return [table for half in halves for table in _compare_group(reader, half, methods, formula_warnings)]
         obstacle = f"it has no score: {error}"
         rows = [[line.name, "", np.nan, np.nan, "", "", False, obstacle] for line, _ in targets]
         return [pd.DataFrame(rows, columns=COLUMNS)]

@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ..brightway.ids import matrix_ids
+from ..brightway.ids import lost_ids, matrix_ids
 from ..brightway.matrices import method_factors
 from ..brightway.methods import method_names, method_unit
 from ..errors import LinkError, listing
+from ..messages import warn
 from ..stored.record import read_records
 from .method_choice import Chooser
 from .method_names import Name, label_of
 
 Methods = str | Name | Sequence[str | Name] | None
+_DEAD_FLOWS = (
+    "has factors for flows that were deleted or written again, as when a biosphere is imported again, and those "
+    "count as zero. Import the methods again, then run: netl-pipeline check --repair"
+)
+
+
+class DeadMethod(LinkError):
+    """A method knows its flows by ids that no node has any more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,15 @@ class MethodFinder:
         self.biosphere = biosphere
         self._names = method_names()
         self._flows = np.fromiter(matrix_ids(biosphere).values(), np.int64)
-        self._load = cache(lambda name: Method(name, *method_factors(name)))
+        self._loaded: dict[Name, Method] = {}
+
+    def _load(self, name: Name) -> Method:
+        if name not in self._loaded:
+            self._loaded[name] = Method(name, *method_factors(name))
+        return self._loaded[name]
+
+    def _has_dead_flows(self, method: Method) -> bool:
+        return bool(lost_ids(np.setdiff1d(method.flows, self._flows)))
 
     @cached_property
     def _chooser(self) -> Chooser:
@@ -73,7 +90,10 @@ class MethodFinder:
             names = [name for each in ([wanted] if single else wanted) for name in self._resolve(each)]
         if not names:
             raise LinkError("The list of methods is empty. Name at least one, or leave it out for the defaults.")
-        return [self._load(name) for name in dict.fromkeys(names)]
+        methods = [self._load(name) for name in dict.fromkeys(names)]
+        if damaged := next(filter(self._has_dead_flows, methods), None):
+            warn(f"The method {damaged.label!r} {_DEAD_FLOWS}")
+        return methods
 
     def _resolve(self, wanted: Any) -> list[Name]:
         wanted = getattr(wanted, "name", wanted)
@@ -96,6 +116,9 @@ class MethodFinder:
         raise self._misfit(wanted)
 
     def _misfit(self, wanted: Any) -> LinkError:
+        tried = (method for method in self._loaded.values() if not self.fits(method.name))
+        if dead := next(filter(self._has_dead_flows, tried), None):
+            return DeadMethod(f"The method {dead.label!r} {_DEAD_FLOWS}")
         return LinkError(
             f"The method {wanted!r} characterizes none of the flows in {self.biosphere!r}, the line's biosphere, "
             "so it would score zero. Choose a method made for that biosphere, or move the line with `link`."

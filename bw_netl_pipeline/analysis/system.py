@@ -29,14 +29,15 @@ class System:
         scored: bool = True,
         solved: Background | None = None,
         distributions: bool = False,
+        thorough: bool = False,
     ) -> None:
         """`targets` are lines, each with a process or None for its product."""
         self.reader, self.foreground = reader, Foreground(reader)
         self._totals: dict[Key, Any] = {}
         for line, process in progress(targets, "Reading lines"):
             self.foreground.include(line.key(process))
-        inputs = {edge.target[0] for vertex in self.foreground.vertices.values() for edge in vertex.edges}
-        require_intact(reader.catalog, inputs)
+        inputs = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges}
+        require_intact(reader.catalog, inputs, thorough=thorough)
         self.background = self._solve(solved, distributions)
         self.biosphere = self._one_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []

@@ -7,7 +7,7 @@ import ast
 import math
 import pickle
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -15,14 +15,21 @@ import bw2data as bd
 import numpy as np
 
 from ..linking.catalog import DATABASE, Key
+from .edge_types import flow_types, input_types, known_types, output_types, production_types
 from .files import processed_path
 from .generations import LEGACY, Activities, Exchanges, inventory_db
 from .ids import matrix_ids
+from .matrices import Entries, joined, stored_entries
+from .nodes import makers_of
 from .processing import PLAIN_BACKEND, backend_of
+from .sql import batches
 
 # Of a database that is too large to compare in full, this many exchanges stand for the rest.
 SAMPLE_EXCHANGES = 2000
-_EDGE_TYPES = ("production", "technosphere", "biosphere", "substitution")
+# In `check` and the report, a database that has up to this many is compared in full.
+MOST_CHECKED_EXCHANGES = 50_000
+_SUMMING_ERROR = 1e-12
+Cell = tuple[int, int]  # a row's id and a column's id
 Entry = tuple[int, int, float]  # a row's id, a column's id, and the amount
 
 
@@ -47,20 +54,11 @@ def _vectors(store: Any, *matrices: str) -> list[tuple[Any, Any, Any]]:
     return [(each["indices"]["row"], each["indices"]["col"], each["data"]) for each in groups.values()]
 
 
-def _entries(vectors: Iterable[tuple[Any, Any, Any]], only_columns: list[int] | None = None) -> set[Entry]:
+def _entries(vectors: Iterable[tuple[Any, Any, Any]]) -> set[Entry]:
     found: set[Entry] = set()
     for rows, columns, amounts in vectors:
-        kept = slice(None) if only_columns is None else np.isin(columns, only_columns)
-        singles = amounts[kept].astype(np.float32)
-        found.update(zip(rows[kept].tolist(), columns[kept].tolist(), singles.tolist(), strict=True))
+        found.update(zip(rows.tolist(), columns.tolist(), amounts.astype(np.float32).tolist(), strict=True))
     return found
-
-
-def _exchange_vectors(database: str) -> list[tuple[Any, Any, Any]]:
-    if not LEGACY:
-        return _vectors(bd.Database(database), "technosphere_matrix", "biosphere_matrix")
-    array = np.load(processed_path(bd.Database(database)), allow_pickle=False)
-    return [(array["input"], array["output"], array["amount"])]
 
 
 def ids_of(keys: Iterable[Key]) -> dict[Key, int]:
@@ -70,19 +68,27 @@ def ids_of(keys: Iterable[Key]) -> dict[Key, int]:
     return {(name, code): number for name in codes for code, number in matrix_ids(name, codes[name]).items()}
 
 
-def _exchanges_to_compare(database: str, most_exchanges: int | None) -> tuple[list[Any], bool]:
-    """Some of a database's exchanges, and whether those are all of them."""
+def _exchanges_to_compare(
+    database: str, most_exchanges: int | None, providers: Collection[str]
+) -> tuple[list[Any], set[str] | None]:
+    """Exchanges that fill whole cells, and the activities that have all of theirs among them: None for all."""
     ends = Exchanges.input_database, Exchanges.input_code, Exchanges.output_code
     query = Exchanges.select(*ends, Exchanges.type, Exchanges.data).tuples()
     own = query.where(Exchanges.output_database == database)
     if most_exchanges is None or not list(own.select(Exchanges.id).offset(most_exchanges).limit(1)):
-        return _fetch(own), True
-    if database == DATABASE:
-        return _fetch(own.limit(SAMPLE_EXCHANGES)), False
-    # The concatenation keeps SQLite on its index of inputs.
-    from_ours = query.where(Exchanges.input_database == DATABASE, Exchanges.output_database.concat("") == database)
+        return _fetch(own), None
+    codes, from_ours = set[str](), []
     # Only legacy Brightway keeps the ids of nodes in a list.
-    return [*_fetch(from_ours), *(_fetch(own.limit(SAMPLE_EXCHANGES)) if LEGACY else ())], False
+    if LEGACY or database == DATABASE:
+        codes = {code for (code,) in own.select(Exchanges.output_code).limit(SAMPLE_EXCHANGES)}
+    if database != DATABASE:
+        makers = [key for code in providers for key in makers_of((database, code))]
+        codes |= {*providers, *(code for name, code in makers if name == database)}
+        # The concatenation keeps SQLite on its index of inputs.
+        links = query.where(Exchanges.input_database == DATABASE, Exchanges.output_database.concat("") == database)
+        from_ours = [row for row in _fetch(links) if row[2] not in codes]
+    theirs = [row for part in batches(sorted(codes), 500) for row in _fetch(own.where(Exchanges.output_code << part))]
+    return [*theirs, *from_ours], codes
 
 
 def _fetch(query: Any) -> list[Any]:
@@ -90,35 +96,86 @@ def _fetch(query: Any) -> list[Any]:
     return inventory_db.db.execute(query).fetchall()
 
 
-def exchanges_differ(database: str, most_exchanges: int | None) -> bool:
-    """Whether a plain database's arrays or `depends` differ from its exchanges. Unreadable arrays do."""
-    exchanges, complete = _exchanges_to_compare(database, most_exchanges)
-    if not exchanges and not complete:
+class _Stated:
+    """What exchanges say that the matrices hold."""
+
+    def __init__(self, database: str, exchanges: list[Any]) -> None:
+        self.technosphere: list[Entry] = []
+        self.biosphere: list[Entry] = []
+        self.sources: set[str] = set()
+        self.producing: set[int] = set()  # columns with a production exchange
+        self.unknown: set[Cell] = set()  # whose type or amount means nothing here
+        self.dangling: set[int | None] = set()  # columns with a deleted node or a lost id, which is another finding
+        ids = ids_of(key for source, code, output, *_ in exchanges for key in ((source, code), (database, output)))
+        flows, production, known = set(flow_types()), set(production_types()), set(known_types())
+        signs = dict.fromkeys([*flows, *output_types()], 1) | dict.fromkeys(input_types(), -1)
+        for source, code, output, kind, pickled in exchanges:
+            row, column = ids.get((source, code)), ids.get((database, output))
+            amount = pickle.loads(pickled).get("amount")
+            if row is None or column is None:
+                self.dangling.add(column)
+            elif kind in signs and is_finite(amount):
+                (self.biosphere if kind in flows else self.technosphere).append((row, column, signs[kind] * amount))
+                self.sources.add(source)
+                if kind in production:
+                    self.producing.add(column)
+            elif kind in signs or kind not in known:
+                self.unknown.add((row, column))
+
+    def differs(self, stated: list[Entry], held: Entries, kept: Any) -> bool:
+        """Whether the signed sum of any cell differs from that of the `kept` entries of the arrays."""
+        rows = np.concatenate([held.rows[kept], np.array([each[0] for each in stated], np.int64)])
+        columns = np.concatenate([held.columns[kept], np.array([each[1] for each in stated], np.int64)])
+        with np.errstate(all="ignore"):
+            terms = np.concatenate([(held.amounts * held.signs)[kept], [-float(each[2]) for each in stated]])
+            terms = terms.astype(np.float32).astype(float)
+            row_numbers, column_numbers = (np.unique(ids, return_inverse=True)[1] for ids in (rows, columns))
+            places = row_numbers * len(terms) + column_numbers
+            _, last, cells = np.unique(places[::-1], return_index=True, return_inverse=True)
+            surplus, size = (np.bincount(cells, each[::-1]) for each in (terms, np.abs(terms)))
+            unequal = np.abs(surplus) > _SUMMING_ERROR * size
+        # The stated terms come last, so a cell's last term tells whether it has one.
+        for term, excess in zip(len(terms) - 1 - last[unequal], surplus[unequal], strict=True):
+            row, column, is_stated = int(rows[term]), int(columns[term]), term >= len(terms) - len(stated)
+            is_implicit_production = row == column and column not in self.producing and abs(excess - 1) < 1e-9
+            is_dangling = not is_stated and (column in self.dangling or None in self.dangling)
+            if not (is_implicit_production or is_dangling or (row, column) in self.unknown):
+                return True
         return False
-    ids = ids_of(key for source, code, output, *_ in exchanges for key in ((source, code), (database, output)))
-    stated, pairs, sources = [], set(), set()
-    for source, code, output, kind, pickled in exchanges:
-        row, column = ids.get((source, code)), ids.get((database, output))
-        if row is None or column is None:
-            complete = False  # a deleted node or a lost id, which is another finding
-            continue
-        pairs.add((row, column))
-        amount = pickle.loads(pickled).get("amount")
-        if kind in _EDGE_TYPES and isinstance(amount, int | float) and math.isfinite(amount):
-            stated.append((row, column, amount))
-            sources.add(source)
-    singles = _singles([amount for *_, amount in stated])
-    wanted = {(row, column, single) for (row, column, _), single in zip(stated, singles, strict=True)}
+
+
+def is_finite(amount: Any) -> bool:
     try:
-        held = _entries(_exchange_vectors(database), None if complete else list({column for _, column in pairs}))
+        return math.isfinite(amount)
+    except (TypeError, OverflowError):
+        return False
+
+
+def exchanges_differ(database: str, most_exchanges: int | None, providers: Collection[str] = ()) -> bool:
+    """Whether a plain database's arrays or `depends` differ from its exchanges. Unreadable arrays do.
+
+    However large it is, the exchanges of the activities with the codes `providers` are compared.
+    """
+    exchanges, whole = _exchanges_to_compare(database, most_exchanges, providers)
+    depends = set(bd.databases[database].get("depends", []))
+    if whole == set() and not exchanges and DATABASE not in depends:
+        return False
+    try:
+        matrices = [joined(parts) for parts in stored_entries(database, distributions=False)]
     except Exception:
         return True
-    depends = set(bd.databases[database].get("depends", []))
-    # The diagonal may hold production that no exchange states.
-    surplus = complete and (
-        any(row != column and (row, column) not in pairs for row, column, _ in held) or not depends <= set(bd.databases)
-    )
-    return surplus or not wanted <= held or not sources - {database} <= depends
+    stated = _Stated(database, exchanges)
+    if whole is None:
+        kept: list[Any] = [slice(None)] * 2
+    else:
+        columns = list(matrix_ids(database, whole).values())
+        takes_ours = database != DATABASE and DATABASE in depends | stated.sources
+        ours = list(matrix_ids(DATABASE).values()) if takes_ours else []
+        kept = [np.isin(held.columns, columns) | np.isin(held.rows, ours) for held in matrices]
+    if any(map(stated.differs, (stated.technosphere, stated.biosphere), matrices, kept)):
+        return True
+    depends_on_unlisted = whole is None and not stated.dangling and not depends <= set(bd.databases)
+    return depends_on_unlisted or not stated.sources - {database} <= depends
 
 
 def _place(database: str, text: str | None) -> Any:
@@ -174,6 +231,22 @@ def factors_differ(store: Any) -> bool:
         return located != {(_place_id(each), _factor(each)) for each in factors}
     except Exception:
         return False  # it was never written, or not by Brightway's own means
+
+
+def held_flows(store: Any) -> tuple[set[int], list[Key] | None]:
+    """On 2.5, the ids in a method's or a normalization's array, and its flows' keys if it has kept them all."""
+    try:
+        flows = [each[0] for each in store.load()]
+        if all(isinstance(flow, int) for flow in flows):
+            return set(flows), None
+        ids = {number for rows, _, _ in _vectors(store, store.matrix) for number in rows.tolist()}
+        return ids, None if any(isinstance(flow, int) for flow in flows) else [(flow[0], flow[1]) for flow in flows]
+    except Exception:
+        return set(), None  # it was never written, or not by Brightway's own means
+
+
+def all_exist(keys: Collection[Key]) -> bool:
+    return len(ids_of(keys)) == len(set(keys))
 
 
 def _place_id(factor: Any) -> int | None:

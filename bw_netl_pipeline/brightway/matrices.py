@@ -40,7 +40,7 @@ def processed_entries(database: str, *, distributions: bool = False) -> Matrices
     """The entries that bw2calc would read for a database."""
     if is_outdated(database):
         process(database)
-    return _stored_entries(database, distributions)
+    return stored_entries(database, distributions)
 
 
 def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
@@ -49,10 +49,11 @@ def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
         return processed_entries(database, distributions=distributions)
     except UnreadableArrays:
         process(database)
-        return _stored_entries(database, distributions)
+        return stored_entries(database, distributions)
 
 
-def _stored_entries(database: str, distributions: bool) -> Matrices:
+def stored_entries(database: str, distributions: bool) -> Matrices:
+    """The entries in the arrays as they are, be they outdated."""
     try:
         if LEGACY:
             array = np.load(arrays_path(database), allow_pickle=False)
@@ -156,7 +157,7 @@ def has_lost_ids(database: str) -> bool:
     if LEGACY:
         return False
     try:
-        matrices = _stored_entries(database, distributions=False)
+        matrices = stored_entries(database, distributions=False)
     except UnreadableArrays:
         return False
     return any(lost_ids(np.unique(entries.rows)) for part in matrices for entries in part)
@@ -164,7 +165,7 @@ def has_lost_ids(database: str) -> bool:
 
 def has_arrays(database: str) -> bool:
     try:
-        _stored_entries(database, distributions=False)
+        stored_entries(database, distributions=False)
     except UnreadableArrays:
         return False
     return True

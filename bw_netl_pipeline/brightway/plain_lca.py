@@ -13,6 +13,7 @@ from .chatter import quiet
 from .generations import LEGACY
 from .ids import matrix_id
 from .matrices import datapackage, has_arrays
+from .obstacles import blocking_databases
 from .processing import is_outdated, process
 
 
@@ -25,6 +26,9 @@ def plain_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]]) -> tup
     for name in databases:
         if name in bd.databases and (is_outdated(name) or not has_arrays(name)):
             process(name)
+    # An ordinary LCA would fail at these, though the one here is given its arrays.
+    if blocking := next(blocking_databases(), None):
+        raise ProjectError(f"plain Brightway cannot calculate it. {blocking}")
     try:
         with quiet():
             return _calculate(keys, methods, databases)

@@ -17,9 +17,18 @@ from ..errors import ProjectError
 from ..findings import REPAIR, Kind, Problem
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..messages import warn
-from .audit import SAMPLE_EXCHANGES, exchanges_differ, factors_differ, is_plain, places_differ, places_of
+from .audit import (
+    MOST_CHECKED_EXCHANGES,
+    SAMPLE_EXCHANGES,
+    exchanges_differ,
+    factors_differ,
+    is_plain,
+    places_differ,
+    places_of,
+)
 from .catalog import ProjectCatalog
 from .chatter import quiet
+from .dead_flows import dead_factors, names_of, renewal_obstacle
 from .files import processed_path
 from .generations import LEGACY, Activities, Exchanges
 from .ids import register_nodes, unmapped_keys
@@ -27,6 +36,7 @@ from .listing import drop_ours, index_ours, kept_defaults, our_entry
 from .matrices import has_arrays, has_lost_ids
 from .names import DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX
 from .nodes import has_records
+from .obstacles import blocking_databases
 from .processing import arrays_path, is_outdated, process
 from .storage import require_known_columns
 
@@ -35,7 +45,6 @@ REOPEN = (
     "(bw2data.projects.set_current), or it will write its old lists back."
 )
 _CAUSE = "Another program had the project open, and wrote its old list back."
-_MOST_CHECKED_EXCHANGES = 50_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,18 @@ def _has_array_file(database: str) -> bool:
 def _sources(database: str) -> set[str]:
     inputs = Exchanges.select(Exchanges.input_database).where(Exchanges.output_database == database)
     return {name for (name,) in inputs.distinct().tuples()} - {database}
+
+
+def _providers(database: str) -> list[str]:
+    """The codes of the nodes in a database that ours takes from."""
+    inputs = Exchanges.select(Exchanges.input_code).where(
+        Exchanges.output_database == DATABASE, Exchanges.input_database.concat("") == database
+    )
+    return [code for (code,) in inputs.distinct().tuples()]
+
+
+def _with_nodes() -> set[str]:
+    return {name for (name,) in Activities.select(Activities.database).distinct().tuples()}
 
 
 def _lost_entries(databases: Iterable[str]) -> Iterator[Loss]:
@@ -138,10 +159,10 @@ def _arrays_differ(database: str, *, is_related: bool) -> bool:
         return database == DATABASE or (is_related and bool(_sources(database)))
     if database == DATABASE:
         return _depends_wrongly() or exchanges_differ(database, None) or places_differ(database)
-    # Without a list of nodes' ids, a database that has nothing to do with ours can only have lost locations.
-    if (LEGACY or is_related) and exchanges_differ(database, _MOST_CHECKED_EXCHANGES):
+    # On 2.5, a database that has nothing to do with ours is only searched for ids that are gone.
+    if (LEGACY or is_related) and exchanges_differ(database, MOST_CHECKED_EXCHANGES, _providers(database)):
         return True
-    return places_differ(database) or (is_related and has_lost_ids(database))
+    return places_differ(database) or has_lost_ids(database)
 
 
 def _depends_wrongly() -> bool:
@@ -149,9 +170,9 @@ def _depends_wrongly() -> bool:
     return FORMAT_KEY in entry and not entry.get("dirty") and set(entry.get("depends", [])) != _sources(DATABASE)
 
 
-def _outdated_arrays() -> Iterator[Loss]:
+def _outdated_arrays(unlisted: set[str]) -> Iterator[Loss]:
     consumers = Exchanges.select(Exchanges.output_database).where(Exchanges.input_database == DATABASE)
-    related = {DATABASE, *_behind_ours(), *_copies(), *(name for (name,) in consumers.distinct().tuples())}
+    related = {DATABASE, *_behind_ours(), *_copies(), *unlisted, *(name for (name,) in consumers.distinct().tuples())}
     for name in filter(_is_settled, sorted(bd.databases)):
         if _arrays_differ(name, is_related=name in related):
             yield _outdated(name)
@@ -163,6 +184,28 @@ def _outdated_factors(stores: Iterable[Any]) -> Iterator[Loss]:
     for store in filter(factors_differ, stores):
         text = f"The method {store.name!r} holds ids that its flows or locations no longer have. {_CAUSE}"
         yield Loss(Problem(None, "lost ids", text), partial(_reprocess_factors, store))
+
+
+def _refuse(obstacle: str) -> None:
+    raise ProjectError(obstacle)
+
+
+def _dead_methods() -> Iterator[Loss]:
+    """One finding for those that can be restored and one for the rest, since a project has hundreds of methods."""
+    dead = dead_factors()
+    text = "Methods have factors for flows that were deleted or written again, and such factors count as zero"
+    if restorable := [each for each in dead if each.is_restorable]:
+        problem = Problem(None, "lost ids", f"{text}: {names_of(restorable)}.")
+        yield from (Loss(problem, partial(_reprocess_factors, each.store)) for each in restorable)
+    if stranded := [each for each in dead if not each.is_restorable]:
+        problem = Problem(None, "lost ids", f"{text}: {names_of(stranded)}. Import them again, or delete them.")
+        yield Loss(problem, partial(_refuse, "nothing in the project says which flows they meant."))
+
+
+def _blocking() -> Iterator[Loss]:
+    # `check` has a finding of its own for links to a removed line.
+    for text in blocking_databases(with_links_to_ours=False):
+        yield Loss(Problem(None, "outdated database", text), partial(_refuse, "a repair changes no exchange of yours."))
 
 
 def _reprocess_factors(store: Any) -> None:
@@ -190,30 +233,34 @@ def _copies() -> set[str]:
 
 
 def _in_use() -> list[str]:
-    """The listed databases, ours, and whatever they draw on."""
+    """The databases that are listed or have nodes, ours, and whatever they draw on."""
     drawn_on = {name for entry in bd.databases.values() for name in entry.get("depends", [])}
-    return sorted({DATABASE, *bd.databases, *drawn_on, *_behind_ours()})
+    return sorted({DATABASE, *bd.databases, *_with_nodes(), *drawn_on, *_behind_ours()})
 
 
-def _losses() -> Iterator[Loss]:
+def _losses(*, with_arrays: bool = True) -> Iterator[Loss]:
     """In the order in which to restore them. Each step looks only once those before it are done."""
+    unlisted = _with_nodes() - set(bd.databases)
     yield from _lost_entries(_in_use())
     yield from _lost_ids(_in_use(), every_location=True)
-    yield from _outdated_arrays()
+    if with_arrays:
+        yield from _outdated_arrays(unlisted)
+        yield from _dead_methods()
+    yield from _blocking()
 
 
 def lost() -> list[Problem]:
     """Everything that the project's lists and arrays have lost."""
-    return [loss.problem for loss in _losses()]
+    return list(dict.fromkeys(loss.problem for loss in _losses()))
 
 
 def restore() -> dict[Problem, str | None]:
     """Restore what was lost, and return it, each with the obstacle if there was one. No row changes."""
     outcomes: dict[Problem, str | None] = {}
-    for loss in _losses():
+    for loss in _losses(with_arrays=not renewal_obstacle()):
         try:
             loss.restore()
-            outcomes[loss.problem] = None
+            outcomes.setdefault(loss.problem, None)
         except ProjectError as error:
             outcomes[loss.problem] = str(error)
     return outcomes
@@ -230,9 +277,9 @@ def _stop_at(losses: Iterable[Loss]) -> None:
         raise ProjectError(f"{loss.problem} {REPAIR}")
 
 
-def require_intact(catalog: Catalog, inputs: Collection[str]) -> None:
-    """Stop a calculation on the databases `inputs` that a loss would make wrong, and warn of one that would not."""
-    used = databases_behind(catalog, set(inputs) - {DATABASE})
+def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
+    """Stop a calculation on the nodes `inputs` that a loss would make wrong, and warn of one that would not."""
+    used = databases_behind(catalog, {name for name, _ in inputs} - {DATABASE})
     # Our own ids and arrays play no part in our calculations, unless the background takes from a line.
     is_looped = any(DATABASE in catalog.depends(name) for name in used)
     if is_looped:
@@ -242,7 +289,11 @@ def require_intact(catalog: Catalog, inputs: Collection[str]) -> None:
     _stop_at(loss for loss in _lost_entries(used) if loss.problem not in [each.problem for each in own])
     # The calculation itself processes those that are known to need it, or have no usable arrays.
     trusted = [name for name in used if name in bd.databases and is_plain(name) and not is_outdated(name)]
-    _stop_at(_outdated(name) for name in trusted if exchanges_differ(name, SAMPLE_EXCHANGES) and has_arrays(name))
+    most_exchanges = MOST_CHECKED_EXCHANGES if thorough else SAMPLE_EXCHANGES
+    for name in trusted:
+        providers = [code for database, code in inputs if database == name]
+        if exchanges_differ(name, most_exchanges, providers) and has_arrays(name):
+            _stop_at([_outdated(name)])
     if not own and _is_settled(DATABASE) and (_depends_wrongly() or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)):
         own = [_outdated(DATABASE)]
     for loss in own:

@@ -60,7 +60,7 @@ def report(
     chosen = [line for line in read_lines(reader, lines) if lines is not None or not line.record.is_segment]
     chosen = chosen or read_lines(reader, lines)
     targets: list[Target] = [(line, None) for line in chosen]
-    system = System(reader, targets, methods, distributions=background)
+    system = System(reader, targets, methods, distributions=background, thorough=True)
     everyone = with_segments(reader, chosen)
     notes = announce(system, [line.key() for line in chosen])
     notes += [str(problem) for line in everyone for problem in line_problems(reader, line)]
