@@ -2,56 +2,33 @@
 
 It follows NETL, Carbon Dioxide Transport and Storage Costs in NETL Studies (July 2024): liquid CO2
 falls from 2,200 to 1,200 psig over each of n equal segments, with a booster after each but the last.
-
-bore:  D^5 = 8 f L m^2 / (pi^2 rho dp)                               (Darcy-Weisbach)
-       1 / sqrt(f) = -2 log10(roughness / 3.7 D + 2.51 / (Re sqrt(f)))   (Colebrook)
-wall:  t = P * OD / (2 S F)                                          (49 CFR 195.106)
 """
 
 from dataclasses import replace
 
-from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Rule, known, ladder, positive
+from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Rule, known, positive
 from ..model import Model
+from ..pipe import (
+    DESIGN_FLOW,
+    KNOWN_PIPE,
+    LAID_LENGTH,
+    PIPE_SIZES,
+    WORK_EXCHANGES,
+    WORK_INPUTS,
+    required_bore,
+    standard_size,
+    steel_and_work,
+)
 from ..published.construction import ALLOWANCES, CONSTRUCTION
 from ..published.pigging import VOLUME_PIGGING, release
 from .fluid import CO2, CO2_SERVICE
 from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
-# Nominal size: outside diameter, both in inches.
-PIPE_SIZES = {4: 4.5, 6: 6.625, 8: 8.625, 10: 10.75, 12: 12.75} | {d: d for d in (16, 20, 24, 30, 36, 42, 48)}
-# Each step cuts the error about twentyfold.
-FRICTION_STEPS = 3
-
-
-def _friction_steps() -> list[Parameter]:
-    """Unroll the Darcy-Colebrook iteration, since Brightway's formulas have no loops."""
-    formulas = ["(0.012 * darcy_m5) ** 0.2"]
-    for step in range(FRICTION_STEPS):
-        bore = f"bore_step_{step}_m"
-        viscous = f"2.51 * pi * viscosity_pa_s * {bore} / (4 * flow_kg_per_s) * sqrt(darcy_m5 / {bore} ** 5)"
-        # The floor of 1 only keeps trickles, which get the smallest pipe anyway, from a negative root.
-        inverse_root = f"max(-2 * log10(roughness_mm / 1000 / (3.7 * {bore}) + {viscous}), 1)"
-        formulas.append(f"(darcy_m5 / {inverse_root} ** 2) ** 0.2")
-    meanings = ["First guess of the bore, with a friction factor of 0.012"]
-    meanings += ["The bore after one more step of Colebrook's equation"] * FRICTION_STEPS
-    return [
-        Parameter(f"bore_step_{step}_m", formula, "m", meaning, "added")
-        for step, (formula, meaning) in enumerate(zip(formulas, meanings, strict=True))
-    ]
-
-
 _LARGEST = max(PIPE_SIZES)
-_STANDARD_SIZE = ladder(
-    [(size, f"required_outside_in <= {outside}") for size, outside in PIPE_SIZES.items() if size < _LARGEST], _LARGEST
-)
-_OUTSIDE_DIAMETER = ladder(
-    [(outside, f"diameter_in == {size}") for size, outside in PIPE_SIZES.items() if size != outside], "diameter_in"
-)
 
 # fmt: off
 _INPUTS = (
-    known("diameter_in", "in", "Nominal diameter as built; 0 calculates it", Bounds(0, 120), short="diameter"),
-    known("wall_mm", "mm", "Wall thickness as built; 0 calculates it", Bounds(0, 200), short="wall"),
+    *KNOWN_PIPE,
     known("boosters", "count", "Booster stations as built; -1 calculates them", Bounds(-1, 1000, whole=True)),
     Parameter("booster_spacing_km", 160, "km", "Longest run without a booster (our assumption)", "added",
               positive(40_000), short="booster_spacing"),
@@ -70,16 +47,11 @@ _INPUTS = (
     Parameter("yield_strength_mpa", 483, "MPa", "Minimum yield strength of X70 steel", "added",
               positive(2000)),
     Parameter("design_factor", 0.72, "fraction", "Design factor of 49 CFR 195.106", "added", positive(1)),
-    Parameter("diesel_mj_per_kg_steel", 12.26, "MJ/kg", "Construction diesel (after Volkart et al. 2013)",
-              "added", Bounds(0, 1000)),
-    Parameter("road_tkm_per_kg_steel", 1.167, "tkm/kg", "Road freight (after Volkart et al. 2013)", "added",
-              Bounds(0, 1000)),
-    Parameter("rail_tkm_per_kg_steel", 0.204, "tkm/kg", "Rail freight (after Volkart et al. 2013)", "added",
-              Bounds(0, 1000)),
+    *WORK_INPUTS,
 )
 
 _HYDRAULICS = (
-    Parameter("laid_length_km", "length_km * (1 + tortuosity)", "km", "Length of pipe laid", "added"),
+    LAID_LENGTH,
     Parameter("boosters",
               "known_boosters if known_boosters >= 0"
               " else max(ceil(round(laid_length_km / booster_spacing_km, 9)) - 1, 0)",
@@ -88,13 +60,11 @@ _HYDRAULICS = (
               "added"),
     Parameter("pressure_drop_pa", "(inlet_pressure_psig - outlet_pressure_psig) * 6894.757", "Pa",
               "Pressure lost over a segment", "added"),
-    Parameter("flow_kg_per_s", "flow_t_per_day * 1000 / 86400", "kg/s", "Design flow", "added"),
+    DESIGN_FLOW,
     Parameter("darcy_m5",
               "8 * segment_length_m * flow_kg_per_s ** 2 / (pi ** 2 * density_kg_per_m3 * pressure_drop_pa)",
               "m5", "The bore to the fifth power over the friction factor (Darcy-Weisbach)", "added"),
-    *_friction_steps(),
-    Parameter("required_bore_in", f"bore_step_{FRICTION_STEPS}_m / 0.0254", "in",
-              "Smallest bore that carries the flow", "added"),
+    *required_bore(),
 )
 
 _PIPE = (
@@ -104,20 +74,11 @@ _PIPE = (
               "required_bore_in + 2 * known_wall_mm / 25.4 if known_wall_mm > 0"
               " else required_bore_in / (1 - 2 * wall_per_diameter)",
               "in", "Outside diameter that leaves the required bore", "added"),
-    Parameter("diameter_in", f"round(known_diameter_in, 6) if known_diameter_in > 0 else {_STANDARD_SIZE}",
-              "in", "Nominal diameter: the first standard size that is enough", "added"),
-    Parameter("outside_diameter_in", _OUTSIDE_DIAMETER, "in", "Outside diameter of that size", "added"),
+    *standard_size(PIPE_SIZES),
     Parameter("wall_mm",
               "known_wall_mm if known_wall_mm > 0 else wall_per_diameter * outside_diameter_in * 25.4",
               "mm", "Wall thickness", "added"),
-    Parameter("bore_in", "outside_diameter_in - 2 * wall_mm / 25.4", "in", "Inside diameter", "added"),
-    Parameter("pipe_kg_per_km", "7850 * pi / 4 * (outside_diameter_in ** 2 - bore_in ** 2) * 0.0254 ** 2 * 1000",
-              "kg/km", "Mass of a kilometre of pipe, at 7,850 kg/m3", "added"),
-    Parameter("steel_kg", "pipe_kg_per_km * laid_length_km * (1 + valves)", "kg",
-              "Steel in the whole pipeline", "added"),
-    Parameter("diesel_mj", "diesel_mj_per_kg_steel * steel_kg", "MJ", "Diesel burned in construction", "added"),
-    Parameter("road_tkm", "road_tkm_per_kg_steel * steel_kg", "tkm", "Freight by road", "added"),
-    Parameter("rail_tkm", "rail_tkm_per_kg_steel * steel_kg", "tkm", "Freight by rail", "added"),
+    *steel_and_work(),
 )
 
 _CONSTRUCTION = replace(
@@ -128,12 +89,7 @@ _CONSTRUCTION = replace(
         "bound. Diesel and freight after Volkart et al. (2013). No coating, booster hardware or end of life."
     ),
     parameters=(*ALLOWANCES, *_INPUTS, *_HYDRAULICS, *_PIPE),
-    exchanges=(
-        *CONSTRUCTION.exchanges,
-        Exchange("role", "diesel", "diesel_mj"),
-        Exchange("role", "road_freight", "road_tkm"),
-        Exchange("role", "rail_freight", "rail_tkm"),
-    ),
+    exchanges=(*CONSTRUCTION.exchanges, *WORK_EXCHANGES),
     limits=(
         Rule("inlet_pressure_psig > outlet_pressure_psig",
              "inlet_pressure_psig must be above outlet_pressure_psig", on_inputs=True),
@@ -211,5 +167,9 @@ ENGINEERING_1 = Model(
         *NETL_SOURCES,
         "49 CFR 195.106, Internal design pressure. Wall thickness.",
         "Volkart, Bauer and Boulet (2013), second-hand from premise. Leakage, diesel, freight.",
+    ),
+    faults=(
+        "It pumps only where it places a booster, so its score jumps with length and falls when a route is cut into "
+        "segments. It vents the whole line at each inspection, takes a gas for a liquid, and has no ranges."
     ),
 )
