@@ -10,17 +10,30 @@ from pathlib import Path
 from typing import Any
 
 DOCS = Path(__file__).parent
-LINES = (
-    ("NETL's reference", "100 mi", "10000 short ton/day", ""),
-    ("Northern Lights", "100 km", "1.5 Mt/yr", "12"),
-    ("Weyburn", "204.8 mi", "155 MMscf/d", "14"),
-    ("Bravo", "218 mi", "382 MMscf/d", "20"),
-    ("Cortez", "502 mi", "20 Mt/yr", "30"),
+# Length as laid, design flow and built size in inches. All are second-hand.
+CO2_LINES = (
+    ("Moomba", "55 km", "1.7 Mt/yr", 10),
+    ("Coffeyville-Burbank", "109.4 km", "1.153 Mt/yr", 8),
+    ("Northern Lights, phase 1", "100 km", "1.5 Mt/yr", 12),
+    ("Weyburn", "204.8 mi", "155 MMscf/d", 14),
+    ("Bravo", "218 mi", "382 MMscf/d", 20),
+    ("Cortez", "502 mi", "20 Mt/yr", 30),
 )
+# Per tonne: steel, electricity in kWh, leakage and venting, as premise ships them.
+VOLKART = {200: (0.228, 0, 0.052, 0), 400: (0.456, 7.78, 0.104, 0)}
+CLIMATE = "ipcc 2021 gwp100"
 
 
 def _table(header: list[str], rows: list[list[Any]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _meaning(parameter: Any) -> str:
+    from bw_netl_pipeline.parameters.distributions import describe
+
+    spread = "; ".join(filter(None, [describe(parameter.uncertainty), parameter.range_basis]))
+    names = ", ".join(f"`{name}`" for name in (parameter.short, parameter.overrides, *parameter.former) if name)
+    return ". ".join(filter(None, [parameter.meaning, spread and f"Drawn from {spread}", names and f"Also {names}"]))
 
 
 def parameters() -> str:
@@ -30,7 +43,7 @@ def parameters() -> str:
     sections = []
     for model in dict.fromkeys(map(newest, all_models())):
         own = [p for process in model.line_processes(is_segment=True) for p in process.parameters]
-        inputs = [[f"`{p.name}`", f"{p.value:.8g}", p.unit, p.bounds, p.origin, p.meaning] for p in own if p.is_input]
+        inputs = [[f"`{p.name}`", f"{p.value:.8g}", p.unit, p.bounds, p.origin, _meaning(p)] for p in own if p.is_input]
         derived = [[f"`{p.name}`", p.unit, p.origin, p.meaning, f"`{p.value}`"] for p in own if not p.is_input]
         sections += [
             f"## {title_of(model)[0].upper()}{title_of(model)[1:]}",
@@ -65,25 +78,37 @@ def api() -> str:
     return "\n\n".join(parts)
 
 
-def comparison() -> str:
-    """Needs a current project with a biosphere and IPCC 2021, and no ecoinvent."""
+def _per_tonne(line: Any) -> str:
+    import bw_netl_pipeline as netl
+
+    return f"{netl.lcia(line, methods=CLIMATE)['per_tonne'].item():.2f}"
+
+
+def real_co2_lines() -> str:
+    """This and the next need a current project with a biosphere and IPCC 2021, and no ecoinvent."""
     import bw_netl_pipeline as netl
 
     rows = []
-    for name, length, flow, built in LINES:
-        for model in ("netl", "engineering"):
-            start = [f"{name}: {length}, {flow}", built] if model == "netl" else ["", ""]
-            try:
-                line = netl.add_co2_line(f"{name}, {model}", length=length, flow=flow, model=model)
-            except netl.InputError:
-                rows.append([*start, model, "beyond the bands", "", "", "", ""])
-                continue
-            values, score = line.parameters()["value"], netl.lcia(line, methods="ipcc 2021 gwp100")["per_tonne"].item()
-            design = [f"{values['diameter_in']:.3g}", f"{values.get('boosters', 0):.0f}"]
-            steel = f"{values['steel_kg'] / values['length_km'] / 1000:.0f}"
-            rows.append([*start, model, *design, steel, f"{values['vented_kg'] * 1000:.2f}", f"{score:.2f}"])
-    header = ["Line", "Built [in]", "Model", "Diameter [in]", "Boosters", "Steel [t/km]", "Vented [kg/t]", "Score"]
-    return _table(header, rows)
+    for name, length, flow, built in CO2_LINES:
+        line = netl.add_co2_line(name, length=length, flow=flow, model="engineering", tortuosity=0)
+        size, score = line.parameters().loc["diameter_in", "value"], _per_tonne(line)
+        rows.append([name, length, flow, built, f"{size:g}", score, _per_tonne(line.set(diameter_in=built))])
+    return _table(["Line", "Length", "Flow", "Built [in]", "Model [in]", "Score", "Score as built"], rows)
+
+
+def published_co2() -> str:
+    import bw_netl_pipeline as netl
+
+    rows, plain = [], {"flow": "250 kg/s", "capacity_factor": 1, "tortuosity": 0, "valves": 0}
+    for km, figures in VOLKART.items():
+        rows.append([f"{km} km", "Volkart et al. 2013", *figures])
+        line = netl.add_co2_line(f"Volkart {km}", length_km=km, model="engineering", **plain)
+        for label, free_psi in (("this model", 0), ("with 1,000 psi free", 1000)):
+            values = 1000 * line.set(free_pressure_psi=free_psi).parameters()["value"]
+            steel = values["steel_kg"] * values["pipelines_per_kg"] / 1000
+            others = (f"{values[name]:.3g}" for name in ("electricity_kwh", "leaked_kg", "vented_kg"))
+            rows.append(["", label, f"{steel:.3g}", *others])
+    return _table(["Line", "Inventory", "Steel [kg/t]", "Electricity [kWh/t]", "Leaked [kg/t]", "Vented [kg/t]"], rows)
 
 
 def regenerated(page: Path) -> str:

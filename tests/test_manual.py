@@ -47,8 +47,8 @@ def test_samples_run(page, tmp_path, monkeypatch):
                 result = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert (program, result.exit_code) == ("netl-pipeline", 0), result.stderr
     if page.name == "example.md":
-        assert [support.stored(name)["boosters"] for name in ("direct", "detour")] == [0, 1]
-        assert support.stored("detour")["diameter_in"] < support.stored("direct")["diameter_in"]
+        direct, detour = namespace["scores"]["transport"]
+        assert detour / direct == pytest.approx(165 / 140, rel=1e-6)
         assert (0.06 / namespace["scores"]["score"] > 0.9).all()
 
 

@@ -80,6 +80,7 @@ def lcia(lines: Lines = None, *, methods: Methods = None, process: str | None = 
 
     `methods` takes words such as "ipcc 2021 gwp100" or "traci", Brightway's tuples, or a list of either.
     `score` is in `unit`, for one `per` of the activity, and is the sum of `direct` and `upstream`.
+    It is also the sum of `supply`, such as capture and compression, and `transport`, which alone goes per tonne-km.
     A network that is named comes with a row for each segment. Caveats are in `attrs["notes"]`.
     """
     return _tabulate(lines, methods, process, lambda *found: score_table(*found, segments=lines is not None))
@@ -130,6 +131,12 @@ def _parts(system: System, target: Target) -> dict[tuple[str, str, str], Any]:
     return parts
 
 
+def _is_supply(system: System, line: str, process: str, source: str) -> bool:
+    """Whether a part of a score is that of bringing the fluid to the inlet."""
+    model = system.foreground.lines[line].model
+    return model.fluid.enters_by(source) or (model.supply is not None and model.supply.process == process)
+
+
 def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
     """The factors from the score to its usual other bases; NaN where one has no meaning."""
     values, process = system.reader.evaluate(target[0]), process_of(target)
@@ -158,8 +165,9 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     parts, nothing = _parts(system, target), np.zeros(len(system.methods))
     direct = sum((part for (*_, source), part in parts.items() if source == DIRECT), nothing)
     upstream = sum((part for (*_, source), part in parts.items() if source != DIRECT), nothing)
-    # The source does not grow with distance, so dividing it by the length would favour long lines.
-    carriage = sum((part for (*_, source), part in parts.items() if not line.model.fluid.enters_by(source)), nothing)
+    # Supply does not grow with distance, so dividing it by the length would favour long lines.
+    supply = sum((part for key, part in parts.items() if _is_supply(system, *key)), nothing)
+    carriage = sum((part for key, part in parts.items() if not _is_supply(system, *key)), nothing)
     revision = revision_of(system.reader, line)
     return [
         {
@@ -176,6 +184,8 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
             "background": line.record.background,
             "note": method_note(method, screening=screening),
             "revision": revision,
+            "supply": supply[index],
+            "transport": carriage[index],
         }
         for index, method in enumerate(system.methods)
     ]

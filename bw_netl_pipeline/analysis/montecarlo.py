@@ -114,7 +114,7 @@ def simulate(
                 shares = _generator(seed, f"{factor.label}/{line.name}/{index}").random(iterations)
                 draws[member] = quantiles(uncertainty, shares, factor.label)
         outcome = run_draws(batch, iterations, draws, unit_scores=unit_scores)
-        outcome.require_valid(f"draws of {line.name!r}", "Bound the distributions, so that every draw is valid.")
+        outcome.require_valid(f"draws of {line.name!r}", "Bound the distributions, or set the inputs that you know.")
         for text, count in outcome.cautions.items():
             if count < iterations:
                 warn(f"Line {line.name!r}: in {count:,} of {iterations:,} draws {text}.")

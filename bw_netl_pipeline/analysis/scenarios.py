@@ -49,9 +49,10 @@ def read_scenarios(
         try:
             if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
                 scale, numbers = one.scale(unit), column.to_numpy(dtype=float, na_value=np.nan)
+                numbers = numbers if (scale, one.shift(unit)) == (1, 0) else numbers * scale + one.shift(unit)
                 if one.floor is not None:
                     failures.record(numbers <= one.floor, f"{one.spelled} must be above {one.floor:g}, or 'auto'")
-                arrays[one.name] = numbers if scale == 1 else numbers * scale
+                arrays[one.name] = numbers
             else:
                 arrays[one.name] = _read_cells(column, one, unit, failures)
         except InputError as error:

@@ -22,12 +22,14 @@ from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice
 from .amounts import differ_only_in_amount
+from .dead_flows import dead_factors, renewal_obstacle
 from .generations import inventory_db
 from .ids import register_nodes
 from .listing import drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
+from .matrices import has_lost_ids
 from .names import DEFAULTS_KEY, RECORD_KEY
 from .processing import is_outdated
-from .projects import reload_metadata, require_usable
+from .projects import is_listed, reload_metadata, require_usable
 from .registries import REOPEN, lists_are_whole, restore
 from .rows import Rows, write_rows
 from .sql import add_standard_indices
@@ -169,7 +171,11 @@ def exclusive(*, dry_run: bool = False) -> Iterator[None]:
 
 
 def _restore_lists() -> None:
-    if lists_are_whole():
+    # After a biosphere was written again, processing our database alone would turn its scores into zeros.
+    has_dead_flows = is_listed(DATABASE) and has_lost_ids(DATABASE) and bool(dead_factors())
+    if has_dead_flows and (obstacle := renewal_obstacle()):
+        raise ProjectError(f"Nothing was changed: {obstacle}")
+    if lists_are_whole() and not has_dead_flows:
         return
     if restored := [problem for problem, obstacle in restore().items() if not obstacle]:
         notice(f"Repaired first. {restored[0]}")

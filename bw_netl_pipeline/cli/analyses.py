@@ -84,6 +84,9 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
             title,
             lead=_METHOD,
         )
+        if rows["supply"].any() and first["per"] == "kg":
+            split = rows[["method", "unit"]].assign(supply=1000 * rows["supply"], transport=1000 * rows["transport"])
+            out.table(split, f"{line}: supply and transport, per tonne", lead=_METHOD)
 
 
 def lcia(

@@ -6,18 +6,19 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..brightway.names import RECORD_KEY
+from ..brightway.nodes import consumers_of
 from ..brightway.rows import ParameterRow, Rows, read_rows
 from ..errors import InputError, ProjectError, listing
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
-from ..models.model import DELIVERED
-from ..parameters.distributions import quantiles, uncertainty_of, with_uncertainty
+from ..models.model import DELIVERED, NETWORK
+from ..parameters.distributions import is_shipped, quantiles, uncertainty_of, with_uncertainty
 from ..parameters.inputs import read_inputs
 from ..parameters.scopes import arguments_of
 from ..stored.blueprint import blueprint, builtin_blueprint
 from ..stored.line import StoredLine
 from ..stored.ownership import users_of
-from ..stored.record import Record, group_of
+from ..stored.record import Record, group_of, split_code
 from .merge import Merge
 from .transaction import Transaction
 
@@ -59,7 +60,9 @@ class Draft:
                 self.record.follows_nodes = True
         for name, value in read_inputs(given, self.line.parameters()).items():
             row = self.rows.parameters[name]
-            if value != row.amount and (uncertainty := uncertainty_of(row.data)):
+            if is_shipped(row.data):
+                self.set_distribution(name, {})
+            elif value != row.amount and (uncertainty := uncertainty_of(row.data)):
                 low, high = quantiles(uncertainty, [0.025, 0.975], name)
                 self.change.warnings.append(
                     f"Line {self.record.name!r}: {name} has a distribution (95% from {low:.4g} to {high:.4g}), "
@@ -80,6 +83,10 @@ class Draft:
         reader, line = self.change.reader, self.line
         if self.record.follows_nodes:
             self.record.edits.pop(DELIVERED, None)
+        for name, row in self.rows.parameters.items():
+            # Activity Browser would go on sampling a shipped range that a plain edit has made lapse.
+            if not line.uncertainty(name) and is_shipped(row.data):
+                self.set_distribution(name, {})
         reader.replace(line)
         for name, value in reader.evaluate(line).items():
             self.rows.parameters[name].amount = None if math.isnan(value) else value  # as SQLite stores it
@@ -109,7 +116,9 @@ class Draft:
         for code in self._base.activities:
             self.rows.activities[code][RECORD_KEY] = text
         gone = self._stored_rows.activities.keys() - self.rows.activities.keys()
-        if users := users_of(gone, apart_from=self._stored_rows.activities):
+        # A network lets go of a segment's supply once it is brought up to date.
+        networks = [code for _, code in consumers_of(DATABASE, gone) if split_code(code)[1] == NETWORK]
+        if users := users_of(gone, apart_from=[*self._stored_rows.activities, *networks]):
             raise ProjectError(f"Line {self.record.name!r} is still in use by:{listing(users)}")
         self.write()
         for caution in self.change.reader.cautions(self.line) if cautions else ():
@@ -135,6 +144,8 @@ class Draft:
         for name, row in self.rows.parameters.items():
             model, uncertainty = self._base.parameters.get(name), uncertainty_of(row.data)
             differs = not model or row.definition != model.definition or uncertainty != uncertainty_of(model.data)
+            if self.record.keeps_up_to_date(name):
+                continue
             if row.code in self._base.activities and (differs or (name == DELIVERED and row.formula is None)):
                 edits[name] = {
                     "code": row.code,

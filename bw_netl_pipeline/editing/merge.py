@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from ..brightway.rows import ExchangeRow, ParameterRow, Rows, Slot
 from ..errors import ProjectError, listing
-from ..parameters.distributions import describe, uncertainty_of, with_uncertainty
+from ..models.entries import ENTERING
+from ..parameters.distributions import describe, is_shipped, uncertainty_of, with_uncertainty
 from ..parameters.scopes import Scope, dependency_order
 from ..stored.blueprint import conversion_name
 from ..stored.hand_edits import has_own_formula
@@ -79,7 +80,7 @@ class Merge:
         for name, wanted in self.new.parameters.items():
             row, was = self.rows.parameters.get(name), self.old.parameters.get(name)
             if row and was and (was.definition == wanted.definition or self._is_chosen(name, row, was, wanted)):
-                self._redescribe(row, was, wanted)
+                self._redescribe(name, row, was, wanted)
             else:
                 self._reset(name, f"is now {wanted.definition}")
                 self.rows.parameters[name] = replace(wanted, data=dict(wanted.data))
@@ -90,21 +91,22 @@ class Merge:
         edited = row.definition != was.definition or uncertainty_of(row.data) != uncertainty_of(was.data)
         return is_input and (edited or name in self.record.given)
 
-    def _redescribe(self, row: ParameterRow, was: ParameterRow, wanted: ParameterRow) -> None:
+    def _redescribe(self, name: str, row: ParameterRow, was: ParameterRow, wanted: ParameterRow) -> None:
         """Take over what the model has changed about a parameter, apart from a distribution of the user's."""
         if was.code != wanted.code:
             row.code = wanted.code
-        own = uncertainty_of(row.data)
+        own, was_shipped = uncertainty_of(row.data), is_shipped(row.data)
         kept = {field: value for field, value in row.data.items() if field in wanted.data or field not in was.data}
         row.data = kept | {field: value for field, value in wanted.data.items() if value != was.data.get(field)}
-        if uncertainty_of(was.data) != uncertainty_of(wanted.data) and own != uncertainty_of(was.data):
+        is_users = own != uncertainty_of(was.data) or (name in self.record.given and not was_shipped)
+        if is_users and uncertainty_of(was.data) != uncertainty_of(wanted.data):
             row.data = with_uncertainty(row.data, own)
 
     def _reset(self, name: str, outcome: str) -> None:
         row, was = self.rows.parameters.pop(name, None), self.old.parameters.get(name)
-        if row and was and row.definition != was.definition:
+        if row and was and row.definition != was.definition and not name.startswith(ENTERING):
             self._warn(f"you had set {name} to {row.definition}; it {outcome}")
-        if row and was and uncertainty_of(row.data) != uncertainty_of(was.data):
+        if row and was and uncertainty_of(row.data) not in ({}, uncertainty_of(was.data)):
             self._warn(f"the distribution of {name}, {describe(uncertainty_of(row.data))}, is gone")
 
     def _move_exchanges(self, overrule: Collection[str]) -> list[ExchangeRow]:

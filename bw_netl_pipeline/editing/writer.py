@@ -139,12 +139,17 @@ class Writer:
         if request.segments is not None:
             given_by_hand = record.has_nodes and not record.follows_nodes
             record.segments = request.segments
+            record.entries = self._entries(record)
             record.follows_nodes = record.has_nodes and not given_by_hand
             if given_by_hand and not request.values:
                 self.change.notices.append(
                     f"The network {record.name!r} keeps the tonnage that you gave. "
                     "To take it from the end nodes, set delivered=auto."
                 )
+
+    def _entries(self, network: Record) -> dict[str, str]:
+        records = filter(None, (self.records.get(name) for name, *_ in network.segments))
+        return {each.name: f"{each.model} {each.revision}" for each in records if each.definition.supply}
 
     def finish(self) -> None:
         """Bring the networks of the changed lines up to date, and drop what nothing uses any more."""
@@ -192,6 +197,12 @@ class Writer:
                     self.change.write(rows, Rows(DATABASE, None))
 
     def _update_network(self, network: StoredLine) -> None:
+        if (entries := self._entries(network.record)) != network.record.entries:
+            require_whole(network)
+            draft = Draft(self.change, network)
+            draft.record.entries = entries
+            draft.merge()
+            network = self.save(draft, network)
         try:
             require_whole(network)
             self.change.reader.replace(network)  # so that it is evaluated on the segments as they now are

@@ -20,6 +20,16 @@ class Source:
     label: str  # in charts and sentences, such as "capture"
 
 
+@dataclass(frozen=True)
+class Supply:
+    """The process that brings the fluid to a line's inlet. It counts once in a network, and not per tonne-km."""
+
+    process: str
+    switch: str = ""  # the input that leaves it out while it is 0
+    level: str = ""  # 0 or 1. What passes from a segment of 0 to one of 1 needs the supply of that one too
+    source_only: tuple[str, ...] = ()  # inputs that should be 0 in a segment that another one feeds
+
+
 @dataclass(frozen=True, eq=False)
 class Fluid:
     key: str  # as in --kind
@@ -44,6 +54,7 @@ class Model:
     revision: int = 1
     service: Process | None = None  # the further activity that a line has as a segment of a network
     intake: str = ""  # the process that takes in the fluid which a segment's service hands back
+    supply: Supply | None = None
     needs: Mapping[str, str] = field(default_factory=dict)  # inputs that a new line must be given, with examples
     headlines: tuple[str, ...] = ()  # the calculated values that are shown with the inputs
     sources: tuple[str, ...] = ()

@@ -8,12 +8,13 @@ from ..errors import InputError, ProjectError, choices
 from ..parameters.inputs import Parameters, spellings
 from ..parameters.schema import Process
 from .co2.engineering_1 import ENGINEERING_1
+from .co2.engineering_2 import ENGINEERING_2
 from .co2.netl import NETL
 from .gas.delivery import GAS
 from .model import FLOW, LENGTH, NETWORK, Fluid, Model
 
 # A fluid's first model is its default, and the first fluid is the default kind.
-_MODELS: list[Model] = [NETL, ENGINEERING_1, GAS]
+_MODELS: list[Model] = [NETL, ENGINEERING_1, ENGINEERING_2, GAS]
 
 
 @contextmanager

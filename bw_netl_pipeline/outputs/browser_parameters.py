@@ -13,7 +13,7 @@ from typing import Any
 
 from ..brightway.groups import stored_fields
 from ..linking.catalog import DATABASE
-from ..parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_of
+from ..parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_in_force
 from ..parameters.formulas import renamed
 from ..parameters.scopes import Computed, Scope, Variable, arguments_of
 from .formula_text import traced
@@ -40,7 +40,7 @@ class Layout:
         for variable in _inputs_first(inventory.variables):
             scope, name = variable
             row = {"name": self._names[variable], "amount": inventory.values[scope.name, name]}
-            row |= _carried(stored.get((scope.name, name), {})) | self._definition(variable)
+            row |= _carried(stored.get((scope.name, name), {}), scope.definitions[name]) | self._definition(variable)
             if scope.name in self._lines:  # a prefix may keep little of a line's name
                 row["comment"] = f"Line {self._lines[scope.name]}. {row.get('comment', '')}".strip()
             (self.by_code[owners[variable]] if variable in owners else self.shared).append(row)
@@ -128,7 +128,9 @@ def _sole_users(inventory: Inventory) -> dict[Variable, str]:
     return owners
 
 
-def _carried(fields: Mapping[str, Any]) -> Row:
+def _carried(fields: Mapping[str, Any], definition: Any) -> Row:
     """Activity Browser would sample a `loc` that is left on a certain parameter."""
     plain = {key: value for key, value in fields.items() if isinstance(value, str | int | float)}
-    return {key: value for key, value in plain.items() if key not in _NOT_CARRIED} | uncertainty_of(fields)
+    return {key: value for key, value in plain.items() if key not in _NOT_CARRIED} | uncertainty_in_force(
+        fields, definition
+    )

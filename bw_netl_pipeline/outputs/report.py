@@ -20,6 +20,7 @@ from ..analysis.montecarlo import simulate
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.uncertain import require_count
+from ..errors import InputError
 from ..linking.roles import sources
 from ..messages import progress, warn
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
@@ -214,7 +215,7 @@ def _uncertainty(
 ) -> dict[str, Any]:
     try:
         result = simulate(system, targets, iterations, seed, background=background)
-    except UnsupportedFormula as error:
+    except InputError as error:  # a formula that cannot be sampled, or draws beyond the model
         return {"obstacle": str(error)}
     lead = result.summary[result.summary["method"] == system.methods[0].label]
     varies = bool((lead["std"] > 0).any())

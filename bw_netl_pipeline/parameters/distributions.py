@@ -13,6 +13,7 @@ LOGNORMAL, NORMAL, UNIFORM, TRIANGULAR, DISCRETE = 2, 3, 4, 5, 7
 _NAMES = {LOGNORMAL: "lognormal", NORMAL: "normal", UNIFORM: "uniform", TRIANGULAR: "triangular"}
 # Draws behind the quantiles of the few distributions for which stats_arrays has no inverse.
 _EMPIRICAL_DRAWS = 500_000
+_SHIPPED_FOR, _SHIPPED_RANGE = "netl range for", "netl range"
 
 
 def lognormal(median: float, sigma: float, **bounds: float) -> dict[str, float]:
@@ -100,5 +101,21 @@ def describe(uncertainty: Mapping[str, float]) -> str:
 
 def with_uncertainty(data: Mapping[str, Any], uncertainty: Mapping[str, float]) -> dict[str, Any]:
     """A parameter's or an exchange's fields, with another distribution or none."""
-    stale = (*UNCERTAINTY_FIELDS, "uncertainty_type")
+    stale = (*UNCERTAINTY_FIELDS, "uncertainty_type", _SHIPPED_FOR, _SHIPPED_RANGE)
     return {field: value for field, value in data.items() if field not in stale} | dict(uncertainty)
+
+
+def shipped_mark(default: float, uncertainty: Mapping[str, float]) -> dict[str, Any]:
+    """The fields that mark a distribution as ours, and as standing for the default alone."""
+    return {_SHIPPED_FOR: default, _SHIPPED_RANGE: describe(uncertainty)}
+
+
+def is_shipped(data: Mapping[str, Any]) -> bool:
+    """Whether a parameter's distribution is still the one that it came with."""
+    return _SHIPPED_RANGE in data and data[_SHIPPED_RANGE] == describe(uncertainty_of(data))
+
+
+def uncertainty_in_force(data: Mapping[str, Any], definition: float | str | None) -> dict[str, float]:
+    """A parameter's distribution. A shipped one lapses once the value is the user's."""
+    has_lapsed = definition != data.get(_SHIPPED_FOR) and is_shipped(data)
+    return {} if has_lapsed else uncertainty_of(data)

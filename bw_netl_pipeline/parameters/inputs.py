@@ -8,7 +8,7 @@ from ..errors import InputError, choices
 from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
 from .guards import range_message
 from .schema import Parameter
-from .units import factor, split_quantity, tidy
+from .units import factor, offset, split_quantity, tidy
 
 
 class Parameters(dict[str, Parameter]):
@@ -38,7 +38,7 @@ class Input:
     @property
     def floor(self) -> float | None:
         """The value that means "calculate it", which only the stored parameter's own name accepts."""
-        return None if self.spelled == self.name else self.parameter.auto
+        return self.parameter.auto if self.parameter.overrides and self.spelled != self.name else None
 
     def scale(self, unit: str) -> float:
         """The factor from `unit`, which may be empty, to the parameter's own."""
@@ -48,18 +48,24 @@ class Input:
             raise InputError(f"it needs a unit. Add one, such as {self.parameter.unit}, or use {self.name}")
         return 1.0
 
+    def shift(self, unit: str) -> float:
+        """What to add after scaling, for a temperature or a pressure."""
+        return offset(unit, self.parameter.unit) if unit else 0.0
+
     def convert(self, value: object) -> float:
         """The value in the parameter's unit, whether or not it is in range."""
-        if self.parameter.auto is not None and (value is None or value == "auto"):
+        if self.parameter.auto is not None and (value is None or value in ("auto", "off")):
             return float(self.parameter.auto)
         if isinstance(value, str) and re.match(r"\s*(uniform|triangular|(log)?normal)\s*\(", value):
             raise InputError("that is a distribution. Store it with set --uncertainty, or set_uncertainty in Python")
         switch = isinstance(value, bool) and self.parameter.unit == "switch"
         number, unit = split_quantity(float(value is True) if switch else value)
+        scale, shift = self.scale(unit), self.shift(unit)
+        if (scale, shift) != (1, 0):
+            number = round(number * scale + shift, 10) if shift else tidy(number * scale)
         if self.floor is not None and number <= self.floor:
             raise InputError(f"it must be above {self.floor:g}, or 'auto' to have it calculated")
-        scale = self.scale(unit)
-        return number if scale == 1 else tidy(number * scale)
+        return number
 
     def checked(self, value: object) -> float:
         number = self.convert(value)
@@ -142,7 +148,8 @@ def _parse_distribution(text: str, target: Input) -> dict[str, float]:
             raise InputError("the values must rise from left to right.")
         return uniform(*values) if kind == "uniform" else triangular(*values)
     if (kind, len(parts)) == ("normal", 2):
-        return normal(target.checked(parts[0]), target.convert(parts[1]), **cut)
+        deviation, unit = split_quantity(parts[1])
+        return normal(target.checked(parts[0]), deviation * target.scale(unit), **cut)
     if (kind, len(parts)) == ("lognormal", 2) and target.checked(parts[0]) > 0 and not split_quantity(parts[1])[1]:
         return lognormal(target.checked(parts[0]), split_quantity(parts[1])[0], **cut)
     raise InputError(

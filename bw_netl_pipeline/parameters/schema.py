@@ -51,6 +51,7 @@ class Parameter:
     origin: Origin
     bounds: Bounds | None = None
     uncertainty: Mapping[str, float] = field(default_factory=dict)
+    range_basis: str = ""  # of a distribution that stands for the default alone: its source, or "our assumption"
     short: str = ""  # a name without the unit, such as "length"; a value given by it needs one
     former: tuple[str, ...] = ()  # its names in earlier revisions, which had the same unit
     overrides: str = ""  # the calculated value that this input replaces, and by whose name it can be set

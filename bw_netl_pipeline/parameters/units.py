@@ -52,8 +52,12 @@ _SPELLINGS = {
     "kilowatt_hour": "kwh kilowatthour",
     "megawatt_hour": "mwh megawatthour",
     "metric_ton * kilometer": "tkm tonkilometer tonnekm tonnekilometre metricton*km",
-    "psi": "psi psig",
-    "bar": "bar barg",
+    "psi": "psi",
+    "bar": "bar",
+    "atmosphere": "atm",
+    "delta_degC": "c °c degc celsius degreecelsius degreescelsius",
+    "delta_degF": "f °f degf fahrenheit degreefahrenheit",
+    "kelvin": "k kelvin",
     "megapascal": "mpa",
     "kilopascal": "kpa",
     "1": "fraction -",
@@ -66,8 +70,14 @@ _EXAMPLES = {
     "km": "km, mi or m",
     "t/day": "t/day, short ton/day, t/h, kg/s, Mt/yr, Mtpa or MMscf/d",
     "t/yr": "t/yr, kt/yr or Mt/yr",
+    "psig": "psig, barg or MPa (gauge), or psia or bara (absolute)",
+    "bara": "bar, bara, psia or MPa (absolute), or barg or psig (gauge)",
+    "C": "C, F or K",
     "fraction": "a plain number or %",
 }
+_PRESSURE = re.compile(r"(psi|bar|[mk]pa|atm)[(\[,-]?(g|gauge|a|abs|absolute)?[)\]]?")
+_ATMOSPHERE_BAR = 1.01325
+_ZERO_KELVIN = {"delta_degC": -273.15, "delta_degF": -459.67, "kelvin": 0.0}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -94,6 +104,8 @@ def _expression(unit: str) -> str | None:
         if [_PINT_NAMES.get(part) for part in bottom] != ["year"]:
             raise InputError(f"{unit!r} is ambiguous. Write 't' for metric tons, or 'Mt/yr' for megatonnes")
         top = "megatonne"
+    if pressure := _PRESSURE.fullmatch(top):
+        top = pressure[1]
     names = [_PINT_NAMES.get(part) for part in (top, *bottom)]
     return None if None in names else " / ".join(f"({name})" for name in names)
 
@@ -135,6 +147,32 @@ def factor(unit: str, target: str, substance: Substance | None = None) -> float:
     if ratio is None or not ratio.dimensionless:
         raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
     return tidy(ratio.to("dimensionless").magnitude)
+
+
+def _reference(unit: str) -> str:
+    """For a pressure, "g" if it is gauge and "a" if it is absolute; empty if the unit does not say."""
+    pressure = _PRESSURE.fullmatch("/".join(_parts(unit)))
+    return (pressure[2] or ("a" if pressure[1] == "atm" else ""))[:1] if pressure else ""
+
+
+@cache
+def offset(unit: str, target: str) -> float:
+    """What to add, after the factor, where the two units have different zeros.
+
+    A pressure that is neither gauge nor absolute is taken to be the same as the target.
+
+    >>> offset("K", "C"), offset("barg", "bara"), offset("bar", "psig")
+    (-273.15, 1.01325, 0.0)
+    """
+    scales = [_PINT_NAMES.get("/".join(_parts(each)), "") for each in (unit, target)]
+    if all(scale in _ZERO_KELVIN for scale in scales):
+        return _ZERO_KELVIN[scales[1]] - _ZERO_KELVIN[scales[0]] * factor(unit, target)
+    given, wanted = _reference(unit), _reference(target)
+    if given == "a" and not wanted:
+        raise InputError(f"{unit!r} is an absolute pressure, and this is not one. Use {target}")
+    if not given or not wanted or given == wanted:
+        return 0.0
+    return _ATMOSPHERE_BAR * factor("bar", target) * (1 if wanted == "a" else -1)
 
 
 def tidy(value: float) -> float:

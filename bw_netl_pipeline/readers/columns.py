@@ -31,6 +31,7 @@ _SYNONYMS = {
     "known_diameter_in": "nominal diameter, pipe diameter",
     "known_wall_mm": "wall thickness",
     "known_boosters": "booster stations, booster count",
+    "rise_m": "elevation change, elevation gain, elevation difference, height difference",
     "lifetime_years": "service life",
     "capacity_factor": "utilisation, utilization",
 }

@@ -142,6 +142,7 @@ def _set_unit(column: Column, unit: str, origin: str) -> None:
     if column.unit and not (column.implied_unit and column.unit == "fraction"):
         try:
             agree = math.isclose(column.input.scale(column.unit), column.input.scale(unit))
+            agree &= column.input.shift(column.unit) == column.input.shift(unit) or origin == "--unit"
         except InputError:
             agree = origin == "--unit"  # which is how an unclear unit in a header is settled
         if not agree:

@@ -11,8 +11,10 @@ from ..linking.builtin import PROVIDERS, builtin_node, builtin_role
 from ..linking.catalog import DATABASE, Catalog, Key
 from ..linking.flows import find_flow
 from ..linking.roles import ROLES
-from ..models.model import SERVICE
+from ..models.entries import TOTAL, entering_name
+from ..models.model import NETWORK, SERVICE
 from ..models.network import YEARS_PER_KG
+from ..parameters.distributions import shipped_mark
 from ..parameters.guards import guards
 from ..parameters.schema import Exchange, Parameter, Process, positive
 from .record import Record, code_of, group_of
@@ -42,7 +44,7 @@ def _linked(process: Process, record: Record) -> Process:
 def plan_key(record: Record) -> Hashable:
     """Equal for lines whose blueprints differ only in the line's name and location."""
     rest = {name: value for name, value in vars(record).items() if name not in ("name", "location", "edits", "given")}
-    rest |= {name: tuple(rest[name].items()) for name in ("links", "flows")}
+    rest |= {name: tuple(rest[name].items()) for name in ("links", "flows", "entries")}
     return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
 
 
@@ -104,7 +106,26 @@ def blueprint(record: Record, database: str = DATABASE) -> Rows:
         for segment, *_ in record.segments:
             source = database, code_of(segment, SERVICE)
             rows.exchanges.append(_exchange_row(source, key, "technosphere", YEARS_PER_KG, f"segment {segment}"))
+    if record.entries:
+        _add_entries(rows, record)
     return rows
+
+
+def _add_entries(rows: Rows, record: Record) -> None:
+    """A network takes each segment's supply for the share of its tonnage that enters there."""
+    key = rows.database, code_of(record.name, NETWORK)
+
+    def add_tonnage(name: str, place: str) -> None:
+        meaning = f"What enters {place} in a year. This package keeps it up to date"
+        rows.parameters[name] = _parameter_row(Parameter(name, 1, "t/yr", meaning, "added"), key[1])
+
+    processes = {segment: supply.process for supply, names in record.supplies().items() for segment in names}
+    add_tonnage(TOTAL, "the network")
+    for index, (segment, *_) in enumerate(record.segments):
+        if segment in record.entries:
+            add_tonnage(entering_name(index), f"by segment {index + 1}")
+            source, share = (rows.database, code_of(segment, processes[segment])), f"{entering_name(index)} / {TOTAL}"
+            rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
 
 
 def builtin_blueprint(catalog: Catalog, key: Key, biosphere: str) -> Rows:
@@ -149,6 +170,9 @@ def _parameter_row(parameter: Parameter, code: str) -> ParameterRow:
         "origin": parameter.origin,
         **parameter.uncertainty,
     }
+    if parameter.range_basis:
+        data |= shipped_mark(float(parameter.value), parameter.uncertainty)
+        data["comment"] += f". Range ({parameter.range_basis}): remove it if you change the value"
     if isinstance(parameter.value, str):
         return ParameterRow(code, None, parameter.value, data)
     return ParameterRow(code, float(parameter.value), None, data)

@@ -8,7 +8,7 @@ from ..errors import InputError, choices
 from ..linking.catalog import Key
 from ..models.model import DELIVERED, Model
 from ..models.registry import parameters_of
-from ..parameters.distributions import uncertainty_of
+from ..parameters.distributions import is_shipped, uncertainty_in_force
 from ..parameters.inputs import Parameters
 from ..parameters.schema import Parameter, Process
 from .blueprint import blueprint, linked_processes
@@ -57,7 +57,8 @@ class StoredLine:
 
     def uncertainty(self, name: str) -> dict[str, float]:
         """A parameter's distribution; empty if it is certain."""
-        return uncertainty_of(self.rows.parameters[name].data)
+        row = self.rows.parameters[name]
+        return uncertainty_in_force(row.data, row.definition)
 
     def parameters(self) -> Parameters:
         """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
@@ -74,6 +75,7 @@ class StoredLine:
     def _names(self, known: dict[str, Parameter]) -> list[str]:
         stored = self.rows.parameters
         own = [name for name in stored if name not in known and not name.startswith("__dummy_")]
+        own = [name for name in own if not self.record.keeps_up_to_date(name)]
         return [*(name for name in known if name in stored), *own]
 
     def _describe(self, name: str, known: Parameter | None) -> Parameter:
@@ -82,4 +84,5 @@ class StoredLine:
         if known and known.value == value and isinstance(value, str) and known.uncertainty == uncertainty:
             return known
         known = known or Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
-        return replace(known, value=value, uncertainty=uncertainty)
+        basis = known.range_basis if uncertainty and is_shipped(row.data) else ""
+        return replace(known, value=value, uncertainty=uncertainty, range_basis=basis)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from itertools import compress
 
 from ..errors import InputError, listing
 from ..messages import about_lines, warn
-from ..models.model import DELIVERED, FLOW, LENGTH
+from ..models.model import DELIVERED, FLOW, LENGTH, Supply
 from ..models.network import net_inflows, pieces
 from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
@@ -104,6 +105,9 @@ def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
             f"Network {name!r} delivers more than all its segments carry together ({carried:,.0f} t/yr). "
             "A segment carries its design flow times its capacity_factor."
         )
+    if network.record.has_nodes:
+        for supply, names in network.record.supplies().items():
+            yield from _supply_doubts(reader, network, supply, names)
     if not network.follows_nodes:
         return
     sinks = deliveries(reader, network)
@@ -117,3 +121,31 @@ def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
             f"Network {name!r} is in {count} unconnected pieces, and each counts as delivering, at "
             f"{', '.join(list(sinks)[:10])}. If they should connect, look for a misspelt node."
         )
+
+
+def _supply_doubts(reader: Reader, network: StoredLine, supply: Supply, names: list[str]) -> Iterator[str]:
+    """Where the inputs of a network's sources are not on its sources, or a supply is missing at a junction."""
+
+    def nonzero(parameter: str) -> set[str]:
+        return set(compress(names, reader.values_in(names, parameter))) if parameter else set()
+
+    own = set(names)
+    segments = [segment for segment in network.record.segments if segment[0] in own]
+    ends = {end for *_, end in network.record.segments}
+    fed = {name for name, start, _ in segments if start in ends}
+    for parameter in supply.source_only:
+        if misplaced := sorted(nonzero(parameter) & fed):
+            yield about_lines(misplaced, f"{parameter} belongs on a network's first segments only, and counts again")
+    if not supply.switch:
+        return
+    settings = dict(zip(names, reader.values_in(names, supply.switch), strict=True))
+    if any(settings.values()) and (without := sorted(name for name in own - fed if not settings[name])):
+        text = f"what enters the network here has no {supply.process}, which counts only where it enters"
+        yield about_lines(without, f"{text}. Give {supply.switch} here")
+    high = nonzero(supply.level)
+    low_feeders = {end: settings[name] for name, _, end in segments if name not in high}
+    # A setting that is no higher than the feeder's own would leave the step out, or count the feeder's once more.
+    raised = [(name, start) for name, start, _ in segments if name in high and start in low_feeders]
+    if wrong := sorted(name for name, start in raised if settings[name] <= low_feeders[start]):
+        text = f"the fluid arrives at a far lower pressure, and its {supply.process} is miscounted"
+        yield about_lines(wrong, f"{text}. Give that pressure as {supply.switch}")

@@ -52,7 +52,7 @@ def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) ->
                     "meaning": parameter.meaning,
                     "origin": "user" if edited and not follows else parameter.origin,
                     "formula": "" if parameter.is_input else parameter.value,
-                    "distribution": describe(parameter.uncertainty),
+                    "distribution": "; ".join(filter(None, [describe(parameter.uncertainty), parameter.range_basis])),
                 }
             )
     rows.sort(key=lambda row: (row["parameter"] in GUARDS, bool(row["formula"])))

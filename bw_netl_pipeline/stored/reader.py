@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import compress
@@ -27,9 +27,10 @@ from ..brightway.rows import ExchangeRow, ParameterRow, read_many, read_paramete
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
 from ..linking.catalog import DATABASE
+from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
 from ..models.network import delivered
-from ..parameters.distributions import uncertainty_of
+from ..parameters.distributions import uncertainty_in_force
 from ..parameters.formulas import Value, names_in, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
 from ..parameters.shapes import Formulas, Shape, shape_of
@@ -157,6 +158,10 @@ class Reader:
             scope = self._new_scope(group, line.rows.parameters, line.rows.database)
             if line.follows_nodes and DELIVERED in scope.definitions:
                 scope.definitions[DELIVERED] = self._delivered(line)
+            if line.record.entries:
+                scope.definitions |= {
+                    name: how for name, how in self._entries(line, scope) if name in scope.definitions
+                }
         return self._scopes[group]
 
     def _delivered(self, network: StoredLine) -> Computed:
@@ -167,6 +172,22 @@ class Reader:
             return delivered((start, end, t) for (_, start, end), t in zip(segments, tonnages, strict=True))
 
         return Computed(tuple(variables), total)
+
+    def _entries(self, network: StoredLine, scope: Scope) -> Iterator[tuple[str, Computed]]:
+        record = network.record
+
+        def of_segments(names: list[str], parameter: str) -> dict[str, Variable]:
+            return dict(zip(names, self.variables(names, parameter, network.rows.database), strict=True))
+
+        carried = of_segments([name for name, *_ in record.segments], DELIVERED)
+        inputs: dict[str, Variable] = {}
+        for supply, names in record.supplies().items():
+            if parameter := supply.level if record.has_nodes else supply.switch:
+                inputs |= of_segments(names, parameter)
+        if record.has_nodes:
+            return by_nodes(record.segments, record.entries, carried, inputs)
+        own = {name: (scope, name) for name in scope.definitions}
+        return by_tonnage(record.segments, record.entries, carried, inputs, own)
 
     def variables(self, lines: list[str], parameter: str, database: str = DATABASE) -> list[Variable]:
         """One parameter of each of many lines. Of a line that is not yet read, only what it needs is read."""
@@ -235,7 +256,7 @@ class Reader:
         scope.definitions, scope.shape = {each: _definition(row) for each, row in rows.items()}, None
         for each, row in rows.items():
             may_be_uncertain = "uncertainty type" in row.data or "uncertainty_type" in row.data
-            if may_be_uncertain and (uncertainty := uncertainty_of(row.data)):
+            if may_be_uncertain and (uncertainty := uncertainty_in_force(row.data, _definition(row))):
                 self.distributions[scope, each] = uncertainty
         return scope
 

@@ -16,7 +16,8 @@ from ..brightway.nodes import nodes_in
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
-from ..models.model import Model
+from ..models.entries import ENTERING
+from ..models.model import Model, Supply
 from ..models.registry import process_keys, stored_model
 from ..parameters.schema import Process
 
@@ -43,6 +44,8 @@ class Record:
     revision: int = 1
     kind: str | None = None  # the fluid's key
     given: list[str] = field(default_factory=list)  # inputs that the user set, be it to their default
+    # For a network: the segments whose model has a supply, each with that model's key and revision.
+    entries: dict[str, str] = field(default_factory=dict)
 
     @property
     def definition(self) -> Model:
@@ -54,6 +57,19 @@ class Record:
     @property
     def processes(self) -> tuple[Process, ...]:
         return self.definition.line_processes(is_segment=self.is_segment)
+
+    def supplies(self) -> dict[Supply, list[str]]:
+        """For a network: each kind of supply, with the segments that have it."""
+        found: dict[Supply, list[str]] = {}
+        for segment, label in self.entries.items():
+            key, _, revision = label.rpartition(" ")
+            if supply := stored_model(key, int(revision), self.kind).supply:
+                found.setdefault(supply, []).append(segment)
+        return found
+
+    def keeps_up_to_date(self, parameter: str) -> bool:
+        """Whether a parameter is stored as a number, but is no input: it follows from the segments."""
+        return bool(self.entries) and parameter.startswith(ENTERING) and parameter.endswith("_t_per_year")
 
     @property
     def has_nodes(self) -> bool:

@@ -30,7 +30,7 @@ def test_every_band_and_every_edge_equals_brightway(co2):
 
 
 def test_the_engineering_and_gas_models_equal_brightway(gas):
-    netl.add_co2_line("e", length="1 km", flow="1 t/day", model="engineering")
+    netl.add_co2_line("e", length="1 km", flow="1 t/day", model="engineering", revision=1)
     scenarios = {"length_km": [9, 160 / 1.05, 700], "flow_t_per_day": [50, 9e3, 8e4], "known_diameter_in": [0, 14, 0]}
     assert_equal_to_brightway("e", "e-transport", pd.DataFrame(scenarios))
     scenarios = {"part_load": [0, 1], "flared_share": [0.2, 1], "heating_value_mj_per_kg": [45, 50]}

@@ -175,7 +175,7 @@ def test_swings_reach_project_parameters_and_whole_numbers(co2):
     plain_edit("co2", length_km="km")
     found = netl.swings(co2, methods=CLIMATE).set_index("parameter")
     assert found.loc["km (project)", "score_high"] == approx(expected.transport(330), rel=1e-6)
-    co2.set(model="engineering")
+    co2.set(model="engineering", revision=1)
     assert netl.swings(co2, {"boosters": np.array([0, 3])}).loc[0, ["low", "high"]].tolist() == [0, 3]
     assert netl.sensitivity(co2, {"boosters": "0:3"}, methods=CLIMATE)["total"].item() == approx(1, abs=0.01)
     with pytest.raises(netl.InputError, match="row 0: diameter must be above 0"):

@@ -34,7 +34,7 @@ def test_every_role_is_found_among_all_real_names(project, version, model, raw_g
     standins.write("any name at all", version, model=model, full=True)
     add_activity("mine", "copy", name="market for steel, low-alloyed, hot rolled")
     links = netl.install()
-    pipe = netl.add_co2_line("e", length="400 km", flow="9000 t/day", model="engineering")
+    pipe = netl.add_co2_line("e", length="400 km", flow="9000 t/day", model="engineering", revision=1)
     assert chosen(links) | chosen(pipe.links()) == {
         "steel": ("market for steel, low-alloyed, hot rolled", "GLO"),
         "pipe_forming": ("market for drawing of pipe, steel", "GLO"),
@@ -54,7 +54,7 @@ def test_every_role_is_found_among_all_real_names(project, version, model, raw_g
 def test_a_norwegian_line_gets_european_providers(project):
     standins.write("ei", "3.10")
     netl.install(location="no")
-    pipe = netl.add_co2_line("e", length="400 km", flow="3 Mt/yr", model="engineering")
+    pipe = netl.add_co2_line("e", length="400 km", flow="3 Mt/yr", model="engineering", revision=1)
     found = chosen(netl.link())
     assert found["raw_gas"] == ("petroleum and gas production, offshore", "NO")
     assert found["fuel_gas"] == (GAS, "NO")

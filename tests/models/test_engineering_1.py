@@ -57,13 +57,13 @@ def test_12_inches_are_outgrown_near_11000_tonnes_a_day():
     ids=["Cortez", "Bravo", "Weyburn", "Northern Lights"],
 )
 def test_real_lines_are_within_one_standard_size(project, length, flow, built):
-    netl.add_co2_line("real", length=length, flow=flow, model="engineering")
+    netl.add_co2_line("real", length=length, flow=flow, model="engineering", revision=1)
     low, high = sorted([stored("real")["diameter_in"], built])
     assert not [size for size in expected.OUTSIDE_IN if low < size < high]
 
 
 def test_plain_edits_equal_an_independent_calculation(project):
-    netl.add_co2_line("e", length="1 km", flow="1 t/day", model="engineering")
+    netl.add_co2_line("e", length="1 km", flow="1 t/day", model="engineering", revision=1)
     for length, flow in [(5, 40), (152, 2000), (153, 2000), (400, 9000), (808, 54_757), (1500, 200_000)]:
         plain_edit("e", length_km=length, flow_t_per_day=flow)
         wanted = expected.engineered(length, flow)
@@ -72,7 +72,7 @@ def test_plain_edits_equal_an_independent_calculation(project):
 
 
 def test_known_values_override_and_auto_restores(project):
-    line = netl.add_co2_line("e", length="300 km", flow="5 Mt/yr", model="engineering")
+    line = netl.add_co2_line("e", length="300 km", flow="5 Mt/yr", model="engineering", revision=1)
     calculated = stored("e")
     line.set(diameter="14 in", wall="12 mm", boosters=4)
     assert [stored("e")[name] for name in ("diameter_in", "wall_mm", "boosters")] == [14, 12, 4]
@@ -82,7 +82,7 @@ def test_known_values_override_and_auto_restores(project):
 
 
 def test_mass_balance_with_leakage(project):
-    netl.add_co2_line("e", length="300 km", flow="5 Mt/yr", model="engineering", fossil_share=0.6)
+    netl.add_co2_line("e", length="300 km", flow="5 Mt/yr", model="engineering", revision=1, fossil_share=0.6)
     taken = sum(exchange(f"e-{process}", "captured")["amount"] for process in ("pigging", "transport"))
     assert taken == approx(1 + netl.lcia("e", methods="ipcc")["direct"].item() / 0.6, rel=1e-12)
 
@@ -100,18 +100,20 @@ def test_mass_balance_with_leakage(project):
 )
 def test_impossible_designs_are_refused(project, inputs, cause):
     with pytest.raises(netl.InputError, match=cause):
-        netl.add_co2_line("e", **{"length": "150 km", "flow": "1 Mt/yr", "model": "engineering"} | inputs)
+        netl.add_co2_line(
+            "e", **{"length": "150 km", "flow": "1 Mt/yr", "model": "engineering", "revision": 1} | inputs
+        )
 
 
 def test_a_pipe_too_small_for_its_flow_warns(project):
     with pytest.warns(netl.PipelineWarning, match="too small for the flow"):
-        netl.add_co2_line("e", length="150 km", flow="10 Mt/yr", model="engineering", diameter="8 in")
+        netl.add_co2_line("e", length="150 km", flow="10 Mt/yr", model="engineering", revision=1, diameter="8 in")
 
 
 def test_switching_models_keeps_edits_and_restores_netls_result_exactly(co2):
     co2.set(length="200 km", lifetime_years=40)
     before = plain_score("co2-transport")
-    co2.set(model="engineering", lifetime_years=30)
+    co2.set(model="engineering", revision=1, lifetime_years=30)
     assert plain_score("co2-transport") == approx(expected.engineered(200, 9071.8474)["score"], rel=1e-6)
     with warnings.catch_warnings():
         warnings.simplefilter("error", netl.PipelineWarning)

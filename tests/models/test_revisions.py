@@ -12,6 +12,7 @@ FINGERPRINTS = {
     ("co2", "engineering", 1): "3499983845844dfd",
     ("gas", "gas", 1): "f5047120e361d7b0",
     ("co2", "network", 1): "f4f4195ddfdfb092",
+    ("co2", "engineering", 2): "72f340f9286592cc",
 }
 
 

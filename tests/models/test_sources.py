@@ -72,7 +72,9 @@ def test_pigging_table_2_and_its_mass_balance(co2):
 
 
 def test_all_eight_rows_of_pigging_table_1(co2):
-    line = netl.add_co2_line("v", length="1 km", flow="1 t/day", model="engineering", tortuosity=0, capacity_factor=1)
+    line = netl.add_co2_line(
+        "v", length="1 km", flow="1 t/day", model="engineering", revision=1, tortuosity=0, capacity_factor=1
+    )
     rows = source_table("pigging-table-1")
     assert len(rows) == 8
     for row in rows:
@@ -157,7 +159,7 @@ def test_plain_lca_equals_an_independent_calculation_straight_after_install(gas)
 def test_on_the_real_uslci_database(uslci):
     links, method = uslci
     netl.install(links=links)
-    netl.add_co2_line("e", length="400 km", flow="9000 t/day", model="engineering")
+    netl.add_co2_line("e", length="400 km", flow="9000 t/day", model="engineering", revision=1)
     upstream = {role: plain_score(key, method) for role, key in links.items()}
     upstream["diesel"] /= 35_800  # USLCI sells it by the cubic metre
     # The built-in figures are these same providers, rounded to five digits.

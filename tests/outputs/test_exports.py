@@ -52,7 +52,7 @@ def colleague_imports(path, background=None):
 
 @pytest.mark.parametrize("kind", ["results", "inventory"])
 def test_a_colleague_imports_the_inventory_with_parameters_live(hostile, tmp_path, kind):
-    netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering")
+    netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering", revision=1)
     netl.add_lines(FIXTURES / "networks" / "hub.csv")
     network = plain_score("hub-network")
     plain_edit("co2", length_km=222.0, recalculate=False)
@@ -180,7 +180,7 @@ def hand_over(folder, lines=None, **options):
 def test_lines_of_any_name_and_model_stay_live_through_activity_browser(gas, tmp_path):
     for name in ("=1+1", "Süd #1", "Sud-1", "北"):
         netl.add_co2_line(name, length="100 km", flow="5000 t/day")
-    netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering")
+    netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering", revision=1)
     plain_edit("北", length_km=222.0, recalculate=False)
     hand_over(tmp_path, ["gas", "=1+1", "Süd #1", "Sud-1", "北", "Database"])
     assert plain_score("gas-delivery") == approx(expected.delivery(), rel=1e-6)

@@ -1,0 +1,16 @@
+"""A model's formulas by themselves, with no project."""
+
+from bw_netl_pipeline.brightway.interpreter import interpret
+from bw_netl_pipeline.parameters.guards import guards
+from bw_netl_pipeline.parameters.inputs import read_inputs
+from bw_netl_pipeline.parameters.scopes import Scope, Values, variables_of
+
+
+def solved(model, **given):
+    """Every parameter's value, for inputs as a user gives them."""
+    parameters = model.parameters
+    checks = guards(parameters.values(), [rule for process in model.processes for rule in process.limits])
+    definitions = {each.name: each.value for each in (*parameters.values(), *checks)}
+    scope, values = Scope("line", definitions | read_inputs(given, parameters)), Values(interpret)
+    values.add(variables_of(scope))
+    return {name: float(values[scope, name]) for name in scope.definitions}
