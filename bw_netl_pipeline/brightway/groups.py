@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 from bw2data.parameters import (
@@ -15,7 +16,7 @@ from bw2data.parameters import (
 from peewee import fn
 
 from ..linking.catalog import Key
-from .rows import ParameterRow, fields_of
+from .rows import ParameterRow, fields_of, unpickled_fields
 from .sql import rows_where, select_in
 
 _EMPTY_ORDER_BYTES = len(pickle.dumps([], protocol=4))  # spares unpickling thousands of empty lists
@@ -49,7 +50,8 @@ def stored_fields() -> dict[tuple[str, str], dict[str, Any]]:
     """Comments, units and distributions, by group and name."""
     fields = {("project", row.name): fields_of(row) for row in ProjectParameter.select()}
     fields |= {(row.database, row.name): fields_of(row) for row in DatabaseParameter.select()}
-    return fields | {(row.group, row.name): fields_of(row) for row in ActivityParameter.select()}
+    rows, unpickled = rows_where(ActivityParameter, '"group", name, data'), cache(unpickled_fields)
+    return fields | {(group, name): unpickled(data) for group, name, data in rows}
 
 
 def group_names() -> list[str]:
@@ -70,6 +72,11 @@ def members_of(group: str) -> set[Key]:
 def group_holding(key: Key) -> str | None:
     query = ActivityParameter.select(ActivityParameter.group)
     return query.where(ActivityParameter.database == key[0], ActivityParameter.code == key[1]).scalar()
+
+
+def groups_by_code(database: str) -> dict[str, str]:
+    """The group of each of a database's activities that has parameters."""
+    return dict(rows_where(ActivityParameter, 'DISTINCT code, "group"', database=database))
 
 
 def parameterized_codes(database: str) -> set[str]:

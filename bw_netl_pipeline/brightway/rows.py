@@ -135,7 +135,7 @@ def read_parameters(
 ) -> dict[str, dict[str, ParameterRow]]:
     """By group and name, the parameters that groups have in a database: all, or those of one name."""
     found: dict[str, dict[str, ParameterRow]] = defaultdict(dict)
-    fields, texts = cache(_fields), dict[str, str]()
+    fields, texts = cache(unpickled_fields), dict[str, str]()
     shared = texts.setdefault
     columns = 'id, "group", database, name, code, amount, formula, data'
     # Sorting or filtering further in SQL would lead SQLite away from its index on the group.
@@ -148,7 +148,7 @@ def read_parameters(
     return found
 
 
-def _fields(pickled: bytes) -> dict[str, Any]:
+def unpickled_fields(pickled: bytes) -> dict[str, Any]:
     """Brightway accepts anything as a parameter's data."""
     data = pickle.loads(pickled)
     return dict(data) if isinstance(data, dict) else {}

@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,8 +16,11 @@ import pandas as pd
 from ..errors import InputError
 from ..readers.sheets import PathLike
 
-EXCEL_ROWS = 1_048_576
+EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_576, 32_767
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# XlsxWriter would take the first for its own markup, and escape the second in a way that openpyxl does not undo.
+_LIKE_MARKUP = re.compile(r"^<r>|_x[0-9a-fA-F]{4}_")
 
 
 def output_path(path: PathLike, suffixes: Sequence[str]) -> Path:
@@ -62,33 +67,52 @@ def _plain(value: Any) -> Any:
 
 
 def write_workbook(target: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
+    """Rows go to the disk as they come, so a large network's need not fit in memory."""
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
-    workbook = Workbook()
-    workbook.remove(workbook.active)
-    for title, rows in sheets.items():
-        sheet, widths = workbook.create_sheet(title), dict[int, int]()
-        for number, row in enumerate(rows, 1):
-            for column, value in enumerate(map(_plain, row), 1):
-                if isinstance(value, str) and value:
-                    cell = sheet.cell(number, column, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-                    # openpyxl would store "=1+1" as a formula.
-                    cell.data_type = "s"
-                    if value.startswith(_FORMULA_STARTS):
-                        cell.quotePrefix = True
-                    widths[column] = max(widths.get(column, 0), len(value))
-                elif value is not None and value != "":
-                    sheet.cell(number, column, value)
-        for cell in sheet[1]:
-            cell.font = Font(bold=True)
-        sheet.freeze_panes = "A2"
-        for column, width in widths.items():
-            sheet.column_dimensions[get_column_letter(column)].width = min(max(width, 11), 60) + 2
-    with replacing(target) as scratch:
-        workbook.save(scratch)
+    with replacing(target) as scratch, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        workbook = Workbook(scratch, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        try:
+            for title, rows in sheets.items():
+                _write_sheet(workbook, title, rows)
+        finally:
+            try:
+                workbook.close()  # after an error too, since it holds files open
+            except FileCreateError as error:
+                raise error.args[0] from None
+
+
+def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> None:
+    sheet, widths = workbook.add_worksheet(title), dict[int, int]()
+    # The prefix keeps text such as "=1+1" from becoming a formula when someone edits the cell.
+    heading = workbook.add_format({"bold": True}), workbook.add_format({"bold": True, "quote_prefix": True})
+    body = None, workbook.add_format({"quote_prefix": True})
+    for number, row in enumerate(rows):
+        if number >= EXCEL_ROWS:
+            raise InputError(f"A worksheet holds {EXCEL_ROWS:,} rows, and {title!r} has more. Export fewer lines.")
+        style, quoted = body if number else heading
+        for column, given in enumerate(row):
+            value = given if given is None or type(given) is str else _plain(given)
+            if value is None or value == "":
+                continue
+            if isinstance(value, str):
+                _write_text(sheet, number, column, value, quoted if value.startswith(_FORMULA_STARTS) else style)
+                widths[column] = max(widths.get(column, 0), len(value))
+            else:
+                (sheet.write_boolean if isinstance(value, bool) else sheet.write_number)(number, column, value, style)
+    sheet.freeze_panes(1, 0)
+    for column, width in widths.items():
+        sheet.set_column(column, column, min(max(width, 11), 60) + 2)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    if not text.isprintable():
+        text = _ILLEGAL.sub(" ", text).replace("\r\n", "\n").replace("\r", "\n")
+    if ("_x" in text or text.startswith("<")) and _LIKE_MARKUP.search(text):
+        sheet.write_rich_string(row, column, *text[:EXCEL_CHARACTERS], *filter(None, [style]))
+    else:
+        sheet.write_string(row, column, text, style)
 
 
 def write_csv(stream: Any, table: pd.DataFrame, separator: str = ",") -> None:

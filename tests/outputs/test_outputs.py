@@ -8,10 +8,12 @@ import subprocess
 
 import openpyxl
 import pytest
+import xlsxwriter
 from matplotlib.figure import Figure
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.outputs import files
 from tests import expected
 from tests.support import FIXTURES
 
@@ -84,14 +86,27 @@ def test_the_report_in_a_browser_wide_and_narrow(gas, tmp_path):
 
 
 def test_an_existing_file_is_never_left_half_written(co2, tmp_path, monkeypatch):
-    def fill_the_disk(self, path):
-        path.write_text("half")
+    def fill_the_disk(self):
+        self.filename.write_text("half")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "r.xlsx").write_text("precious")
-    monkeypatch.setattr(openpyxl.Workbook, "save", fill_the_disk)
+    monkeypatch.setattr(xlsxwriter.Workbook, "_store_workbook", fill_the_disk)
     with pytest.raises(netl.InputError, match="No space"):
         netl.export(tmp_path / "r.xlsx")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.xlsx", "precious")]
     with pytest.raises(netl.InputError, match="no folder"):
         netl.report(tmp_path / "nowhere" / "r.html")
+
+
+def test_text_stays_text_in_a_workbook(tmp_path, monkeypatch):
+    texts = ["=1+1", "<r>a & b</r>", "= a_x0041_ b", " spaced ", "two\nlines", "http://a.example", "12"]
+    files.write_workbook(tmp_path / "t.xlsx", {"Texts": [texts, [1.5, True, None, float("nan"), "a\x00b"]]})
+    first, second = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [(cell.value, cell.data_type) for cell in first] == [(text, "s") for text in texts]
+    assert [cell.quotePrefix for cell in first[:3]] == [True, False, True]
+    assert [cell.value for cell in second[:5]] == [1.5, True, None, None, "a b"]
+    monkeypatch.setattr(files, "EXCEL_ROWS", 2)
+    with pytest.raises(netl.InputError, match="holds 2 rows"):
+        files.write_workbook(tmp_path / "long.xlsx", {"Long": [[1], [2], [3]]})
+    assert [path.name for path in tmp_path.iterdir()] == ["t.xlsx"]
