@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, ProjectError, listing
+from ..garbage import collector_paused
 from ..linking.catalog import Key
 from ..messages import progress
 from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
@@ -128,6 +129,7 @@ class Batch:
     def _varying_formulas(self, varying: set[Variable]) -> dict[Edge, tuple[Scope, str]]:
         return {e: pair for e, pair in self._formulas.items() if not varying.isdisjoint(pair[0].references(pair[1]))}
 
+    @collector_paused()
     def run(
         self,
         count: int,

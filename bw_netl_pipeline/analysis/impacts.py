@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..brightway.ids import keys_of
 from ..errors import InputError, choices
+from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
 from ..models.registry import process_keys
@@ -56,6 +57,7 @@ def revisions_of(reader: Reader, targets: list[Target]) -> dict[str, int]:
     return {line.name: revision_of(reader, line) for line, _ in targets}
 
 
+@collector_paused()
 def _tabulate(
     lines: Lines,
     methods: Methods,

@@ -9,6 +9,7 @@ import pandas as pd
 from ..brightway.methods import method_state
 from ..brightway.projects import project_state
 from ..errors import InputError, listing
+from ..garbage import collector_paused
 from ..messages import warn
 from ..project.line import Line, read_line
 from ..stored.networks import Inputs
@@ -36,6 +37,7 @@ class Sweeper:
         self._methods, self._process = methods, process
         self._load(None)
 
+    @collector_paused()
     def _load(self, solved: Background | None) -> None:
         before, reader = project_state(), Reader()
         self._stored = read_line(reader, self.line)

@@ -7,6 +7,7 @@ import numpy as np
 from ..brightway.ids import lost_ids, matrix_id, matrix_ids
 from ..brightway.registries import require_intact, require_intact_methods
 from ..errors import LinkError, ProjectError
+from ..garbage import collector_paused
 from ..linking.builtin import is_screening
 from ..linking.catalog import Key
 from ..linking.flows import biospheres
@@ -20,6 +21,7 @@ from .methods import Method, MethodFinder, Methods
 
 
 class System:
+    @collector_paused()
     def __init__(
         self,
         reader: Reader,
@@ -128,4 +130,4 @@ class System:
         return self._totals[key]
 
     def is_screening(self, key: Key) -> bool:
-        return any(is_screening(vertex.key) for vertex in self.foreground.chain(key))
+        return any(is_screening(vertex.key) for vertex in self.foreground.chain(key) if not vertex.line)

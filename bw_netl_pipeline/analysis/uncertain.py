@@ -7,6 +7,7 @@ from typing import Any
 
 from ..brightway.names import GROUP_PREFIX
 from ..errors import InputError
+from ..garbage import collector_paused
 from ..messages import warn
 from ..parameters.distributions import quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
@@ -36,6 +37,7 @@ def fixed_inputs(batch: Batch) -> list[str]:
     return sorted({label_of(v) for v in fixed if not (v[1].endswith("_per_unit") and v[0].definitions[v[1]] == 1)})
 
 
+@collector_paused()
 def factors_of(batch: Batch) -> list[Factor]:
     reader, factors = batch.system.reader, dict[str, Factor]()
     spans: dict[Any, list[float]] = {}  # segments mostly have the same distributions

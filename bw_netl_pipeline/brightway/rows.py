@@ -73,7 +73,7 @@ class ExchangeRow:
     @property
     def in_users_group(self) -> bool:
         """Whether the user has handed its formula to a group of their own."""
-        return self.is_registered and not str(self.group).startswith(GROUP_PREFIX)
+        return not str(self.group).startswith(GROUP_PREFIX) and self.is_registered
 
     def copy(self) -> "ExchangeRow":
         return ExchangeRow(dict(self.data), self.id, self.registered, self.group)

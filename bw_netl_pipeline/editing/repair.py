@@ -16,6 +16,7 @@ from ..brightway.rows import ParameterRow, drop_group, read_rows
 from ..brightway.storage import require_ours
 from ..errors import PipelineError, ProjectError
 from ..findings import Problem
+from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice, progress
 from ..models.registry import all_processes
@@ -80,6 +81,7 @@ def _attempt(change: Transaction, mend: Repair) -> str | None:
     return None
 
 
+@collector_paused()
 def _findings(reader: Reader, force: bool) -> list[Finding]:
     records = read_records()
     # Segments come before the networks that depend on them.

@@ -8,6 +8,7 @@ from ..analysis.caveats import announce
 from ..analysis.impacts import by_biosphere, contribution_table, inventory_table, score_table
 from ..analysis.methods import Methods
 from ..analysis.system import System
+from ..garbage import collector_paused
 from ..parameters.guards import GUARDS
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
@@ -17,6 +18,7 @@ from .files import table_rows
 from .provenance import versions
 
 
+@collector_paused()
 def result_sheets(reader: Reader, lines: list[StoredLine], methods: Methods) -> dict[str, Any]:
     scores, parts, flows, notes = [], [], [], []
     for targets in by_biosphere([(line, None) for line in lines]):

@@ -225,7 +225,8 @@ def _write_network(
         name = read_name(f"{name} network")
     segments = [[segment, *_ends(row)] for segment, row in zip(names, table.rows, strict=True)]
     old = writer.records.get(name)
-    dropped = [segment for segment, *_ in old.segments if segment not in names] if old else []
+    kept = set(names)
+    dropped = [segment for segment, *_ in old.segments if segment not in kept] if old else []
     if old and network is None and len(dropped) == len(old.segments):
         raise InputError(f"The network {name!r} exists, with other segments. Name this one with --network.")
     if dropped:

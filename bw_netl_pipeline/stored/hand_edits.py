@@ -6,9 +6,8 @@ from .line import StoredLine
 
 
 def role_exchanges(line: StoredLine, role: str) -> list[ExchangeRow]:
-    return [
-        each for each in line.rows.exchanges if each.tag == f"role {role}" and each.code in line.blueprint.activities
-    ]
+    tag = f"role {role}"
+    return [each for each in line.rows.exchanges if each.tag == tag and each.code in line.codes]
 
 
 def repointed(line: StoredLine) -> dict[str, list[ExchangeRow]]:

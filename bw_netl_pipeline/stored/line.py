@@ -62,14 +62,15 @@ class StoredLine:
 
     def parameters(self) -> Parameters:
         """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
-        known = self._known_parameters()
+        known = self.planned_parameters()
         described = {name: self._describe(name, known.get(name)) for name in self._names(known)}
         return Parameters(described, parameters_of(self.model).absent)
 
     def parameter_names(self) -> list[str]:
-        return self._names(self._known_parameters())
+        return self._names(self.planned_parameters())
 
-    def _known_parameters(self) -> dict[str, Parameter]:
+    def planned_parameters(self) -> dict[str, Parameter]:
+        """Those that its model asks for, as the model has them."""
         return {p.name: p for process in linked_processes(self.record) for p in process.parameters}
 
     def _names(self, known: dict[str, Parameter]) -> list[str]:

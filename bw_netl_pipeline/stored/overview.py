@@ -37,12 +37,12 @@ def summary(reader: Reader, line: StoredLine) -> str:
 def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
     """With `brief`, the inputs and the main derived values only."""
     require_whole(line)
-    values, rows = reader.evaluate(line), []
+    values, planned, rows = reader.evaluate(line), line.planned_parameters(), []
     for name, parameter in line.parameters().items():
-        model = line.blueprint.parameters.get(name)
+        model = planned.get(name)
         trivial = name.endswith("_per_unit") and values[name] == 1
         if not brief or (parameter.is_input and not trivial) or name in line.model.headlines:
-            edited = model is None or parameter.value != model.definition
+            edited = model is None or parameter.value != model.value
             follows = name == DELIVERED and line.follows_nodes
             rows.append(
                 {

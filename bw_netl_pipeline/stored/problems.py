@@ -37,9 +37,9 @@ def same_amount(stored: object, calculated: float) -> bool:
 
 def missing_parts(line: StoredLine) -> list[Problem]:
     problems = []
-    if gone := [code for code in line.blueprint.activities if code not in line.rows.activities]:
+    if gone := [code for code in line.codes if code not in line.rows.activities]:
         problems.append(Problem(line.name, "deleted activity", f"the activity {', '.join(gone)} was deleted."))
-    if lost := [name for name in line.blueprint.parameters if name not in line.rows.parameters]:
+    if lost := [name for name in line.planned_parameters() if name not in line.rows.parameters]:
         named = ", ".join(lost[:3]) + (f" and {len(lost) - 3} more" if len(lost) > 3 else "")
         problems.append(Problem(line.name, "lost parameters", f"it has lost its parameters {named}."))
     return problems
@@ -51,8 +51,8 @@ def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
 
 
 def stale_exchanges(reader: Reader, line: StoredLine) -> list[ExchangeRow]:
-    ours = [each for each in line.rows.exchanges if each.formula and not each.in_users_group]
-    return [each for each in ours if not same_amount(each.data.get("amount"), reader.amount(each, line))]
+    scope, ours = reader.scope(line), [each for each in line.rows.exchanges if each.formula and not each.in_users_group]
+    return [each for each in ours if not same_amount(each.data.get("amount"), reader.amount_in(scope, each))]
 
 
 def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
@@ -163,7 +163,10 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
                 reader.sound_structures.add((_structure(line), thorough))
     try:
         values = reader.evaluate(line)
-        outdated = [name for name, row in line.rows.parameters.items() if not same_amount(row.amount, values[name])]
+        differing = [
+            (row.amount, values[name]) for name, row in line.rows.parameters.items() if row.amount != values[name]
+        ]
+        outdated = not all(same_amount(*pair) for pair in differing)
         if stale_exchanges(reader, line) or outdated:
             message = "its stored amounts are stale, so plain Brightway gives an outdated score."
             problems.append(Problem(line.name, "stale amounts", message))

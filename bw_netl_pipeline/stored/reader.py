@@ -26,6 +26,7 @@ from ..brightway.projects import current_project, reload_metadata, require_usabl
 from ..brightway.rows import ExchangeRow, ParameterRow, read_many, read_parameters, registrations, stray_registrations
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
+from ..garbage import collector_paused
 from ..linking.catalog import DATABASE
 from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
@@ -96,6 +97,7 @@ class Reader:
             self._read_lines(self._expected.pop(database) if name in self._expected[database] else [name], database)
         return self._lines[database, name]
 
+    @collector_paused()
     def _read_lines(self, names: Iterable[str], database: str) -> None:
         groups = {name: group_of(name, database) for name in sorted(names) if (database, name) not in self._lines}
         found, lines = read_many(database, {group: codes_of(name) for name, group in groups.items()}), []
