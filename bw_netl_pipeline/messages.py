@@ -9,12 +9,24 @@ from typing import Any
 from .errors import PipelineWarning
 
 logger = logging.getLogger("bw_netl_pipeline")
+_shown: set[str] = set()
 
 
 def notice(text: str) -> None:
     """Tell the user of a choice or an assumption."""
     # Python shows nothing below this level unless logging has been configured.
     logger.warning("%s", text)
+
+
+def notice_once(text: str) -> None:
+    """The same, for what holds from call to call."""
+    if text not in _shown:
+        _shown.add(text)
+        notice(text)
+
+
+def forget_shown() -> None:
+    _shown.clear()
 
 
 def warn(text: str) -> None:

@@ -21,6 +21,12 @@ CO2_LINES = (
 )
 # Per tonne: steel, electricity in kWh, leakage and venting, as premise ships them.
 VOLKART = {200: (0.228, 0, 0.052, 0), 400: (0.456, 7.78, 0.104, 0)}
+PUBLISHED_GAS = (
+    ("ESU 2021: DE, GB, NL, NO, RO", 0.338, 0.70, 0.166),
+    ("ESU 2021: RU, US, DZ, LY, NG, QA", 0.820, 1.7, 1.78),
+    ("USLCI, US average", 0.43, 0.89, 4.57),
+    ("GREET, US average, as if all its CO2 were exhaust", "about 1.3", "about 2.7", 0.81),
+)
 CLIMATE = "ipcc 2021 gwp100"
 
 
@@ -111,6 +117,19 @@ def published_co2() -> str:
     return _table(["Line", "Inventory", "Steel [kg/t]", "Electricity [kWh/t]", "Leaked [kg/t]", "Vented [kg/t]"], rows)
 
 
+def published_gas() -> str:
+    import bw_netl_pipeline as netl
+
+    rows, older = [], {"pressure_bar": 75, "turbine_efficiency": 0.262, "diameter_in": 56}
+    cases = [("This model: 4,100 t/day, the mean US kilometre", 4100, {}), ("30,000 t/day", 30_000, {})]
+    for label, tonnes, inputs in (*cases, ("An older trunk: 56 in, 66,000 t/day, 75 bar, 26.2%", 66_000, older)):
+        line = netl.add_gas_line(f"gas {tonnes}", length_km=1000, flow_t_per_day=tonnes, tortuosity=0, **inputs)
+        values = line.parameters()["value"]
+        fuel_mj, methane_g = values["station_mj"], 1000 * values["leaked_ch4_kg"]
+        rows.append([label, f"{fuel_mj:.2f}", f"{100 * values['fuel_share']:.2g}", f"{methane_g:.2g}"])
+    return _table(["Per 1,000 km", "Fuel [MJ/tkm]", "Fuel [%]", "Methane [g/tkm]"], [*rows, *PUBLISHED_GAS])
+
+
 def regenerated(page: Path) -> str:
     def fill(match: re.Match[str]) -> str:
         return f"<!-- generated: {match[1]} -->\n{globals()[match[1]]()}\n<!-- end -->"
@@ -120,7 +139,7 @@ def regenerated(page: Path) -> str:
 
 def main() -> None:
     import bw_netl_pipeline as netl
-    from bw_netl_pipeline.project.linking import make_demo
+    from bw_netl_pipeline.project.adding import make_demo
 
     make_demo("manual", print)
     for page in DOCS.glob("*.md"):

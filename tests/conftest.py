@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.messages import forget_shown
 from tests import support
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -16,6 +17,11 @@ settings.load_profile("quick")
 def _quick_project_switches():
     # bw2data 4 collects garbage on every switch, and would scan all imported modules each time.
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _nothing_shown_yet():
+    forget_shown()
 
 
 @pytest.fixture

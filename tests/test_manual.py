@@ -47,12 +47,12 @@ def test_samples_run(page, tmp_path, monkeypatch):
                 result = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert (program, result.exit_code) == ("netl-pipeline", 0), result.stderr
     if page.name == "example.md":
-        direct, detour = namespace["scores"]["transport"]
+        direct, detour = namespace["scores"]["transport_score"]
         assert detour / direct == pytest.approx(165 / 140, rel=1e-6)
         assert (0.06 / namespace["scores"]["score"] > 0.9).all()
 
 
-@pytest.mark.parametrize("name", ["api.md", "parameters.md", "engineering.md"])
+@pytest.mark.parametrize("name", ["api.md", "parameters.md", "engineering.md", "gas.md"])
 def test_generated_parts_are_true(project, name):
     page = support.ROOT / "docs" / name
     regenerated = runpy.run_path(str(support.ROOT / "docs" / "generate.py"))["regenerated"]

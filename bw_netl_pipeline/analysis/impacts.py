@@ -12,6 +12,7 @@ from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
 from ..models.registry import process_keys
+from ..parameters.units import HEATING_VALUE
 from ..project.line import Lines, read_lines
 from ..stored.line import StoredLine
 from ..stored.networks import revision_of, with_segments
@@ -82,7 +83,9 @@ def lcia(lines: Lines = None, *, methods: Methods = None, process: str | None = 
 
     `methods` takes words such as "ipcc 2021 gwp100" or "traci", Brightway's tuples, or a list of either.
     `score` is in `unit`, for one `per` of the activity, and is the sum of `direct` and `upstream`.
-    It is also the sum of `supply`, such as capture and compression, and `transport`, which alone goes per tonne-km.
+    It is also the sum of `supply_score`, such as capture and compression, and `transport_score`, which alone
+    goes per tonne-km.
+    A fuel also has `per_mj`, on its net heating value, and `per_mj_gross`.
     A network that is named comes with a row for each segment. Caveats are in `attrs["notes"]`.
     """
     return _tabulate(lines, methods, process, lambda *found: score_table(*found, segments=lines is not None))
@@ -133,10 +136,39 @@ def _parts(system: System, target: Target) -> dict[tuple[str, str, str], Any]:
     return parts
 
 
-def _is_supply(system: System, line: str, process: str, source: str) -> bool:
-    """Whether a part of a score is that of bringing the fluid to the inlet."""
-    model = system.foreground.lines[line].model
-    return model.fluid.enters_by(source) or (model.supply is not None and model.supply.process == process)
+def _supply(system: System, target: Target, parts: dict[tuple[str, str, str], Any]) -> Any:
+    """The part of a score that is not transport: that of bringing the fluid to the inlet."""
+    line, nothing = target[0], np.zeros(len(system.methods))
+
+    def is_supply(name: str, process: str) -> bool:
+        supply = system.foreground.lines[name].model.supply
+        return supply is not None and process in (supply.process, *supply.behind)
+
+    if line.model.fluid.source:
+        # It includes the source of what is lost on the way.
+        found = (part for key, part in parts.items() if line.model.fluid.enters_by(key[2]) or is_supply(*key[:2]))
+        return sum(found, nothing)
+    if is_supply(line.name, process_of(target)):
+        return system.total(line.key(target[1]))
+    if line.key(target[1]) != line.key():
+        return nothing
+    # Transport is an activity of its own here, and bears the supply of what it loses.
+    product = system.foreground.vertices[line.key()]
+    inputs = [edge for edge in product.edges if not edge.is_flow and system.foreground.vertices[edge.target].line]
+    supplied = [edge for edge in inputs if is_supply(*split_code(edge.target[1]))]
+    made = sum(edge.amount for edge in product.own_product) or 1
+    if not supplied and LENGTH not in line.model.parameters:
+        return nothing + np.nan
+    return sum((edge.amount / made * system.total(edge.target) for edge in supplied), nothing)
+
+
+def _net_mj_per_kg(system: System, line: StoredLine) -> float:
+    """NaN for a fluid that is no fuel. A network's is the mean of its segments', by tonnage."""
+    if not (line.model.fluid.measures and line.model.fluid.measures.net_mj_per_kg):
+        return np.nan
+    segments = [system.reader.evaluate(each) for each in with_segments(system.reader, [line])[:-1]]
+    values = segments or [system.reader.evaluate(line)]
+    return np.average([each[HEATING_VALUE] for each in values], weights=[each.get(DELIVERED, 1) for each in values])
 
 
 def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
@@ -168,8 +200,10 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     direct = sum((part for (*_, source), part in parts.items() if source == DIRECT), nothing)
     upstream = sum((part for (*_, source), part in parts.items() if source != DIRECT), nothing)
     # Supply does not grow with distance, so dividing it by the length would favour long lines.
-    supply = sum((part for key, part in parts.items() if _is_supply(system, *key)), nothing)
-    carriage = sum((part for key, part in parts.items() if not _is_supply(system, *key)), nothing)
+    supply = _supply(system, target, parts)
+    carriage = totals - supply
+    per_mj = rates["per_tonne"] / 1000 / _net_mj_per_kg(system, line)
+    net_over_gross = line.model.fluid.measures.net_over_gross if line.model.fluid.measures else np.nan
     revision = revision_of(system.reader, line)
     return [
         {
@@ -186,8 +220,10 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
             "background": line.record.background,
             "note": method_note(method, screening=screening),
             "revision": revision,
-            "supply": supply[index],
-            "transport": carriage[index],
+            "supply_score": supply[index],
+            "transport_score": carriage[index],
+            "per_mj": totals[index] * per_mj,
+            "per_mj_gross": totals[index] * per_mj * net_over_gross,
         }
         for index, method in enumerate(system.methods)
     ]

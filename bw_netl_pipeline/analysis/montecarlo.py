@@ -22,7 +22,7 @@ from .foreground import Edge
 from .impacts import Target, per_of, process_of, revisions_of, targets_of
 from .methods import Methods
 from .system import System
-from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_draws
+from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 _MOST_COMPARED = 30  # pairs grow with the square of the lines
@@ -98,7 +98,9 @@ def simulate(
     if unknown := [name for name in independent if name not in sampled]:
         raise InputError(f"{unknown[0]!r} is not among the inputs with a distribution. {choices(unknown[0], sampled)}")
     providers = len(system.background.providers) if background else 0
-    members = max(sum(len(factor.members) for factor in each) for each in factors)
+    members = max(
+        sum(len(f.members if f.label in independent else by_distribution(f)) for f in each) for each in factors
+    )
     require_room(iterations, len(system.methods) * (len(targets) + providers) + members, "Use fewer iterations.")
     unit_scores, returns = _draw_background(system, iterations, seed) if providers else ({}, {})
     scores: dict[tuple[str, str], Any] = {}
@@ -113,7 +115,7 @@ def simulate(
             for index, (member, uncertainty) in enumerate(factor.members):
                 shares = _generator(seed, f"{factor.label}/{line.name}/{index}").random(iterations)
                 draws[member] = quantiles(uncertainty, shares, factor.label)
-        outcome = run_draws(batch, iterations, draws, unit_scores=unit_scores)
+        outcome = run_within_model(batch, iterations, draws, _generator(seed, "again"), unit_scores=unit_scores)
         outcome.require_valid(f"draws of {line.name!r}", "Bound the distributions, or set the inputs that you know.")
         for text, count in outcome.cautions.items():
             if count < iterations:

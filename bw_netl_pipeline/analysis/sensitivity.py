@@ -20,7 +20,16 @@ from .impacts import Target, per_of, revisions_of
 from .methods import Methods
 from .scenarios import read_range
 from .system import System
-from .uncertain import Factor, by_distribution, factors_of, fixed_inputs, label_of, require_count, run_draws
+from .uncertain import (
+    Factor,
+    by_distribution,
+    factors_of,
+    fixed_inputs,
+    label_of,
+    require_count,
+    run_draws,
+    run_within_model,
+)
 
 Ranges = Mapping[str, Any] | None
 _Z_95 = 1.959964
@@ -90,7 +99,7 @@ def sensitivity(
             f"Nothing in the line {target[0].name!r} has a distribution. Give ranges, such as "
             "length=100km:300km, or store distributions with set_uncertainty."
         )
-    table = sobol_table(batch, factors, samples, seed)
+    table = sobol_table(batch, factors, samples, seed, are_given=_given(ranges))
     varied = [factor.label for factor in factors]
     held = [name for name in (*fixed_inputs(batch), *(f.label for f in factors_of(batch))) if name not in varied]
     notes.append(f"Held fixed: {'; '.join([*held, 'the background'])}.")
@@ -99,11 +108,13 @@ def sensitivity(
     return table
 
 
-def sobol_table(batch: Batch, factors: list[Factor], samples: int, seed: int) -> pd.DataFrame:
+def sobol_table(
+    batch: Batch, factors: list[Factor], samples: int, seed: int, *, are_given: bool = False
+) -> pd.DataFrame:
     from scipy.stats import qmc, sobol_indices
 
     count, methods = len(factors), batch.system.methods
-    members = sum(len(factor.members) for factor in factors)
+    members = sum(len(by_distribution(factor)) for factor in factors)
     require_room(samples * (count + 2), members + 4 * len(methods), "Use fewer samples, inputs or methods.")
     shares = qmc.Sobol(2 * count, seed=seed, bits=64).random(samples).T
     draws: dict[Any, Any] = {}
@@ -113,7 +124,8 @@ def sobol_table(batch: Batch, factors: list[Factor], samples: int, seed: int) ->
         for uncertainty, alike in by_distribution(factor):
             pair = [quantiles(uncertainty, shares[row], factor.label) for row in (index, count + index)]
             draws |= dict.fromkeys(alike, np.concatenate([pair[sample] for sample in layout]))
-    outcome = run_draws(batch, samples * (count + 2), draws)
+    runs = samples * (count + 2)
+    outcome = run_draws(batch, runs, draws) if are_given else run_within_model(batch, runs, draws, None)
     outcome.require_valid("samples", "Narrow the ranges.")
     for text, outside in outcome.cautions.items():
         warn(f"In {outside / (samples * (count + 2)):.0%} of the samples {text}.")

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..brightway.names import GROUP_PREFIX
 from ..errors import InputError
 from ..garbage import collector_paused
 from ..messages import warn
-from ..parameters.distributions import quantiles, uncertainty_of
+from ..parameters.distributions import is_shipped, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
 from ..stored.record import split_code
 from .batch import Batch, Outcome
@@ -95,6 +97,39 @@ def run_draws(batch: Batch, count: int, draws: Mapping[Variable | Edge, Any], **
     inputs = {member: values for member, values in draws.items() if not isinstance(member, Edge)}
     amounts = {member: values for member, values in draws.items() if isinstance(member, Edge)}
     return batch.run(count, inputs, amounts, **options)
+
+
+def run_within_model(
+    batch: Batch, count: int, draws: Mapping[Variable | Edge, Any], random: np.random.Generator | None, **options: Any
+) -> Outcome:
+    """Run draws, and keep the shipped ranges from leading beyond the model, as for a line near its largest size.
+
+    In an invalid draw, those inputs are taken from a valid one that `random` picks, or else keep their values.
+    """
+    outcome = run_draws(batch, count, draws, **options)
+    invalid, valid = outcome.failures.codes != 0, np.flatnonzero(outcome.failures.codes == 0)
+    if not invalid.any() or not (shipped := [each for each in _shipped(batch) if each in draws]):
+        return outcome
+    donors = random.choice(valid, invalid.sum()) if random and len(valid) else None
+    mended, shared = dict(draws), dict[tuple[int, float], Any]()
+    for variable in shipped:
+        value = float(batch.system.reader.values[variable])
+        if (key := (id(draws[variable]), value)) not in shared:
+            shared[key] = draws[variable].copy()
+            shared[key][invalid] = value if donors is None else draws[variable][donors]
+        mended[variable] = shared[key]
+    second = run_draws(batch, count, mended, **options)
+    if not second.failures.codes.any():
+        cause = outcome.failures.reasons[1].partition(". ")[0]
+        remedy = "were left at their defaults" if donors is None else "were drawn again"
+        warn(f"In {invalid.mean():.1%} of the draws, the shipped ranges led beyond the model ({cause}), and {remedy}.")
+    return second
+
+
+def _shipped(batch: Batch) -> list[Variable]:
+    reader = batch.system.reader
+    rows = ((line, name, row) for line in batch.lines for name, row in line.rows.parameters.items())
+    return [(reader.scope(line), name) for line, name, row in rows if is_shipped(row.data)]
 
 
 def require_count(name: str, value: Any, least: int) -> int:

@@ -67,7 +67,7 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
 
     table = _flagged(table)
     blocks = table.groupby(["line", "process"], sort=False)
-    bases = ["per_tonne", "per_tonne_km", "per_year"]
+    bases = ["per_tonne", *["per_mj"] * int(table["per_mj"].notna().any()), "per_tonne_km", "per_year"]
     if len(blocks) > _MOST_BLOCKS or SERVICE in set(table["process"]):
         for (method, unit), rows in table.groupby(["method", "unit"], sort=False):
             out.table(rows[["line", "process", "score", "per", *bases]], f"{method} [{unit}]")
@@ -84,8 +84,10 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
             title,
             lead=_METHOD,
         )
-        if rows["supply"].any() and first["per"] == "kg":
-            split = rows[["method", "unit"]].assign(supply=1000 * rows["supply"], transport=1000 * rows["transport"])
+        if rows["supply_score"].any() and first["per"] == "kg":
+            split = rows[["method", "unit"]].assign(
+                supply=1000 * rows["supply_score"], transport=1000 * rows["transport_score"]
+            )
             out.table(split, f"{line}: supply and transport, per tonne", lead=_METHOD)
 
 

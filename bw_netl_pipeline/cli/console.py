@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
-from ..messages import logger, notice
+from ..messages import forget_shown, logger, notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -162,6 +162,7 @@ def running(project: str | None) -> Iterator[Output]:
     """Open the project, and turn a user's mistake into one message and a non-zero exit."""
     out, messages = Output(sys.stdout), _Once()
     logger.addHandler(messages)
+    forget_shown()
     try:
         with redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -46,7 +46,7 @@ def _either(options: Sequence[Fluid | Model]) -> str:
     return " or ".join([f"{options[0].key} (the default)", *(each.key for each in options[1:])])
 
 
-_MODEL_HELP = f"For {fluids()[0].name}: {_either(models_of(fluids()[0]))}."
+_MODEL_HELP = f"For {fluids()[0].name}: {_either(models_of(fluids()[0]))}. For another kind it follows from the inputs."
 
 
 def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) -> None:
@@ -116,7 +116,7 @@ def add(
     project: Project,
     name: Annotated[str | None, typer.Argument(help="The new line's name.", metavar="[NAME]")] = None,
     length: Annotated[str | None, text_option("Such as 160km or 100mi.", "QUANTITY")] = None,
-    flow: Annotated[str | None, text_option('The design flow, such as "3 Mt/yr" or "8000 t/day".', "QUANTITY")] = None,
+    flow: Annotated[str | None, text_option('The design flow, such as "3 Mt/yr" or "15 bcm/yr".', "QUANTITY")] = None,
     kind: Annotated[str, text_option(f"The fluid: {_either(fluids())}.", "KIND")] = fluids()[0].key,
     model: Annotated[str | None, text_option(_MODEL_HELP, "MODEL")] = None,
     revision: Annotated[int | None, text_option("The model's revision; by default the newest.", "NUMBER")] = None,

@@ -10,7 +10,6 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from ..models.registry import first_lines
 from .analyses import show_scores
 from .console import Output, quoted, running, tell, text_option
 
@@ -28,13 +27,13 @@ def demo(
         str, text_option("The project to make; by default netl-demo.", "PROJECT", "--project", "-p")
     ] = "netl-demo",
 ) -> None:
-    """Make a demo project, offline, and score its two lines."""
+    """Make a demo project, offline, and score its lines."""
     tell("Loading Brightway ...")
     with running(None) as out:
-        from ..project.linking import make_demo
+        from ..project.adding import make_demo
 
-        make_demo(project, lambda step: tell(f"{step} ..."))
-        show_scores(out, netl.lcia(list(first_lines())))
+        names = make_demo(project, lambda step: tell(f"{step} ..."))
+        show_scores(out, netl.lcia(names))
         out.text(f"These lines are in the Brightway project {project!r}. Try next:")
         for command in _NEXT:
             out.text(f"  netl-pipeline {command.format(quoted(project))}")

@@ -96,7 +96,10 @@ class Writer:
                 f"The line {request.name!r} has revision {old.revision}, and keeps it. `upgrade` moves it to the "
                 "newest. For another revision, add a second line."
             )
+        require_needs(new, request.values, apart_from=old.parameters)
         self._shape(draft.record, request)
+        if draft.record.is_segment and new.service is None:
+            raise InputError(f"The line {request.name!r} is a segment, and the model {new.key!r} cannot be one.")
         if request.wishes or new is not old or draft.record != stored.record:
             self.change_model(draft, stored, new, request.wishes)
         return draft
@@ -218,12 +221,16 @@ def require_new(writer: Writer, name: str) -> None:
         raise ProjectError(f"The line {name!r} exists already. Change it with `set`, or choose another name.")
 
 
-def require_needs(model: Model, values: Mapping[str, object]) -> None:
+def require_needs(model: Model, values: Mapping[str, object], *, apart_from: Collection[str] = ()) -> None:
     """Refuse a line without the inputs for which no default makes sense."""
-    given = {one.name for one in find_inputs(list(values), parameters_of(model))}
-    for name, example in model.needs.items():
-        if name not in given:
-            raise InputError(f"A {model.fluid.name} line needs a {model.parameters[name].short}, such as {example!r}.")
+    if needed := [name for name in model.needs if name not in apart_from]:
+        given = {one.name for one in find_inputs(list(values), parameters_of(model))}
+        shorts = " and ".join(f"a {model.parameters[name].short}" for name in needed)
+        for name in (name for name in needed if name not in given):
+            raise InputError(
+                f"A {model.fluid.name} line needs a {model.parameters[name].short}, such as {model.needs[name]!r}: "
+                f"the {model.key} model takes {'both ' * (len(needed) == 2)}{shorts}."
+            )
 
 
 def asked_model(fluid: Fluid, current: Model | None, key: object, revision: object) -> Model:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..parameters.schema import Parameter, Process
+from ..parameters.units import Substance
 
 # In every model, these quantities have these names.
 LENGTH, FLOW, DELIVERED, DIAMETER = "length_km", "flow_t_per_day", "delivered_t_per_year", "diameter_in"
@@ -25,6 +26,7 @@ class Supply:
     """The process that brings the fluid to a line's inlet. It counts once in a network, and not per tonne-km."""
 
     process: str
+    behind: tuple[str, ...] = ()  # the processes that serve it alone
     switch: str = ""  # the input that leaves it out while it is 0
     level: str = ""  # 0 or 1. What passes from a segment of 0 to one of 1 needs the supply of that one too
     source_only: tuple[str, ...] = ()  # inputs that should be 0 in a segment that another one feeds
@@ -34,6 +36,7 @@ class Supply:
 class Fluid:
     key: str  # as in --kind
     name: str  # as in "a tonne of CO2"
+    measures: Substance | None = None
     source: Source | None = None
     network: Process | None = None  # 1 kg that a network of its lines delivers
     mixed_models: str = ""  # the caveat for results in which its lines have different models
@@ -59,6 +62,7 @@ class Model:
     headlines: tuple[str, ...] = ()  # the calculated values that are shown with the inputs
     sources: tuple[str, ...] = ()
     first_line: str = ""  # the name of the line that `install` writes with it
+    demo_line: str = ""  # the name of one that the demo adds, with the examples in `needs`
     absent: Mapping[str, str] = field(default_factory=dict)  # why it lacks inputs that users may expect
     faults: str = ""  # what a later revision corrects
 

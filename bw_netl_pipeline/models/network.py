@@ -7,17 +7,18 @@ import numpy as np
 
 from ..parameters.formulas import Value
 from ..parameters.schema import Parameter, positive
+from ..parameters.units import Substance
 from .model import DELIVERED
 
 YEARS_PER_KG = "years_per_kg"
 
 
 # fmt: off
-def network_parameters(fluid: str) -> tuple[Parameter, ...]:
+def network_parameters(fluid: str, measures: Substance | None = None) -> tuple[Parameter, ...]:
     return (
         Parameter(DELIVERED, 1, "t/yr",
                   f"{fluid} that leaves the network in a year: given, or from the segments' end nodes", "added",
-                  positive(1e11), short="delivered"),
+                  positive(1e11), short="delivered", substance=measures),
         Parameter(YEARS_PER_KG, "1 / (delivered_t_per_year * 1000)", "yr/kg",
                   "Service of each segment per kg delivered", "added"),
     )

@@ -39,6 +39,15 @@ LAID_LENGTH = Parameter("laid_length_km", "length_km * (1 + tortuosity)", "km", 
 DESIGN_FLOW = Parameter("flow_kg_per_s", "flow_t_per_day * 1000 / 86400", "kg/s", "Design flow", "added")
 
 
+def amortization(fluid: str) -> tuple[Parameter, ...]:
+    return (
+        Parameter("delivered_t_per_year", "flow_t_per_day * 365.25 * capacity_factor", "t/yr",
+                  f"{fluid} delivered in a year", "added"),
+        Parameter("pipelines_per_kg", "1 / (delivered_t_per_year * 1000 * lifetime_years)", "1/kg",
+                  "Share of the pipeline that 1 kg bears", "added"),
+    )
+
+
 def required_bore() -> tuple[Parameter, ...]:
     """From `darcy_m5`, the bore to the fifth power over the friction factor, to `required_bore_in`."""
     steps = [Parameter("bore_step_0_m", "(0.012 * darcy_m5) ** 0.2", "m",

@@ -11,10 +11,11 @@ from .co2.engineering_1 import ENGINEERING_1
 from .co2.engineering_2 import ENGINEERING_2
 from .co2.netl import NETL
 from .gas.delivery import GAS
+from .gas.transmission import TRANSMISSION
 from .model import FLOW, LENGTH, NETWORK, Fluid, Model
 
 # A fluid's first model is its default, and the first fluid is the default kind.
-_MODELS: list[Model] = [NETL, ENGINEERING_1, ENGINEERING_2, GAS]
+_MODELS: list[Model] = [NETL, ENGINEERING_1, ENGINEERING_2, GAS, TRANSMISSION]
 
 
 @contextmanager

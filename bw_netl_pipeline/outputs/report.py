@@ -20,12 +20,11 @@ from ..analysis.montecarlo import simulate
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.uncertain import require_count
-from ..errors import InputError
+from ..errors import PipelineError
 from ..linking.roles import sources
 from ..messages import progress, warn
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
 from ..models.registry import fluids
-from ..parameters.formulas import UnsupportedFormula
 from ..project.line import Lines, read_lines
 from ..readers.sheets import PathLike
 from ..stored.line import StoredLine
@@ -134,7 +133,7 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
     members = with_segments(reader, [line])
     try:
         swings = swing_table(Batch(system, line.key()), target, None)
-    except UnsupportedFormula:
+    except PipelineError:  # the uncertainty section gives the cause
         swings = None
     return {
         "name": line.name,
@@ -215,7 +214,7 @@ def _uncertainty(
 ) -> dict[str, Any]:
     try:
         result = simulate(system, targets, iterations, seed, background=background)
-    except InputError as error:  # a formula that cannot be sampled, or draws beyond the model
+    except PipelineError as error:  # a formula that cannot be sampled, or draws beyond the model
         return {"obstacle": str(error)}
     lead = result.summary[result.summary["method"] == system.methods[0].label]
     varies = bool((lead["std"] > 0).any())

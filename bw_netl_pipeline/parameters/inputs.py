@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError, choices
+from ..messages import notice_once
 from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
 from .guards import range_message
 from .schema import Parameter
-from .units import factor, offset, split_quantity, tidy
+from .units import HEATING_VALUE, assumption, factor, offset, split_quantity, tidy
 
 
 class Parameters(dict[str, Parameter]):
@@ -43,6 +44,8 @@ class Input:
     def scale(self, unit: str) -> float:
         """The factor from `unit`, which may be empty, to the parameter's own."""
         if unit:
+            if assumed := assumption(unit, self.parameter.unit, self.parameter.substance):
+                notice_once(f"{self.name} from {unit}: {assumed}.")
             return factor(unit, self.parameter.unit, self.parameter.substance)
         if self.spelled == self.parameter.short:
             raise InputError(f"it needs a unit. Add one, such as {self.parameter.unit}, or use {self.name}")
@@ -86,12 +89,20 @@ class Input:
             raise InputError(f"Cannot use {self.spelled}={value!r}: {error}.") from None
 
 
+def _with_heating_value(parameter: Parameter, parameters: Mapping[str, Parameter]) -> Parameter:
+    """A flow by energy is converted at the line's own heating value."""
+    own = parameters.get(HEATING_VALUE)
+    if parameter.substance is None or own is None or isinstance(own.value, str) or not own.value > 0:
+        return parameter
+    return replace(parameter, substance=replace(parameter.substance, net_mj_per_kg=own.value))
+
+
 def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
     inputs = [parameter for parameter in parameters.values() if parameter.is_input]
     # A parameter's own name goes before any other's alias.
     for parameter in sorted(inputs, key=lambda each: each.name != spelled):
         if spelled in spellings(parameter):
-            return Input(spelled, parameter)
+            return Input(spelled, _with_heating_value(parameter, parameters))
     meant = next((each.name for each in parameters.values() if spelled in spellings(each)), None)
     absent = getattr(parameters, "absent", {}).get(spelled)
     if meant and not (absent and meant == spelled and parameters[meant].bounds is None):
@@ -116,6 +127,10 @@ def read_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]
     >>> read_inputs({"length": "100 mi"}, {"length_km": Parameter("length_km", 1, "km", "", "added", short="length")})
     {'length_km': 160.9344}
     """
+    if HEATING_VALUE in given:
+        heating_value = find_input(HEATING_VALUE, parameters)
+        new = replace(heating_value.parameter, value=heating_value.read(given[HEATING_VALUE]))
+        parameters = Parameters({**parameters, HEATING_VALUE: new}, getattr(parameters, "absent", {}))
     return {one.name: one.read(given[one.spelled]) for one in find_inputs(list(given), parameters)}
 
 

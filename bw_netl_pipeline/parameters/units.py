@@ -8,6 +8,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -17,10 +18,15 @@ from ..errors import InputError
 
 @dataclass(frozen=True)
 class Substance:
-    """What turns a volume of a fluid into its mass."""
+    """What turns a volume of a fluid, or its energy, into its mass."""
 
     kg_per_scf: float  # at 60 F and 1 atm
+    kg_per_m3: float | None = None  # at 15 C and 1 atm
+    net_mj_per_kg: float | None = None  # unless the line has a HEATING_VALUE
+    net_over_gross: float = 1.0
 
+
+HEATING_VALUE = "heating_value_mj_per_kg"
 
 _SPELLINGS = {
     "kilometer": "km kms kilometer kilometers kilometre kilometres",
@@ -40,17 +46,33 @@ _SPELLINGS = {
     "1e6 * metric_ton": "megatonne megatonnes milliontonnes milliont mmt",
     "SCF": "scf",
     "1e3 * SCF": "mscf mcf",
-    "1e6 * SCF": "mmscf mmcf",
+    "1e6 * SCF": "mmscf mmcf millionscf millioncubicfeet",
+    "1e9 * SCF": "bcf bscf",
+    "1e12 * SCF": "tcf",
     "second": "s sec second",
     "hour": "h hr hour",
     "day": "d day days",
     "year": "a y yr yrs year years annum",
-    "meter ** 3": "m3 m^3 sm3 cubicmeter cubicmetre",
+    "meter ** 3": "m3 m^3 sm3 scm cubicmeter cubicmetre",
+    "288.15 / 273.15 * meter ** 3": "nm3",  # at 0 C
+    "1e6 * meter ** 3": "millionm3 millionsm3 millioncubicmeters millioncubicmetres miom3 mm3 msm3 mcm mmcm mmscm",
+    "1e6 * 288.15 / 273.15 * meter ** 3": "millionnm3 mnm3",
+    "1e9 * meter ** 3": "bcm bscm gsm3 billionm3 billioncubicmeters billioncubicmetres",
     "liter": "l litre liter",
     "megajoule": "mj megajoule",
     "gigajoule": "gj gigajoule",
     "kilowatt_hour": "kwh kilowatthour",
     "megawatt_hour": "mwh megawatthour",
+    "gigawatt_hour": "gwh",
+    "terawatt_hour": "twh",
+    "terajoule": "tj",
+    "petajoule": "pj",
+    "1e6 * Btu": "dth dekatherm dekatherms mmbtu",
+    "1e9 * Btu": "mdth",
+    "1e12 * Btu": "mmdth",
+    "kilowatt": "kw",
+    "megawatt": "mw",
+    "gigawatt": "gw",
     "metric_ton * kilometer": "tkm tonkilometer tonnekm tonnekilometre metricton*km",
     "psi": "psi",
     "bar": "bar",
@@ -66,6 +88,9 @@ _SPELLINGS = {
 _PINT_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _RATES = {"mtpa": "mt/yr", "mtpy": "mt/yr", "mmtpa": "mt/yr", "ktpa": "kt/yr", "tpa": "t/yr", "tpy": "t/yr"}
 _RATES |= {"mmscfd": "mmscf/d", "mmcfd": "mmscf/d", "tpd": "ton/d", "tph": "ton/h"}
+_RATES |= {"bcfd": "bcf/d", "bcma": "bcm/yr", "bcmy": "bcm/yr", "mmscmd": "mmscm/d", "mcmd": "mcm/d"}
+_BASIS = re.compile(r"(?i)[\s_,(\[]+(net|lhv|ncv|gross|hhv|gcv)(?![a-z])[)\]]?")
+_FUEL_EXAMPLES = "bcm/yr, million m3/day, MMscf/d, Bcf/d, Dth/d, GWh/day, TWh/yr, GW or t/day"
 _EXAMPLES = {
     "km": "km, mi or m",
     "t/day": "t/day, short ton/day, t/h, kg/s, Mt/yr, Mtpa or MMscf/d",
@@ -90,7 +115,7 @@ def _parts(unit: str) -> list[str]:
 
 
 def _expression(unit: str) -> str | None:
-    top, *bottom = _parts(unit)
+    top, *bottom = _parts(_BASIS.sub("", unit))
     if top in ("ton", "tons"):
         raise InputError(
             f"{unit!r} is ambiguous, since the sources use both kinds of ton. "
@@ -125,28 +150,63 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-@cache
 def factor(unit: str, target: str, substance: Substance | None = None) -> float:
     """How many of `target` make one `unit`.
 
     >>> factor("mi", "km")
     1.609344
     """
+    return _conversion(unit, target, substance)[0]
+
+
+def assumption(unit: str, target: str, substance: Substance | None) -> str:
+    """The reference conditions or the heating value behind a conversion to mass; empty if it needs none."""
+    return _conversion(unit, target, substance)[1]
+
+
+def is_by_energy(unit: str, target: str, substance: Substance | None) -> bool:
+    return "heating value" in assumption(unit, target, substance)
+
+
+@cache
+def _conversion(unit: str, target: str, substance: Substance | None) -> tuple[float, str]:
     if _parts(unit) == _parts(target):
-        return 1.0
+        return 1.0, ""
     given, wanted = _expression(unit), _expression(target)
-    remedy = f"Use {_EXAMPLES.get(target, target)}"
+    is_fuel = substance is not None and substance.net_mj_per_kg is not None
+    remedy = f"Use {_FUEL_EXAMPLES if is_fuel else _EXAMPLES.get(target, target)}"
     if given is None:
         raise InputError(f"{unit!r} is not a known unit. {remedy}")
-    expression = f"({given}) / ({wanted})"
-    if substance:
-        expression = expression.replace("SCF", f"({substance.kg_per_scf} * kilogram)")
-    ratio = (
-        _registry().Quantity(_registry().parse_expression(expression)) if wanted and "SCF" not in expression else None
-    )
-    if ratio is None or not ratio.dimensionless:
-        raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
-    return tidy(ratio.to("dimensionless").magnitude)
+    for expression, assumed in _readings(given, unit, substance) if wanted else ():
+        ratio = _registry().Quantity(_registry().parse_expression(f"({expression}) / ({wanted})"))
+        if ratio.dimensionless:
+            return tidy(ratio.to("dimensionless").magnitude), assumed
+    raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
+
+
+def _readings(given: str, unit: str, substance: Substance | None) -> Iterator[tuple[str, str]]:
+    """A unit as it stands, then as a mass by way of volume or energy, each with what that assumes."""
+    if "SCF" not in given:
+        yield given, ""
+    if substance is None:
+        return
+    if "SCF" in given:
+        mass = given.replace("SCF", f"({substance.kg_per_scf} * kilogram)")
+        yield mass, f"A standard cubic foot is {substance.kg_per_scf} kg, at 60 F and 1 atm"
+        return
+    if density := substance.kg_per_m3:
+        normal = f"; one at 0 C is {density * 288.15 / 273.15:.3f} kg" if "273.15" in given else ""
+        yield (
+            f"{given} * {density} * kilogram / meter ** 3",
+            f"A cubic metre is {density} kg, at 15 C and 1 atm{normal}",
+        )
+    if net := substance.net_mj_per_kg:
+        stated = _BASIS.search(unit)
+        is_net = stated is not None and stated[1].casefold() in ("net", "lhv", "ncv")
+        value, basis, other = (net, "net", "gross") if is_net else (net / substance.net_over_gross, "gross", "net")
+        hint = "" if stated else f". For the {other} one, write '{unit} {other}'"
+        text = f"Energy is counted at the {basis} heating value, {value:.4g} MJ/kg{hint}"
+        yield f"{given} / ({value} * megajoule / kilogram)", text
 
 
 def _reference(unit: str) -> str:

@@ -1,8 +1,9 @@
 """Add, find and remove lines."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..brightway.demo_project import prepare_demo_project
 from ..editing.removal import remove_lines
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer, require_needs, require_new
@@ -10,12 +11,12 @@ from ..errors import InputError
 from ..models.co2.fluid import CO2
 from ..models.gas.fluid import NATURAL_GAS
 from ..models.model import Model
-from ..models.registry import default_model, read_model
+from ..models.registry import default_model, first_lines, fluids, models_of, read_model
 from ..stored.networks import with_segments
 from ..stored.reader import Reader
 from ..stored.record import read_name, read_records
 from .line import Line, Lines, read_lines
-from .linking import read_wishes, require_roles
+from .linking import install, read_wishes, require_roles
 
 
 def add_line(
@@ -64,12 +65,20 @@ def add_gas_line(
     *,
     location: str | None = None,
     links: Mapping[str, Any] | None = None,
+    length: Any = None,
+    flow: Any = None,
+    model: str | None = None,
     revision: int | None = None,
     **values: Any,
 ) -> Line:
-    """Add a natural gas pipeline. Any input parameter can be given by name."""
-    model = read_model(NATURAL_GAS, default_model(NATURAL_GAS, values).key, revision)
-    return add_line(name, model, values, location, links)
+    """Add a natural gas pipeline of a given length and design flow, such as "1000 km" and "15 bcm/yr".
+
+    That is the model "transmission". With neither, it is the model "gas": the two published processes alone,
+    whatever the distance. Any other input parameter can be given by name.
+    """
+    values = _sizes(length, flow) | values
+    chosen = read_model(NATURAL_GAS, model or default_model(NATURAL_GAS, values).key, revision)
+    return add_line(name, chosen, values, location, links)
 
 
 def get_line(name: str) -> Line:
@@ -97,3 +106,15 @@ def remove(lines: Lines = None, *, everything: bool = False, segments: bool = Fa
         if segments:
             chosen = with_segments(change.reader, chosen)
         remove_lines(change, chosen, everything=everything)
+
+
+def make_demo(name: str, report_step: Callable[[str], None]) -> list[str]:
+    """Create the demo project, or finish it. What a user has changed in it stays. Return the names of its lines."""
+    prepare_demo_project(name, report_step)
+    report_step("Writing the lines")
+    install()
+    examples = {model.demo_line: model for fluid in fluids() for model in models_of(fluid) if model.demo_line}
+    for line in examples.keys() - read_records().keys():
+        model = examples[line]
+        add_line(line, model, {model.parameters[name].short: example for name, example in model.needs.items()})
+    return [*first_lines(), *examples]

@@ -16,6 +16,7 @@ from ..errors import InputError, ProjectError
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.model import Model
+from ..models.registry import default_model
 from ..parameters.inputs import find_inputs, read_distribution
 from ..stored.line import StoredLine
 from ..stored.networks import Inputs, revision_of
@@ -50,7 +51,7 @@ class Line:
 
     @property
     def model(self) -> str:
-        """One of "netl", "engineering", "gas" and "network"."""
+        """One of "netl", "engineering", "gas", "transmission" and "network"."""
         return self._read(Reader()).record.model
 
     @property
@@ -88,7 +89,7 @@ class Line:
         """Change inputs, the model or the location, and recalculate. On any error nothing changes.
 
         On a network, the model, the location and the segments' inputs change in every segment. Another
-        model comes in its newest revision, or in `revision`.
+        model comes in its newest revision, or in `revision`. A length and a flow make a gas line a transmission line.
         """
         wishes = Wishes(location=None if location is None else read_location(location))
         with transaction() as change:
@@ -96,6 +97,8 @@ class Line:
             segments = [name for name, *_ in line.record.segments]
 
             def new_model(each: StoredLine) -> Model | None:
+                if model is None and not each.model.needs and (sized := default_model(each.model.fluid, values)).needs:
+                    return sized  # a line that had no length and flow is given them
                 is_asked = model is not None or revision is not None
                 return asked_model(each.model.fluid, each.model, model, revision) if is_asked else None
 

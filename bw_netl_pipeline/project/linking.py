@@ -1,11 +1,10 @@
 """Install the first lines, and move lines to other backgrounds and providers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from ..brightway.demo_project import prepare_demo_project
 from ..editing.relink import Wishes, stored_defaults
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
@@ -119,10 +118,3 @@ def require_roles(wishes: Wishes, lines: list[StoredLine]) -> None:
     roles = sorted({role for line in lines for role in line.record.links})
     if unused := [role for role in wishes.pins if role not in roles]:
         raise LinkError(f"The role {unused[0]} is not used here. The roles are: {', '.join(roles)}.")
-
-
-def make_demo(name: str, report_step: Callable[[str], None]) -> None:
-    """Create the demo project, or finish it. What a user has changed in it stays."""
-    prepare_demo_project(name, report_step)
-    report_step("Writing the lines")
-    install()

@@ -17,6 +17,7 @@ from ..messages import notice, progress
 from ..models.model import FLOW, LENGTH, NETWORK, Fluid, Model
 from ..models.registry import default_model, fluids, network_model, parameters_of, read_fluid, read_model
 from ..parameters.inputs import read_inputs, spellings
+from ..parameters.units import HEATING_VALUE
 from ..project.line import Line
 from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
@@ -65,10 +66,11 @@ def add_lines(
     revision: int | None = None,
     **values: Any,
 ) -> ImportResult:
-    """Add a CO2 line for each row of a CSV, TSV or xlsx file or a DataFrame; update those that exist.
+    """Add a line for each row of a CSV, TSV or xlsx file or a DataFrame; update those that exist.
 
     `columns` maps a field to its header and `units` to its unit, as in `{"flow": "p_nom"}` and
-    `{"flow": "t/h"}`. `model`, `location` and any input serve the rows that give none. The lines become
+    `{"flow": "t/h"}`. `kind` is "co2" or "gas". `model`, `location` and any input serve the rows that give
+    none. The lines become
     a network, named after the file or by `network`, if the table has end nodes or `delivered` is given.
     All bad rows are reported at once, and then nothing is written.
     """
@@ -174,12 +176,14 @@ def _write_lines(writer: Writer, table: Table, defaults: _Defaults, shared: Wish
 def _model(key: str | None, existing: Record | None, defaults: _Defaults) -> Model:
     """A line keeps its model and revision, and a new segment takes the revision of its network."""
     current = existing.definition if existing else None
-    if current and current.fluid is defaults.fluid and not current.is_network and key in (None, current.key):
+    if current and current.fluid is defaults.fluid and LENGTH in current.parameters and key in (None, current.key):
         return asked_model(defaults.fluid, current, key, defaults.revision)
     key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
-    return read_model(
-        defaults.fluid, key, defaults.revisions.get(key) if defaults.revision is None else defaults.revision
-    )
+    revision = defaults.revisions.get(key) if defaults.revision is None else defaults.revision
+    model = read_model(defaults.fluid, key, revision)
+    if LENGTH not in model.parameters:
+        raise InputError(f"The model {key!r} has no length or flow, so it cannot be read from a table.")
+    return model
 
 
 def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -> Request:
@@ -211,6 +215,11 @@ def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -
             cause = known.absent[input_name].removeprefix(input_name)
             writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
     values = read_inputs(defaults.values, known) | own
+    if row.is_by_energy and FLOW in own and HEATING_VALUE in known:
+        stored = writer.change.reader.find(name) if existing and HEATING_VALUE not in values else None
+        kept = stored and stored.rows.parameters.get(HEATING_VALUE)
+        default = float(known[HEATING_VALUE].value)
+        values[FLOW] *= default / (values.get(HEATING_VALUE) or (kept and kept.amount) or default)
     location = read("location", read_location) or defaults.wishes.location
     moves = location is not None and not (existing and existing.location == location)
     return Request(name, model, values, Wishes(location=location if moves else None))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
-from ..parameters.units import is_unit
+from ..parameters.units import is_by_energy, is_unit
 from .columns import Column, fold, near_miss, read_field, read_header
 from .decimals import decimal_mark, read_number
 from .sheets import Cell, Sheet, text_of
@@ -31,6 +31,7 @@ class TableRow:
     texts: dict[str, str] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    is_by_energy: bool = False  # its flow, which was converted at the default heating value
 
     def reject(self, header: str | None, cause: object) -> None:
         place = f"row {self.number}" + (f", column {header!r}" if header else "")
@@ -265,6 +266,8 @@ def _read_row(record: Numbered, columns: list[Column], mark: str | None, *, insi
                 else:
                     value, unit = read_number(cell, mark, insist=insist)
                     row.values[name] = column.input.checked(f"{value!r} {unit or column.unit}")
+                    if measures := column.input.parameter.substance:
+                        row.is_by_energy = is_by_energy(unit or column.unit, column.input.parameter.unit, measures)
             except InputError as error:
                 row.reject(column.header, error if repr(cell) in str(error) else f"{text_of(cell)!r}: {error}")
     return row

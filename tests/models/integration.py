@@ -2,7 +2,7 @@
 
 import math
 
-from CoolProp.CoolProp import PT_INPUTS, AbstractState, PSmass_INPUTS
+from CoolProp.CoolProp import PT_INPUTS, AbstractState, PSmass_INPUTS, iphase_gas
 from fluids.friction import Colebrook
 from scipy.integrate import solve_ivp
 
@@ -27,3 +27,11 @@ def run_of_pipe(fluid, kelvin, inlet_pa, kg_per_s, bore_m, length_m, roughness_m
 
 def co2():
     return AbstractState("HEOS", "CO2")
+
+
+def natural_gas():
+    """By mass, from ESU's leak emissions. Telling CoolProp the phase spares it a slow search."""
+    fluid = AbstractState("HEOS", "Methane&Ethane&Propane&n-Butane&CO2")
+    fluid.set_mass_fractions([0.8722, 0.0723, 0.0163, 0.0090, 0.0302])
+    fluid.specify_phase(iphase_gas)
+    return fluid

@@ -102,7 +102,7 @@ def test_a_network_scores_as_the_whole_and_compresses_once(project):
     inputs = {"flow": "15 Mt/yr", "supply_pressure": "1.1 bar"}
     netl.install(links={"captured_co2": support.add_activity("mine", "capture", co2=0.1)})
     whole = netl.lcia(add(length="400 km", **inputs), methods=CLIMATE).iloc[0]
-    assert whole["supply"] == approx(0.1 + 0.0889 * SCREENING["electricity"], rel=2e-3)
+    assert whole["supply_score"] == approx(0.1 + 0.0889 * SCREENING["electricity"], rel=2e-3)
     assert whole["per_tonne_km"] * 400 == approx(1000 * score_of(design(length="400 km", flow="15 Mt/yr")), rel=1e-5)
     rows = [[f"n{n}", f"n{n + 1}", km, 15] for n, km in enumerate([2, 140, 8, 130, 120])]
     table = pd.DataFrame(rows, columns=["from", "to", "length [km]", "flow [Mt/yr]"])
@@ -125,7 +125,7 @@ def test_each_source_compresses_its_own_and_a_gas_is_raised_again(project):
     first, second, third = (support.stored(line.name)["compression_kwh"] for line in network.segments)
     # The trunk compresses the 3 Mt that arrive as gas and the 2 Mt that are new at the hub.
     right = (1 * first + 3 * second + 5 * third) / 6 * SCREENING["electricity"]
-    assert netl.lcia(network, methods=CLIMATE)["supply"].iloc[-1] == approx(right, rel=1e-4)
+    assert netl.lcia(network, methods=CLIMATE)["supply_score"].iloc[-1] == approx(right, rel=1e-4)
     with pytest.warns(netl.PipelineWarning, match="'hub-store': the fluid arrives at a far lower pressure"):
         network.set(supply_pressure="1.1 bar")
     with pytest.warns(netl.PipelineWarning, match="'hub-store': free_pressure_psi belongs on a network's first"):

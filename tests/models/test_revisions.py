@@ -13,6 +13,8 @@ FINGERPRINTS = {
     ("gas", "gas", 1): "f5047120e361d7b0",
     ("co2", "network", 1): "f4f4195ddfdfb092",
     ("co2", "engineering", 2): "72f340f9286592cc",
+    ("gas", "transmission", 1): "876daec9fc49ff8f",
+    ("gas", "network", 1): "72da9341e7e0b5a6",
 }
 
 

@@ -6,8 +6,11 @@ back the CO2 that passes through and keeps only the losses. The network takes th
 """
 
 from ...parameters.schema import Exchange, Parameter, Process
+from ...parameters.units import Substance
 from ..model import NETWORK, SERVICE, Fluid, Source
 from ..network import carried, network_parameters
+
+CO2_MEASURES = Substance(kg_per_scf=0.0526)
 
 # fmt: off
 CO2_SERVICE = Process(
@@ -29,6 +32,7 @@ CO2_SERVICE = Process(
 CO2 = Fluid(
     key="co2",
     name="CO2",
+    measures=CO2_MEASURES,
     source=Source("captured_co2", "captured carbon dioxide", "capture"),
     network=Process(
         key=NETWORK,
@@ -39,7 +43,7 @@ CO2 = Fluid(
             "1 kg of CO2 that leaves the network: a year of every segment, over the tonnage delivered in a year, "
             "and the capture of that kilogram, once."
         ),
-        parameters=network_parameters("CO2"),
+        parameters=network_parameters("CO2", CO2_MEASURES),
         exchanges=(Exchange("role", "captured_co2", 1),),
     ),
     mixed_models=(

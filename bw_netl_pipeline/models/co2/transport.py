@@ -1,7 +1,8 @@
 """1 kg of CO2 delivered: 1 kg through pigging, and its share of the pipeline over the pipeline's life."""
 
 from ...parameters.schema import Exchange, Parameter, Process, positive
-from ...parameters.units import Substance
+from ..pipe import amortization
+from .fluid import CO2_MEASURES
 
 SIZES = {"length_km": "160 km", "flow_t_per_day": "3 Mt/yr"}
 NETL_SOURCES = (
@@ -25,15 +26,12 @@ TRANSPORT = Process(
         Parameter("length_km", 160.9344, "km", "Length of the route", "source", positive(40_000),
                   short="length"),
         Parameter("flow_t_per_day", 9071.8474, "t/day", "Design flow, in metric tonnes", "source",
-                  positive(1_000_000), short="flow", substance=Substance(kg_per_scf=0.0526)),
+                  positive(1_000_000), short="flow", substance=CO2_MEASURES),
         Parameter("capacity_factor", 0.85, "fraction", "Mean flow over design flow (NETL 2024)", "added",
                   positive(1)),
         Parameter("lifetime_years", 30, "year", "Service life (NETL 2024)", "added", positive(1000),
                   short="lifetime"),
-        Parameter("delivered_t_per_year", "flow_t_per_day * 365.25 * capacity_factor", "t/yr",
-                  "CO2 delivered in a year", "added"),
-        Parameter("pipelines_per_kg", "1 / (delivered_t_per_year * 1000 * lifetime_years)", "1/kg",
-                  "Share of the pipeline that 1 kg bears", "added"),
+        *amortization("CO2"),
     ),
     exchanges=(Exchange("process", "pigging", 1), Exchange("process", "construction", "pipelines_per_kg")),
 )

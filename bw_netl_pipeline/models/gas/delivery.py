@@ -8,6 +8,13 @@ from ..published.wellhead import VENTING, WELLHEAD
 from .fluid import NATURAL_GAS
 
 # fmt: off
+WELLHEAD_SHARE = (
+    Parameter("compressed_share", 1, "fraction", "Share of the gas that passes the wellhead compressor",
+              "added", FRACTION),
+    Parameter("bypass_kg", "1 - compressed_share", "kg/kg", "Gas that needs no wellhead compression", "added"),
+)
+STATION_FUEL = Parameter("station_mj", "fuel_share * heating_value_mj_per_kg", "MJ/kg", "Station fuel", "added")
+
 DELIVERY = Process(
     key="delivery",
     name="natural gas delivery by pipeline",
@@ -21,10 +28,8 @@ DELIVERY = Process(
     parameters=(
         Parameter("fuel_share", 0.0075, "fraction", "Station fuel over gas delivered; EMEP gives 0.5 to 1%",
                   "source", FRACTION, uniform(0.005, 0.01)),
-        Parameter("compressed_share", 1, "fraction", "Share of the gas that passes the wellhead compressor",
-                  "added", FRACTION),
-        Parameter("bypass_kg", "1 - compressed_share", "kg/kg", "Gas that needs no wellhead compression", "added"),
-        Parameter("station_mj", "fuel_share * heating_value_mj_per_kg", "MJ/kg", "Station fuel", "added"),
+        *WELLHEAD_SHARE,
+        STATION_FUEL,
     ),
     exchanges=(
         Exchange("process", "wellhead", "compressed_share"),
@@ -35,7 +40,10 @@ DELIVERY = Process(
 # fmt: on
 
 
-_NO_SIZE = "A gas line has no length or flow: its sources give results per kg of gas, whatever the distance"
+_NO_SIZE = (
+    "This gas line has no length or flow: its sources give results per kg of gas, whatever the distance. "
+    "To give it both, use set"
+)
 
 GAS = Model(
     key="gas",
