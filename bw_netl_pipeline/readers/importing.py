@@ -22,6 +22,7 @@ from ..project.line import Line
 from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
+from .geometry import apply_routes
 from .sheets import PathLike, read_sheets
 from .tables import Table, TableRow, describe_columns, read_table
 
@@ -76,6 +77,7 @@ def add_lines(
     """
     fluid = read_fluid(kind)
     table = read_table(read_sheets(source, sheet=sheet, encoding=encoding), columns or {}, units or {}, decimal, fluid)
+    apply_routes(table)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
@@ -83,7 +85,7 @@ def add_lines(
     defaults = _Defaults(fluid, model, revision, values, Wishes(location=location and read_location(location)), {})
     if model is not None:
         read_model(fluid, model, revision)
-    joined = delivered is not None or table.header_of("from") is not None
+    joined = delivered is not None or table.has_nodes
     if network is not None and not joined:
         raise InputError(
             "A network needs its delivered tonnage, since a tonne may cross several segments. "

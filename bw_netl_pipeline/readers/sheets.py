@@ -10,7 +10,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,7 @@ class Sheet:
     separator: str | None = None
     title: str | None = None
     fault: str | None = None  # why the rows break off
+    routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
 
 
 def _cell(value: Any) -> Cell:

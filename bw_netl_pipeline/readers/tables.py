@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
@@ -32,6 +33,7 @@ class TableRow:
     values: dict[str, float] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     is_by_energy: bool = False  # its flow, which was converted at the default heating value
+    route: Any = None  # its geometry, if it has one
 
     def reject(self, header: str | None, cause: object) -> None:
         place = f"row {self.number}" + (f", column {header!r}" if header else "")
@@ -45,6 +47,10 @@ class Table:
     rows: list[TableRow]
     notices: list[str]
     warnings: list[str]
+
+    @property
+    def has_nodes(self) -> bool:
+        return any("from" in row.texts for row in self.rows)
 
     def header_of(self, name: str) -> str | None:
         return next((column.header for column in self.columns if column.field == name), None)
@@ -60,18 +66,21 @@ def read_table(
     sheet, start, found = _find_header(sheets, chosen, fluid)
     notices: list[str] = []
     body = sheet.rows[start + 1 :]
-    body = body[_take_units_row(found, body) :]
-    records = list(_data_rows(sheet.rows[start][1], found, body, chosen, notices, fluid))
+    if all(number in sheet.routes for number, _ in body):
+        records = body
+    else:
+        body = body[_take_units_row(found, body) :]
+        records = list(_data_rows(sheet.rows[start][1], found, body, chosen, notices, fluid))
     _ignore_years(found, records, chosen, notices)
-    _settle_columns(found, records, chosen, given_units)
+    _settle_columns(found, records, chosen, given_units, has_routes=bool(sheet.routes))
     if not records:
         raise InputError(f"The table has a header, in row {sheet.rows[start][0]}, but no lines under it.")
     if len(records) > MAX_LINES:
         raise InputError(f"The table has {len(records):,} lines, and the limit is {MAX_LINES:,}. Split it.")
     numeric = (_at(cells, column) for _, cells in records for column in found if column.is_parameter)
     mark = decimal or decimal_mark(numeric, sheet.separator)
-    rows = [_read_row(record, found, mark, insist=decimal is not None) for record in records]
-    rows = _without_totals(rows, records, notices)
+    rows = [_read_row(each, found, mark, sheet.routes.get(each[0]), insist=decimal is not None) for each in records]
+    rows = rows if sheet.routes else _without_totals(rows, records, notices)
     warnings = [
         f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
         for column in found
@@ -105,6 +114,8 @@ def _as_header(cells: list[Cell], chosen: Mapping[str, str], fluid: Fluid) -> tu
 
 
 def _find_header(sheets: list[Sheet], chosen: Mapping[str, str], fluid: Fluid) -> tuple[Sheet, int, list[Column]]:
+    if drawn := next((sheet for sheet in sheets if len(sheet.rows) > 1 and sheet.rows[1][0] in sheet.routes), None):
+        return drawn, 0, read_header([text_of(cell) for cell in drawn.rows[0][1]], chosen, fluid)
     candidates = []
     for sheet in sheets:
         scored = []
@@ -204,19 +215,24 @@ def _ignore_years(
 
 
 def _settle_columns(
-    columns: list[Column], records: list[Numbered], chosen: Mapping[str, str], units: Mapping[str, str]
+    columns: list[Column],
+    records: list[Numbered],
+    chosen: Mapping[str, str],
+    units: Mapping[str, str],
+    *,
+    has_routes: bool,
 ) -> None:
     """Apply the user's units, and ask at once for all that is still missing."""
     fields = [column.field for column in columns]
     needs = [f"there is no column {header!r}" for name, header in chosen.items() if name not in fields]
-    for name in (LENGTH, FLOW):
+    for name in (FLOW,) if has_routes else (LENGTH, FLOW):
         if name not in fields and name not in chosen:
             short = _SHORT[name]
             needs.append(
                 f"no column is recognised as the {short}: use --column {short}=HEADER, "
                 f"and --unit {short}=UNIT if it states none"
             )
-    if "name" not in fields and not {"from", "to"} <= set(fields):
+    if "name" not in fields and not {"from", "to"} <= set(fields) and not has_routes:
         needs.append("no column is recognised as the name: use --column name=HEADER")
     if ("from" in fields) != ("to" in fields):
         needs.append("end nodes take two columns: use --column from=HEADER --column to=HEADER")
@@ -248,8 +264,8 @@ def _settle_columns(
         )
 
 
-def _read_row(record: Numbered, columns: list[Column], mark: str | None, *, insist: bool) -> TableRow:
-    row, cells = TableRow(record[0]), record[1]
+def _read_row(record: Numbered, columns: list[Column], mark: str | None, route: Any, *, insist: bool) -> TableRow:
+    row, cells = TableRow(record[0], route=route), record[1]
     if _filled(cells[len(columns) :]):
         row.reject(None, "it has more cells than the header. Look for an unquoted separator, such as a decimal comma")
         return row
@@ -258,7 +274,8 @@ def _read_row(record: Numbered, columns: list[Column], mark: str | None, *, insi
         if column.field and not column.is_parameter:
             row.texts[name] = text_of(cell)
         elif column.field and cell == "" and name in _SHORT:
-            row.reject(column.header, "it is empty")
+            if name != LENGTH or route is None:
+                row.reject(column.header, "it is empty")
         elif column.field and cell != "":
             try:
                 if text_of(cell).casefold() == "auto":

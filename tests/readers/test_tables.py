@@ -7,7 +7,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.co2.fluid import CO2
-from bw_netl_pipeline.readers.sheets import read_sheets
+from bw_netl_pipeline.readers.sheets import Sheet, read_sheets
 from bw_netl_pipeline.readers.tables import read_table
 from tests.support import FIXTURES, REFERENCE, snapshot, stored
 
@@ -213,3 +213,9 @@ def test_years_are_not_nodes_and_a_company_is_not_a_total(project, saved):
 def test_a_row_with_end_nodes_is_no_total(saved):
     text = "name,from,to,length_km,flow_t_per_day\nt1,a,b,50,300\nt2,b,c,50,300\nTotal Lacq spur,c,d,100,300\n"
     assert read(saved(text))["Total Lacq spur"] == [100, 300]
+
+
+def test_a_table_with_routes_needs_only_a_flow():
+    sheet = Sheet([(0, ["flow [t/day]"]), (1, [5.0]), (2, [7.0])], "a map", routes={1: "one", 2: "two"})
+    rows = read_table([sheet], {}, {}, None, CO2).rows
+    assert [(row.route, row.values["flow_t_per_day"], row.faults) for row in rows] == [("one", 5, []), ("two", 7, [])]
