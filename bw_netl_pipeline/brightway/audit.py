@@ -209,7 +209,7 @@ def places_differ(database: str) -> bool:
     except Exception:
         return False
     held = {node: place for node, place, _ in _entries(vectors)}
-    for code, text in list(_processes(database, Activities.code, Activities.location)):
+    for code, text in _fetch(_processes(database, Activities.code, Activities.location)):
         place = bd.geomapping.get(_place(database, text))
         if place is not None and held.get(ids.get(code, -1), place) != place:
             return True

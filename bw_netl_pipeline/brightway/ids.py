@@ -6,7 +6,7 @@ import bw2data as bd
 
 from ..linking.catalog import Key
 from .generations import LEGACY, Activities, inventory_db, schema
-from .sql import rows_in, rows_where, select_in
+from .sql import rows_in, rows_where
 
 
 def forget_cached_ids() -> None:
@@ -47,11 +47,12 @@ def keys_of(ids: Iterable[int]) -> dict[int, Key]:
     wanted = {int(number) for number in ids}
     if LEGACY:
         return {number: key for key, number in bd.mapping.data.items() if number in wanted}
-    query = Activities.select(Activities.id, Activities.database, Activities.code).tuples()
-    return {number: (database, code) for number, database, code in select_in(query, Activities.id, wanted)}
+    return {
+        number: (database, code) for number, database, code in rows_in(Activities, "id, database, code", "id", wanted)
+    }
 
 
 def lost_ids(ids: Iterable[int]) -> set[int]:
     """Those of the ids that belong to no node. On 2.5, importing a database again gives it new ones."""
     wanted = set() if LEGACY else {int(number) for number in ids}
-    return wanted - keys_of(wanted).keys() if wanted else wanted
+    return wanted - {number for (number,) in rows_in(Activities, "id", "id", wanted)}
