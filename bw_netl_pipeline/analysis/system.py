@@ -32,14 +32,19 @@ class System:
         solved: Background | None = None,
         distributions: bool = False,
         thorough: bool = False,
+        uncommitted: bool = False,
     ) -> None:
-        """`targets` are lines, each with a process or None for its product."""
+        """`targets` are lines, each with a process or None for its product.
+
+        `uncommitted` is for lines that a transaction has changed, whose ids and arrays Brightway does not have yet.
+        """
         self.reader, self.foreground = reader, Foreground(reader)
         self._totals: dict[Key, Any] = {}
         for line, process in progress(targets, "Reading lines"):
             self.foreground.include(line.key(process))
         inputs = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges}
-        require_intact(reader.catalog, inputs, thorough=thorough)
+        if not uncommitted:
+            require_intact(reader.catalog, inputs, thorough=thorough)
         self.background = self._solve(solved, distributions)
         self.biosphere = self._one_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []

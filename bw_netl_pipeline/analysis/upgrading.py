@@ -40,7 +40,7 @@ def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = Fal
     before = _facts(reader, [*names, *networks], methods)
     with transaction(dry_run=dry_run) as change:
         upgrade_lines(change, [change.reader.line(name) for name in names])
-        after = _facts(change.reader, list(before), methods)
+        after = _facts(change.reader, list(before), methods, uncommitted=True)
     return pd.DataFrame(_changes(before, after), columns=COLUMNS)
 
 
@@ -54,7 +54,7 @@ def _networks_with(names: list[str], named: set[str]) -> list[str]:
     return networks
 
 
-def _facts(reader: Reader, names: list[str], methods: Methods) -> Facts:
+def _facts(reader: Reader, names: list[str], methods: Methods, *, uncommitted: bool = False) -> Facts:
     facts: Facts = {}
     for line in map(reader.line, names):
         facts[line.name] = {} if line.model.is_network else {("revision", ""): (line.model.revision, "")}
@@ -66,7 +66,7 @@ def _facts(reader: Reader, names: list[str], methods: Methods) -> Facts:
             if (parameter.is_input and values[name] != parameter.auto) or name in line.model.headlines:
                 facts[line.name][name, ""] = values[name], parameter.unit
     try:
-        _add_scores(reader, facts, methods)
+        _add_scores(reader, facts, methods, uncommitted)
     except PipelineError as error:
         if methods is not None:
             raise
@@ -74,11 +74,11 @@ def _facts(reader: Reader, names: list[str], methods: Methods) -> Facts:
     return facts
 
 
-def _add_scores(reader: Reader, facts: Facts, methods: Methods) -> None:
+def _add_scores(reader: Reader, facts: Facts, methods: Methods, uncommitted: bool) -> None:
     for targets in by_biosphere([(reader.line(name), None) for name in facts]):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PipelineWarning)
-            system = System(reader, targets, methods)
+            system = System(reader, targets, methods, uncommitted=uncommitted)
         shown = system.methods[:1] if methods is None else system.methods
         for line, _ in targets:
             for method, score in zip(shown, system.total(line.key()), strict=False):

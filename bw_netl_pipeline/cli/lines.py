@@ -1,6 +1,5 @@
 """Commands that write, show and check lines."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,8 +8,6 @@ import bw_netl_pipeline as netl
 
 from ..analysis.method_names import short_label
 from ..errors import InputError
-from ..models.model import Fluid, Model
-from ..models.registry import default_model, fluids, models_of, read_fluid, read_model
 from .console import (
     DryRun,
     Format,
@@ -40,13 +37,6 @@ Links = Annotated[
 _LINK_SHAPE = "--link ROLE=DB:CODE"
 _LINK_LEAD = ("role", "provider", "database")
 _ROWS_WITH_DETAIL = 6
-
-
-def _either(options: Sequence[Fluid | Model]) -> str:
-    return " or ".join([f"{options[0].key} (the default)", *(each.key for each in options[1:])])
-
-
-_MODEL_HELP = f"For {fluids()[0].name}: {_either(models_of(fluids()[0]))}. For another kind it follows from the inputs."
 
 
 def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) -> None:
@@ -117,8 +107,8 @@ def add(
     name: Annotated[str | None, typer.Argument(help="The new line's name.", metavar="[NAME]")] = None,
     length: Annotated[str | None, text_option("Such as 160km or 100mi.", "QUANTITY")] = None,
     flow: Annotated[str | None, text_option('The design flow, such as "3 Mt/yr" or "15 bcm/yr".', "QUANTITY")] = None,
-    kind: Annotated[str, text_option(f"The fluid: {_either(fluids())}.", "KIND")] = fluids()[0].key,
-    model: Annotated[str | None, text_option(_MODEL_HELP, "MODEL")] = None,
+    kind: Annotated[str, text_option("co2 (the default) or gas.", "KIND")] = "co2",
+    model: Annotated[str | None, text_option("For CO2: netl (the default) or engineering.", "MODEL")] = None,
     revision: Annotated[int | None, text_option("The model's revision; by default the newest.", "NUMBER")] = None,
     location: Location = None,
     link: Links = None,
@@ -143,6 +133,7 @@ def add(
 ) -> None:
     """Add a line, or a table of lines."""
     with running(project) as out:
+        from ..models.registry import default_model, read_fluid, read_model
         from ..project.adding import add_line
 
         fluid = read_fluid(kind)

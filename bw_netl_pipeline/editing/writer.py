@@ -209,7 +209,7 @@ class Writer:
         try:
             require_whole(network)
             self.change.reader.replace(network)  # so that it is evaluated on the segments as they now are
-            self.change.warnings += doubts(self.change.reader, network)
+            self.change.warnings += doubts(self.change.reader, network, about_supply=network.name in self._touched)
             Draft(self.change, network).save()
         except PipelineError as error:
             # Damage elsewhere in a network must not keep its segments from being mended one by one.

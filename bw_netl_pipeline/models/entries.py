@@ -3,24 +3,26 @@
 A segment's service has no supply in it. The network takes each segment's supply for the tonnage that enters there.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..parameters.formulas import Value
-from ..parameters.scopes import Computed, Variable
+from ..parameters.scopes import Computed, Scope, Variable
 from .model import DELIVERED
 
 ENTERING = "entering_"  # the start of these parameters' names
 TOTAL = f"{ENTERING}t_per_year"
+SHARE_NAME = re.compile(rf"{ENTERING}\d+_share")
 # In a closed ring nothing enters. This much of every flow then shares the supply out by tonnage.
 _TRACE = 1e-12
 Segment = Sequence[str]  # its name, its start node and its end node
 
 
 def entering_name(index: int) -> str:
-    return f"{ENTERING}{index + 1}_t_per_year"
+    return f"{ENTERING}{index + 1}_share"
 
 
 def by_nodes(
@@ -28,15 +30,13 @@ def by_nodes(
     entries: Mapping[str, str],
     carried: Mapping[str, Variable],
     levels: Mapping[str, Variable],
+    own: Scope,
 ) -> Iterator[tuple[str, Computed]]:
     """What leaves a node and has not arrived there is new. What arrives at a lower level is raised again."""
     arriving, leaving = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
     for name, start, end in segments:
         leaving[start].append(name)
         arriving[end].append(name)
-    for index, (name, start, _) in enumerate(segments):
-        if name in entries:
-            yield entering_name(index), _entering(name, arriving[start], leaving[start], carried, levels)
 
     def total(tonnages: list[Value]) -> Value:
         of = dict(zip(carried, tonnages, strict=True))
@@ -44,6 +44,14 @@ def by_nodes(
         return sum(new) + _TRACE * sum(tonnages)
 
     yield TOTAL, Computed(tuple(carried.values()), total)
+    for index, (name, start, _) in enumerate(segments):
+        if name in entries:
+            tonnage = _entering(name, arriving[start], leaving[start], carried, levels)
+            yield entering_name(index), _share(tonnage, own)
+
+
+def _share(tonnage: Computed, own: Scope) -> Computed:
+    return Computed((*tonnage.arguments, (own, TOTAL)), lambda values: tonnage.function(values[:-1]) / values[-1])
 
 
 def _new(arriving: list[Value], leaving: list[Value]) -> Value:
@@ -73,20 +81,26 @@ def by_tonnage(
     entries: Mapping[str, str],
     carried: Mapping[str, Variable],
     switches: Mapping[str, Variable],
-    own: Mapping[str, Variable],
+    own: Scope,
 ) -> Iterator[tuple[str, Computed]]:
     """Without nodes: the segments that have a supply bear what they carry, up to what the network delivers."""
-    parts = []
+    tonnages = {
+        name: Computed((carried[name], switches[name]), _if_switched_on)
+        if name in switches
+        else Computed((carried[name],), sum)
+        for name in entries
+    }
+    needed = [(own, DELIVERED), *(variable for tonnage in tonnages.values() for variable in tonnage.arguments)]
+
+    def total(values: list[Value]) -> Value:
+        of = dict(zip(needed, values, strict=True))
+        supplied = sum(tonnage.function([of[each] for each in tonnage.arguments]) for tonnage in tonnages.values())
+        return np.maximum(of[own, DELIVERED], supplied) if switches else supplied
+
+    yield TOTAL, Computed(tuple(needed), total)
     for index, (name, *_) in enumerate(segments):
-        if name in switches:
-            yield entering_name(index), Computed((carried[name], switches[name]), _if_switched_on)
-        elif name in entries:
-            yield entering_name(index), Computed((carried[name],), sum)
-        parts += [own[entering_name(index)]] if name in entries else []
-    if switches:
-        yield TOTAL, Computed((own[DELIVERED], *parts), lambda values: np.maximum(values[0], sum(values[1:])))
-    else:
-        yield TOTAL, Computed(tuple(parts), sum)
+        if name in entries:
+            yield entering_name(index), _share(tonnages[name], own)
 
 
 def _if_switched_on(values: list[Value]) -> Value:

@@ -207,6 +207,8 @@ class Values(dict[Variable, Value]):
 
     def of_formula(self, scope: Scope, formula: str, label: str) -> Value:
         """The amount of an exchange."""
+        if (scope, formula) in self and math.isfinite(value := self[scope, formula]):
+            return value  # it only names a parameter
         arguments = scope.references(formula)
         self.add(arguments)
         value = self._evaluate(formula, arguments, None, label, is_plain=self.is_plain_amount(scope, formula))

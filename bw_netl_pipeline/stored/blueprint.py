@@ -115,16 +115,16 @@ def _add_entries(rows: Rows, record: Record) -> None:
     """A network takes each segment's supply for the share of its tonnage that enters there."""
     key = rows.database, code_of(record.name, NETWORK)
 
-    def add_tonnage(name: str, place: str) -> None:
-        meaning = f"What enters {place} in a year. This package keeps it up to date"
-        rows.parameters[name] = _parameter_row(Parameter(name, 1, "t/yr", meaning, "added"), key[1])
+    def add_parameter(name: str, unit: str, meaning: str) -> None:
+        parameter = Parameter(name, 1, unit, f"{meaning}. This package keeps it up to date", "added")
+        rows.parameters[name] = _parameter_row(parameter, key[1])
 
     processes = {segment: supply.process for supply, names in record.supplies().items() for segment in names}
-    add_tonnage(TOTAL, "the network")
+    add_parameter(TOTAL, "t/yr", "What enters the network in a year")
     for index, (segment, *_) in enumerate(record.segments):
         if segment in record.entries:
-            add_tonnage(entering_name(index), f"by segment {index + 1}")
-            source, share = (rows.database, code_of(segment, processes[segment])), f"{entering_name(index)} / {TOTAL}"
+            share, source = entering_name(index), (rows.database, code_of(segment, processes[segment]))
+            add_parameter(share, "fraction", "The share of that which enters by one segment")
             rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
 
 

@@ -96,7 +96,7 @@ def delivery_notice(reader: Reader, network: StoredLine) -> str:
     return f"The network {network.name!r} delivers at these nodes:{listing(places)}"
 
 
-def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
+def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) -> Iterator[str]:
     """Signs that a network's delivered tonnage, and so its score per tonne, is not what the user meant."""
     name, segments = network.name, network.record.segments
     carried = sum(_tonnages(reader, network))
@@ -105,7 +105,7 @@ def doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
             f"Network {name!r} delivers more than all its segments carry together ({carried:,.0f} t/yr). "
             "A segment carries its design flow times its capacity_factor."
         )
-    if network.record.has_nodes:
+    if about_supply and network.record.has_nodes:
         for supply, names in network.record.supplies().items():
             yield from _supply_doubts(reader, network, supply, names)
     if not network.follows_nodes:

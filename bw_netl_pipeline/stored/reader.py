@@ -77,7 +77,8 @@ class Reader:
         require_ours()
         self.catalog = ProjectCatalog()
         self.values = Values(interpret)
-        self.distributions: dict[Variable, dict[str, float]] = {}
+        self._distributions: dict[Variable, dict[str, float]] = {}
+        self._unread_distributions: dict[Variable, ParameterRow] = {}
         self._lines: dict[tuple[str, str], StoredLine | None] = {}
         self._scopes: dict[str, Scope] = {}
         self._outer: dict[str, Scope] = {}  # apart, since a group may have the name of a database
@@ -186,10 +187,8 @@ class Reader:
         for supply, names in record.supplies().items():
             if parameter := supply.level if record.has_nodes else supply.switch:
                 inputs |= of_segments(names, parameter)
-        if record.has_nodes:
-            return by_nodes(record.segments, record.entries, carried, inputs)
-        own = {name: (scope, name) for name in scope.definitions}
-        return by_tonnage(record.segments, record.entries, carried, inputs, own)
+        shares = by_nodes if record.has_nodes else by_tonnage
+        return shares(record.segments, record.entries, carried, inputs, scope)
 
     def variables(self, lines: list[str], parameter: str, database: str = DATABASE) -> list[Variable]:
         """One parameter of each of many lines. Of a line that is not yet read, only what it needs is read."""
@@ -257,10 +256,18 @@ class Reader:
         scope = begun or Scope(name, {})
         scope.definitions, scope.shape = {each: _definition(row) for each, row in rows.items()}, None
         for each, row in rows.items():
-            may_be_uncertain = "uncertainty type" in row.data or "uncertainty_type" in row.data
-            if may_be_uncertain and (uncertainty := uncertainty_in_force(row.data, _definition(row))):
-                self.distributions[scope, each] = uncertainty
+            if "uncertainty type" in row.data or "uncertainty_type" in row.data:
+                self._unread_distributions[scope, each] = row
         return scope
+
+    @property
+    def distributions(self) -> dict[Variable, dict[str, float]]:
+        """Those that are in force, in the groups that have been read."""
+        while self._unread_distributions:
+            variable, row = self._unread_distributions.popitem()
+            if uncertainty := uncertainty_in_force(row.data, _definition(row)):
+                self._distributions[variable] = uncertainty
+        return self._distributions
 
     def parents(self, name: str, database: str) -> list[Scope]:
         """The groups that a group's formulas fall back on, nearest first."""

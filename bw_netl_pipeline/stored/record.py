@@ -16,7 +16,7 @@ from ..brightway.nodes import nodes_in
 from ..errors import InputError
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
-from ..models.entries import ENTERING
+from ..models.entries import SHARE_NAME, TOTAL
 from ..models.model import Model, Supply
 from ..models.registry import process_keys, stored_model
 from ..parameters.schema import Process
@@ -69,7 +69,7 @@ class Record:
 
     def keeps_up_to_date(self, parameter: str) -> bool:
         """Whether a parameter is stored as a number, but is no input: it follows from the segments."""
-        return bool(self.entries) and parameter.startswith(ENTERING) and parameter.endswith("_t_per_year")
+        return bool(self.entries) and (parameter == TOTAL or bool(SHARE_NAME.fullmatch(parameter)))
 
     @property
     def has_nodes(self) -> bool:

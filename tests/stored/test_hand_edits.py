@@ -72,7 +72,7 @@ def test_one_of_a_roles_exchanges_pointed_elsewhere_does_not_take_the_others_alo
 
 
 def test_capture_linked_by_hand_reaches_the_leakage_too(co2):
-    co2.set(model="engineering")
+    co2.set(model="engineering", revision=1)
     change(exchange("co2-pigging", "captured"), input=add_activity("mine", "capture", co2=0.1).key)
     assert [(problem.kind, problem.repaired) for problem in netl.check(repair=True)] == [("changed provider", True)]
     assert our_score(co2) == approx(expected.engineered(160.9344, 9071.8474, captured_co2=0.1)["score"], rel=1e-6)
