@@ -12,10 +12,9 @@ from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
 from ..models.registry import process_keys
-from ..parameters.units import HEATING_VALUE
 from ..project.line import Lines, read_lines
 from ..stored.line import StoredLine
-from ..stored.networks import revision_of, with_segments
+from ..stored.networks import net_mj_per_kg, revision_of, with_segments
 from ..stored.reader import Reader
 from ..stored.record import split_code
 from .caveats import announce, method_note
@@ -162,15 +161,6 @@ def _supply(system: System, target: Target, parts: dict[tuple[str, str, str], An
     return sum((edge.amount / made * system.total(edge.target) for edge in supplied), nothing)
 
 
-def _net_mj_per_kg(system: System, line: StoredLine) -> float:
-    """NaN for a fluid that is no fuel. A network's is the mean of its segments', by tonnage."""
-    if not (line.model.fluid.measures and line.model.fluid.measures.net_mj_per_kg):
-        return np.nan
-    segments = [system.reader.evaluate(each) for each in with_segments(system.reader, [line])[:-1]]
-    values = segments or [system.reader.evaluate(line)]
-    return np.average([each[HEATING_VALUE] for each in values], weights=[each.get(DELIVERED, 1) for each in values])
-
-
 def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
     """The factors from the score to its usual other bases; NaN where one has no meaning."""
     values, process = system.reader.evaluate(target[0]), process_of(target)
@@ -202,7 +192,7 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     # Supply does not grow with distance, so dividing it by the length would favour long lines.
     supply = _supply(system, target, parts)
     carriage = totals - supply
-    per_mj = rates["per_tonne"] / 1000 / _net_mj_per_kg(system, line)
+    per_mj = rates["per_tonne"] / 1000 / net_mj_per_kg(system.reader, line)
     net_over_gross = line.model.fluid.measures.net_over_gross if line.model.fluid.measures else np.nan
     revision = revision_of(system.reader, line)
     return [

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..parameters.formulas import Failures
 from ..parameters.inputs import Input, find_inputs
 from ..parameters.schema import Parameter
-from ..parameters.units import split_quantity
+from ..parameters.units import HEATING_VALUE, split_quantity
 from .batch import require_room
 
 LABEL_COLUMNS = ("scenario", "name", "label")
@@ -25,6 +26,14 @@ def as_table(scenarios: Any) -> pd.DataFrame:
         raise InputError(
             f"The scenarios are not a table ({error}). For all combinations of values, use grid=."
         ) from None
+
+
+def _find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[Input]:
+    """Where the heating value varies, a flow by energy would have no one mass."""
+    found = find_inputs(names, parameters)
+    if HEATING_VALUE not in names:
+        return found
+    return [replace(one, by_energy=False) for one in found]
 
 
 def read_scenarios(
@@ -42,7 +51,7 @@ def read_scenarios(
     headers = [re.fullmatch(r"\s*(.*?)\s*(?:[\[(](.*)[\])])?\s*", name, re.DOTALL) for _, name in columns]
     names, units = [h[1] for h in headers if h], [h[2] or "" for h in headers if h]
     arrays, failures, labels = {}, Failures(len(table)), {}
-    for (index, header), one, unit in zip(columns, find_inputs(names, parameters), units, strict=True):
+    for (index, header), one, unit in zip(columns, _find_inputs(names, parameters), units, strict=True):
         column = table.iloc[:, index]
         short = one.parameter.short or one.name
         labels[header] = f"{short.replace('_', ' ').capitalize()} [{unit or one.parameter.unit}]"
@@ -95,7 +104,7 @@ def make_grid(grid: Mapping[str, Any], parameters: Mapping[str, Parameter], meth
     if not isinstance(grid, Mapping) or not grid:
         raise InputError("Give the grid by name, as in {'length': '50km:500km:10'}.")
     axes: dict[str, Any] = {}
-    for one in find_inputs(list(grid), parameters):
+    for one in _find_inputs(list(grid), parameters):
         given = grid[one.spelled]
         given = list(given) if isinstance(given, Iterator) else given
         if isinstance(given, str) and ":" in given:

@@ -1,7 +1,8 @@
 """Upgrade lines, and show what that changes."""
 
+import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,15 @@ from .methods import Methods
 from .system import System
 
 COLUMNS = ["line", "item", "before", "after", "unit", "method"]
-# By line, then by item and method: the value and its unit.
-Facts = dict[str, dict[tuple[str, str], tuple[Any, str]]]
+
+
+class _Fact(NamedTuple):
+    value: float = np.nan
+    unit: str = ""
+    is_shown: bool = True  # if not, only beside a counterpart that is
+
+
+Facts = dict[str, dict[tuple[str, str], _Fact]]  # by line, then by item and method
 
 
 def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = False) -> pd.DataFrame:
@@ -57,14 +65,15 @@ def _networks_with(names: list[str], named: set[str]) -> list[str]:
 def _facts(reader: Reader, names: list[str], methods: Methods, *, uncommitted: bool = False) -> Facts:
     facts: Facts = {}
     for line in map(reader.line, names):
-        facts[line.name] = {} if line.model.is_network else {("revision", ""): (line.model.revision, "")}
+        facts[line.name] = {} if line.model.is_network else {("revision", ""): _Fact(line.model.revision)}
         try:
             values = reader.evaluate(line)
         except PipelineError:
             continue  # the upgrade names the cause
         for name, parameter in line.parameters().items():
-            if (parameter.is_input and values[name] != parameter.auto) or name in line.model.headlines:
-                facts[line.name][name, ""] = values[name], parameter.unit
+            if values[name] != parameter.auto:
+                is_shown = parameter.is_input or name in line.model.headlines
+                facts[line.name][name, ""] = _Fact(values[name], parameter.unit, is_shown)
     try:
         _add_scores(reader, facts, methods, uncommitted)
     except PipelineError as error:
@@ -82,16 +91,15 @@ def _add_scores(reader: Reader, facts: Facts, methods: Methods, uncommitted: boo
         shown = system.methods[:1] if methods is None else system.methods
         for line, _ in targets:
             for method, score in zip(shown, system.total(line.key()), strict=False):
-                facts[line.name]["score", method.label] = score, f"{method.unit} per kg"
-                facts[line.name]["per_tonne", method.label] = 1000 * score, f"{method.unit} per tonne"
+                facts[line.name]["score", method.label] = _Fact(score, f"{method.unit} per kg")
+                facts[line.name]["per_tonne", method.label] = _Fact(1000 * score, f"{method.unit} per tonne")
 
 
 def _changes(before: Facts, after: Facts) -> list[list[Any]]:
     rows = []
     for line in before:
         for item, method in after[line] | before[line]:
-            old, old_unit = before[line].get((item, method), (np.nan, ""))
-            new, new_unit = after[line].get((item, method), (np.nan, ""))
-            if method or not np.isclose(old, new, rtol=1e-9, atol=0):
-                rows.append([line, item, old, new, new_unit or old_unit, method])
+            old, new = (facts[line].get((item, method), _Fact(is_shown=False)) for facts in (before, after))
+            if method or ((old.is_shown or new.is_shown) and not math.isclose(old.value, new.value)):
+                rows.append([line, item, old.value, new.value, new.unit or old.unit, method])
     return rows

@@ -13,10 +13,13 @@ from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
 from ..models.model import DELIVERED, NETWORK
 from ..parameters.distributions import is_shipped, quantiles, uncertainty_of, with_uncertainty
-from ..parameters.inputs import read_inputs
+from ..parameters.inputs import Parameters, read_inputs
+from ..parameters.schema import Parameter
 from ..parameters.scopes import arguments_of
+from ..parameters.units import HEATING_VALUE
 from ..stored.blueprint import blueprint, builtin_blueprint
 from ..stored.line import StoredLine
+from ..stored.networks import net_mj_per_kg
 from ..stored.ownership import users_of
 from ..stored.record import Record, group_of, split_code
 from .merge import Merge
@@ -58,7 +61,7 @@ class Draft:
             if given.get(name) == "auto" and self.record.has_nodes:
                 del given[name]
                 self.record.follows_nodes = True
-        for name, value in read_inputs(given, self.line.parameters()).items():
+        for name, value in read_inputs(given, self._parameters_for(given)).items():
             row = self.rows.parameters[name]
             if is_shipped(row.data):
                 self.set_distribution(name, {})
@@ -73,6 +76,14 @@ class Draft:
             self.record.given = sorted({*self.record.given, name})
             if name == DELIVERED:
                 self.record.follows_nodes = False
+
+    def _parameters_for(self, given: Mapping[str, object]) -> Parameters:
+        """A network has no heating value of its own, so its tonnage by energy goes by that of its segments."""
+        parameters, measures = self.line.parameters(), self.record.definition.fluid.measures
+        if given and self.record.segments and measures and measures.net_mj_per_kg:
+            mean = net_mj_per_kg(self.change.reader, self.line)
+            parameters[HEATING_VALUE] = Parameter(HEATING_VALUE, mean, "MJ/kg", "", "added")
+        return parameters
 
     def set_distribution(self, name: str, uncertainty: Mapping[str, float]) -> None:
         row = self.rows.parameters[name]

@@ -142,12 +142,17 @@ class Merge:
     def _exchanges(self, added: Collection[str], restore: Collection[str]) -> None:
         old = {each.slot: each for each in self.old.exchanges}
         new = {each.slot: each for each in self.new.exchanges}
+        had = {exchange.slot for exchange in self.rows.exchanges}
+        # One that the user deleted stays so, even if the model has moved it to another activity.
+        deleted = {tag for code, tag in old.keys() - new.keys() - had if code not in added} - {"product"}
         self.rows.exchanges = [each for each in self.rows.exchanges if self._keeps(each, old, new)]
         for exchange in self.rows.exchanges:
             if exchange.slot in old and exchange.slot in new:
                 _follow_amount(exchange, old[exchange.slot], new[exchange.slot])
         present = {exchange.slot for exchange in self.rows.exchanges}
         for slot, wanted in new.items():
+            if slot not in old and wanted.tag in deleted:
+                continue
             is_new = slot not in old
             # Deleting an activity takes its own exchanges along, and those that point at it.
             went_with_activity = wanted.code in added or (

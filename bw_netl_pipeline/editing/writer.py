@@ -142,13 +142,13 @@ class Writer:
         if request.segments is not None:
             given_by_hand = record.has_nodes and not record.follows_nodes
             record.segments = request.segments
-            record.entries = self._entries(record)
             record.follows_nodes = record.has_nodes and not given_by_hand
             if given_by_hand and not request.values:
                 self.change.notices.append(
                     f"The network {record.name!r} keeps the tonnage that you gave. "
                     "To take it from the end nodes, set delivered=auto."
                 )
+        record.entries = self._entries(record)
 
     def _entries(self, network: Record) -> dict[str, str]:
         records = filter(None, (self.records.get(name) for name, *_ in network.segments))

@@ -6,6 +6,7 @@ A segment's service has no supply in it. The network takes each segment's supply
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from hashlib import sha256
 
 import numpy as np
 
@@ -15,21 +16,37 @@ from .model import DELIVERED
 
 ENTERING = "entering_"  # the start of these parameters' names
 TOTAL = f"{ENTERING}t_per_year"
-SHARE_NAME = re.compile(rf"{ENTERING}\d+_share")
+SHARE_NAME = re.compile(rf"{ENTERING}[0-9a-f]{{12}}_share")
 # In a closed ring nothing enters. This much of every flow then shares the supply out by tonnage.
 _TRACE = 1e-12
+Settings = Mapping[str, tuple[Variable, Variable]]  # by segment, the switch and the level of its supply
 Segment = Sequence[str]  # its name, its start node and its end node
 
 
-def entering_name(index: int) -> str:
-    return f"{ENTERING}{index + 1}_share"
+def entering_name(segment: str) -> str:
+    """A segment's name need not be fit for a formula, and its place in the table can change."""
+    return f"{ENTERING}{sha256(segment.encode()).hexdigest()[:12]}_share"
+
+
+def takes_over(own: tuple[Value, Value], feeder: tuple[Value, Value]) -> Value:
+    """1 if a segment's supply raises what a feeder brings, and else 0, from the switch and the level of each.
+
+    That is so where its level is higher, and its supply starts near the feeder's level, above the feeder's own start.
+    """
+    (start, level), (feeders_start, feeders_level) = own, feeder
+    return _step(level - feeders_level) * _step(start - feeders_start) * _step(start - 0.4 * feeders_level)
+
+
+def _step(value: Value) -> Value:
+    """1 above zero, and else 0, in operations that can be written as a formula."""
+    return np.minimum(np.maximum(value * 1e9, 0.0), 1.0)
 
 
 def by_nodes(
     segments: Sequence[Segment],
     entries: Mapping[str, str],
     carried: Mapping[str, Variable],
-    levels: Mapping[str, Variable],
+    settings: Settings,
     own: Scope,
 ) -> Iterator[tuple[str, Computed]]:
     """What leaves a node and has not arrived there is new. What arrives at a lower level is raised again."""
@@ -44,10 +61,10 @@ def by_nodes(
         return sum(new) + _TRACE * sum(tonnages)
 
     yield TOTAL, Computed(tuple(carried.values()), total)
-    for index, (name, start, _) in enumerate(segments):
+    for name, start, _ in segments:
         if name in entries:
-            tonnage = _entering(name, arriving[start], leaving[start], carried, levels)
-            yield entering_name(index), _share(tonnage, own)
+            tonnage = _entering(name, arriving[start], leaving[start], carried, settings)
+            yield entering_name(name), _share(tonnage, own)
 
 
 def _share(tonnage: Computed, own: Scope) -> Computed:
@@ -59,17 +76,19 @@ def _new(arriving: list[Value], leaving: list[Value]) -> Value:
 
 
 def _entering(
-    name: str, arriving: list[str], leaving: list[str], carried: Mapping[str, Variable], levels: Mapping[str, Variable]
+    name: str, arriving: list[str], leaving: list[str], carried: Mapping[str, Variable], settings: Settings
 ) -> Computed:
     if not arriving:
         return Computed((carried[name],), lambda values: values[0] * (1 + _TRACE))
-    lower = [each for each in arriving if each in levels] if name in levels else []
-    needed = [*(carried[each] for each in (*arriving, *leaving)), *(levels[each] for each in (*lower, name) if lower)]
+    feeders = [each for each in arriving if each in settings] if name in settings else []
+    needed = [carried[each] for each in (*arriving, *leaving)]
+    needed += [variable for each in (*feeders, name) if feeders for variable in settings[each]]
 
     def entering(values: list[Value]) -> Value:
         of = dict(zip(needed, values, strict=True))
         inflows, outflows = ([of[carried[each]] for each in names] for names in (arriving, leaving))
-        raised = sum(of[carried[each]] * np.maximum(of[levels[name]] - of[levels[each]], 0.0) for each in lower)
+        pairs = {each: (of[settings[each][0]], of[settings[each][1]]) for each in (*feeders, name) if feeders}
+        raised = sum(of[carried[each]] * takes_over(pairs[name], pairs[each]) for each in feeders)
         share = (_new(inflows, outflows) + raised) / np.maximum(sum(inflows), sum(outflows))
         return of[carried[name]] * (share + _TRACE)
 
@@ -80,29 +99,24 @@ def by_tonnage(
     segments: Sequence[Segment],
     entries: Mapping[str, str],
     carried: Mapping[str, Variable],
-    switches: Mapping[str, Variable],
+    settings: Settings,
     own: Scope,
 ) -> Iterator[tuple[str, Computed]]:
     """Without nodes: the segments that have a supply bear what they carry, up to what the network delivers."""
-    tonnages = {
-        name: Computed((carried[name], switches[name]), _if_switched_on)
-        if name in switches
-        else Computed((carried[name],), sum)
-        for name in entries
-    }
+
+    def tonnage_of(name: str) -> Computed:
+        if name in settings:
+            return Computed((carried[name], settings[name][0]), lambda values: values[0] * _step(values[1]))
+        return Computed((carried[name],), sum)
+
+    tonnages = {name: tonnage_of(name) for name, *_ in segments if name in entries}
     needed = [(own, DELIVERED), *(variable for tonnage in tonnages.values() for variable in tonnage.arguments)]
 
     def total(values: list[Value]) -> Value:
         of = dict(zip(needed, values, strict=True))
         supplied = sum(tonnage.function([of[each] for each in tonnage.arguments]) for tonnage in tonnages.values())
-        return np.maximum(of[own, DELIVERED], supplied) if switches else supplied
+        return np.maximum(of[own, DELIVERED], supplied) if settings else supplied
 
     yield TOTAL, Computed(tuple(needed), total)
-    for index, (name, *_) in enumerate(segments):
-        if name in entries:
-            yield entering_name(index), _share(tonnages[name], own)
-
-
-def _if_switched_on(values: list[Value]) -> Value:
-    tonnage, switch = values
-    return tonnage * np.minimum(switch * 1e9, 1.0)
+    for name, tonnage in tonnages.items():
+        yield entering_name(name), _share(tonnage, own)

@@ -27,8 +27,8 @@ class Supply:
 
     process: str
     behind: tuple[str, ...] = ()  # the processes that serve it alone
-    switch: str = ""  # the input that leaves it out while it is 0
-    level: str = ""  # 0 or 1. What passes from a segment of 0 to one of 1 needs the supply of that one too
+    level: str = ""  # the pressure at the inlet
+    switch: str = ""  # the pressure from which it starts, in the same unit; 0 leaves it out
     source_only: tuple[str, ...] = ()  # inputs that should be 0 in a segment that another one feeds
 
 

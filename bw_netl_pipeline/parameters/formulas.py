@@ -22,6 +22,13 @@ def _only_where(holds: Value, value: Value) -> Value:
     return value if (holds.all() if holds.ndim else holds) else value / holds
 
 
+def _power(base: Value, exponent: Value) -> Value:
+    if base.ndim and not exponent.ndim and exponent == 5:
+        # Pipe flow is full of fifth powers, and multiplying is ten times as fast.
+        return np.square(np.square(base)) * base
+    return _only_where(exponent <= _LARGEST_EXPONENT, base**exponent)
+
+
 _ARITHMETIC: dict[type, Callable[..., Value]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -29,7 +36,7 @@ _ARITHMETIC: dict[type, Callable[..., Value]] = {
     ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
-    ast.Pow: lambda base, exponent: _only_where(exponent <= _LARGEST_EXPONENT, base**exponent),
+    ast.Pow: _power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }

@@ -9,7 +9,7 @@ from ..messages import notice_once
 from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
 from .guards import range_message
 from .schema import Parameter
-from .units import HEATING_VALUE, assumption, factor, offset, split_quantity, tidy
+from .units import HEATING_VALUE, assumption, factor, is_by_energy, offset, split_quantity, tidy
 
 
 class Parameters(dict[str, Parameter]):
@@ -31,6 +31,7 @@ class Input:
 
     spelled: str
     parameter: Parameter
+    by_energy: bool = True  # whether a flow may be given so
 
     @property
     def name(self) -> str:
@@ -44,6 +45,8 @@ class Input:
     def scale(self, unit: str) -> float:
         """The factor from `unit`, which may be empty, to the parameter's own."""
         if unit:
+            if not self.by_energy and is_by_energy(unit, self.parameter.unit, self.parameter.substance):
+                raise InputError(f"a flow by energy cannot go with a varying {HEATING_VALUE}. Give a volume or a mass")
             if assumed := assumption(unit, self.parameter.unit, self.parameter.substance):
                 notice_once(f"{self.name} from {unit}: {assumed}.")
             return factor(unit, self.parameter.unit, self.parameter.substance)

@@ -121,10 +121,10 @@ def _add_entries(rows: Rows, record: Record) -> None:
 
     processes = {segment: supply.process for supply, names in record.supplies().items() for segment in names}
     add_parameter(TOTAL, "t/yr", "What enters the network in a year")
-    for index, (segment, *_) in enumerate(record.segments):
+    for segment, *_ in record.segments:
         if segment in record.entries:
-            share, source = entering_name(index), (rows.database, code_of(segment, processes[segment]))
-            add_parameter(share, "fraction", "The share of that which enters by one segment")
+            share, source = entering_name(segment), (rows.database, code_of(segment, processes[segment]))
+            add_parameter(share, "fraction", f"The network's share that enters by {segment}")
             rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
 
 

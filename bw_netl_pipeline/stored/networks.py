@@ -1,19 +1,25 @@
 """A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from itertools import compress
+
+import numpy as np
 
 from ..errors import InputError, listing
 from ..messages import about_lines, warn
+from ..models.entries import takes_over
 from ..models.model import DELIVERED, FLOW, LENGTH, Supply
 from ..models.network import net_inflows, pieces
 from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
 from ..parameters.scopes import Variable
+from ..parameters.units import HEATING_VALUE
 from .line import StoredLine
 from .reader import Reader
 from .record import Record
+
+_NOTABLE_RISE = 1.1
 
 
 def with_segments(reader: Reader, lines: list[StoredLine]) -> list[StoredLine]:
@@ -124,28 +130,36 @@ def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) ->
 
 
 def _supply_doubts(reader: Reader, network: StoredLine, supply: Supply, names: list[str]) -> Iterator[str]:
-    """Where the inputs of a network's sources are not on its sources, or a supply is missing at a junction."""
+    """Where the inputs of a network's sources are not on its sources, or a rise in pressure is not counted."""
 
-    def nonzero(parameter: str) -> set[str]:
-        return set(compress(names, reader.values_in(names, parameter))) if parameter else set()
+    def values(parameter: str) -> dict[str, float]:
+        return dict(zip(names, reader.values_in(names, parameter) if parameter else [0] * len(names), strict=True))
 
-    own = set(names)
-    segments = [segment for segment in network.record.segments if segment[0] in own]
-    ends = {end for *_, end in network.record.segments}
-    fed = {name for name, start, _ in segments if start in ends}
+    arriving = defaultdict[str, list[str]](list)
+    for name, _, end in network.record.segments:
+        arriving[end].append(name)
+    feeders = {name: arriving[start] for name, start, _ in network.record.segments}
     for parameter in supply.source_only:
-        if misplaced := sorted(nonzero(parameter) & fed):
+        if misplaced := [name for name, value in values(parameter).items() if value and feeders[name]]:
             yield about_lines(misplaced, f"{parameter} belongs on a network's first segments only, and counts again")
-    if not supply.switch:
-        return
-    settings = dict(zip(names, reader.values_in(names, supply.switch), strict=True))
-    if any(settings.values()) and (without := sorted(name for name in own - fed if not settings[name])):
+    starts, levels = values(supply.switch), values(supply.level)
+    if any(starts.values()) and (without := [name for name in feeders if not (feeders[name] or starts.get(name))]):
         text = f"what enters the network here has no {supply.process}, which counts only where it enters"
-        yield about_lines(without, f"{text}. Give {supply.switch} here")
-    high = nonzero(supply.level)
-    low_feeders = {end: settings[name] for name, _, end in segments if name not in high}
-    # A setting that is no higher than the feeder's own would leave the step out, or count the feeder's once more.
-    raised = [(name, start) for name, start, _ in segments if name in high and start in low_feeders]
-    if wrong := sorted(name for name, start in raised if settings[name] <= low_feeders[start]):
-        text = f"the fluid arrives at a far lower pressure, and its {supply.process} is miscounted"
-        yield about_lines(wrong, f"{text}. Give that pressure as {supply.switch}")
+        yield about_lines(without, f"{text}. Give {supply.switch} here, in a model that has it")
+
+    def rises_for_free(name: str, feeder: str) -> bool:
+        is_rise = feeder in levels and levels[name] > _NOTABLE_RISE * levels[feeder]
+        return is_rise and not takes_over((starts[name], levels[name]), (starts[feeder], levels[feeder]))
+
+    if free := [name for name in names if any(rises_for_free(name, feeder) for feeder in feeders[name])]:
+        remedy = f". Give the feeder's pressure as {supply.switch} here" if supply.switch else ""
+        yield about_lines(free, f"the fluid arrives at a lower pressure, and raising it is not counted{remedy}")
+
+
+def net_mj_per_kg(reader: Reader, line: StoredLine) -> float:
+    """NaN for a fluid that is no fuel. A network's is the mean of its segments', by tonnage."""
+    if not (line.model.fluid.measures and line.model.fluid.measures.net_mj_per_kg):
+        return np.nan
+    segments = [reader.evaluate(each) for name, *_ in line.record.segments if (each := reader.find(name))]
+    values = segments or [reader.evaluate(line)]
+    return np.average([each[HEATING_VALUE] for each in values], weights=[each.get(DELIVERED, 1) for each in values])

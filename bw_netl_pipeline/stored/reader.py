@@ -183,12 +183,13 @@ class Reader:
             return dict(zip(names, self.variables(names, parameter, network.rows.database), strict=True))
 
         carried = of_segments([name for name, *_ in record.segments], DELIVERED)
-        inputs: dict[str, Variable] = {}
+        settings: dict[str, tuple[Variable, Variable]] = {}
         for supply, names in record.supplies().items():
-            if parameter := supply.level if record.has_nodes else supply.switch:
-                inputs |= of_segments(names, parameter)
+            if supply.switch:
+                switches, levels = of_segments(names, supply.switch), of_segments(names, supply.level)
+                settings |= {name: (switches[name], levels[name]) for name in names}
         shares = by_nodes if record.has_nodes else by_tonnage
-        return shares(record.segments, record.entries, carried, inputs, scope)
+        return shares(record.segments, record.entries, carried, settings, scope)
 
     def variables(self, lines: list[str], parameter: str, database: str = DATABASE) -> list[Variable]:
         """One parameter of each of many lines. Of a line that is not yet read, only what it needs is read."""

@@ -126,10 +126,31 @@ def test_each_source_compresses_its_own_and_a_gas_is_raised_again(project):
     # The trunk compresses the 3 Mt that arrive as gas and the 2 Mt that are new at the hub.
     right = (1 * first + 3 * second + 5 * third) / 6 * SCREENING["electricity"]
     assert netl.lcia(network, methods=CLIMATE)["supply_score"].iloc[-1] == approx(right, rel=1e-4)
-    with pytest.warns(netl.PipelineWarning, match="'hub-store': the fluid arrives at a far lower pressure"):
+    with pytest.warns(netl.PipelineWarning, match="'hub-store': the fluid arrives at a lower pressure"):
         network.set(supply_pressure="1.1 bar")
     with pytest.warns(netl.PipelineWarning, match="'hub-store': free_pressure_psi belongs on a network's first"):
         network.set(free_pressure="1000 psi")
+
+
+def test_a_step_within_one_phase_and_a_feeder_of_another_model(project):
+    columns = ["name", "from", "to", "inlet_pressure [bara]", "outlet_pressure [bara]", "supply_pressure [bara]"]
+    table = pd.DataFrame([["a", "x", "y", 5, 3, 1.1], ["b", "y", "z", 35, 20, 5]], columns=columns)
+    table = table.assign(length_km=1, flow_t_per_day=500)
+    network = netl.add_lines(table, model="engineering", network="n").network
+    right = sum(support.stored(name)["compression_kwh"] for name in "ab") * SCREENING["electricity"]
+    assert netl.lcia(network, methods=CLIMATE)["supply_score"].iloc[-1] == approx(right, rel=1e-4)
+    # A formula of the user's keeps its meaning when the rows change places.
+    edge = support.exchange("n-network", "CO2 compression to pipeline pressure, a")
+    edge["formula"] += " * 1.3"
+    edge.save()
+    before = our_score(network)
+    netl.add_lines(table[::-1], network="n")
+    assert our_score(network) == approx(before)
+    netl.get_line("a").set(model="netl")
+    with pytest.warns(netl.PipelineWarning, match="'a': what enters the network here has no compression"):
+        our_score(network)
+    assert {line.model for line in network.set(model="netl").segments} == {"netl"}
+    assert netl.check(scores=True) == []
 
 
 def test_carbon_balances(project):

@@ -152,6 +152,10 @@ def test_a_flow_by_energy_follows_the_lines_heating_value_and_says_so(project, c
     )
     netl.add_lines(table, kind="gas")
     assert [support.stored(name)["flow_t_per_day"] for name in "gh"] == approx([172_800 / 40, 172_800 / 45])
+    with pytest.raises(netl.InputError, match="varying heating_value"):
+        netl.sweep(line, grid={"flow": ["1 GW"], "heating_value_mj_per_kg": [40, 50]})
+    netl.add_lines(table[:1], kind="gas", network="n", delivered="40 PJ/yr net")
+    assert support.stored("n")["delivered_t_per_year"] == approx(1e6)
     line.set(flow="1 bcm/yr")
     assert "0.731 kg, at 15 C and 1 atm" in caplog.text
     with pytest.raises(netl.InputError, match="cannot be converted"):
@@ -169,6 +173,12 @@ def test_a_length_and_a_flow_make_a_transmission_line(gas):
     right = expected.delivery(fuel_share=0, compressed_share=0.5) + transport_of(design(**A))
     assert plain_score(user.key) == approx(right, rel=1e-4)
     assert netl.check(scores=True) == []
+
+
+def test_a_deleted_supply_stays_deleted_when_a_line_gets_a_length(gas):
+    support.exchange("gas-delivery", "wellhead").delete()
+    with pytest.warns(netl.PipelineWarning, match="'process wellhead' of 'gas-supply' was deleted"):
+        assert our_score(gas.set(**A)) == approx(transport_of(design(**A)), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -207,7 +207,7 @@ ENGINEERING_2 = Model(
     service=replace(CO2_SERVICE,
                     exchanges=(*CO2_SERVICE.exchanges, Exchange("process", "compression", "handed_back_kg"))),
     intake="pigging",
-    supply=Supply("compression", switch="supply_pressure_bara", level="is_liquid", source_only=("free_pressure_psi",)),
+    supply=Supply("compression", switch="supply_pressure_bara", level="inlet_bar", source_only=("free_pressure_psi",)),
     needs=SIZES,
     headlines=(
         "delivered_t_per_year", "diameter_in", "wall_mm", "boosters", "steel_kg", "density_kg_per_m3",

@@ -148,7 +148,7 @@ TRANSMISSION = Model(
     fluid=NATURAL_GAS,
     processes=(_DELIVERY, _SUPPLY, _TRANSPORT, _CONSTRUCTION, WELLHEAD, VENTING, STATION),
     service=GAS_SERVICE,
-    supply=Supply("supply", behind=("wellhead", "venting")),
+    supply=Supply("supply", behind=("wellhead", "venting"), level="inlet_bar"),
     needs={"length_km": "1000 km", "flow_t_per_day": "15 bcm/yr"},
     demo_line="gas trunk",
     headlines=(
