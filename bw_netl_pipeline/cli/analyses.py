@@ -91,6 +91,15 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
             out.table(split, f"{line}: supply and transport, per tonne", lead=_METHOD)
 
 
+def _is_one_map(table: "pd.DataFrame") -> bool:
+    """Whether the scores are those of one network, which has routes."""
+    from ..stored.reader import Reader
+
+    reader, segments = Reader(), table.loc[table["process"] == SERVICE, "line"].unique()
+    is_one = table.loc[table["process"] == NETWORK, "line"].nunique() == 1
+    return is_one and any(reader.line(name).record.route for name in segments[:20])
+
+
 def lcia(
     project: Project,
     names: Names = None,
@@ -120,7 +129,7 @@ def lcia(
         else:
             show_scores(out, table)
         if plot and not contributions and NETWORK in set(table["process"]) and SERVICE in set(table["process"]):
-            _save(netl.plot_segments(table), plot)
+            _save((netl.plot_network if _is_one_map(table) else netl.plot_segments)(table), plot)
         elif plot:
             _save(netl.plot_contributions(table if contributions else netl.contributions(**options)), plot)
 

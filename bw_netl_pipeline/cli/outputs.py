@@ -30,13 +30,13 @@ def report(
 
 def export(
     project: Project,
-    file: Annotated[str, text_option("The .xlsx file to write.", "FILE", "--out")],
+    file: Annotated[str, text_option("The .xlsx file to write; for a map, .geojson or .gpkg.", "FILE", "--out")],
     names: Names = None,
     kind: Annotated[
         str,
         text_option(
-            "results (the default), inventory (for bw2io), activity-browser (an inventory for it) "
-            "or scenarios (a scenario file for it).",
+            "results (the default), inventory (for bw2io), activity-browser (an inventory for it), "
+            "scenarios (a scenario file for it) or map (for a GIS).",
             "KIND",
         ),
     ] = "results",
@@ -45,7 +45,7 @@ def export(
         str | None, text_option("With --kind scenarios: a table of scenarios, as for sweep.", "FILE", "--from")
     ] = None,
 ) -> None:
-    """Write results, a live inventory, or a scenario file."""
+    """Write results, a live inventory, a scenario file, or a map."""
     with running(project) as out:
         from ..readers.scenario_files import read_scenario_file
 

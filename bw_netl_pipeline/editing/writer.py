@@ -34,6 +34,7 @@ class Request:
     wishes: Wishes = field(default_factory=Wishes)
     is_segment: bool | None = None
     segments: list[list[str]] | None = None
+    route: str | None = None  # None keeps an existing line's
 
 
 class Writer:
@@ -59,6 +60,8 @@ class Writer:
         stored = self.change.reader.find(request.name)
         draft = self._revise(stored, request) if stored else self._start(request)
         draft.set_inputs(request.values)
+        if request.route is not None:
+            draft.record.route = request.route
         return self.save(draft, stored, cautions=bool(request.values or request.model))
 
     def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:

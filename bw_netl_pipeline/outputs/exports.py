@@ -1,4 +1,4 @@
-"""Files for colleagues: results, live inventories, and Activity Browser scenarios."""
+"""Files for colleagues: results, live inventories, Activity Browser scenarios, and maps."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,9 +16,11 @@ from .browser_inventory import browser_rows
 from .browser_scenarios import write_scenarios
 from .files import TABLE_SUFFIXES, output_path, write_workbook
 from .inventories import inventory_rows
+from .map_files import MAP_SUFFIXES, write_map
 from .result_sheets import result_sheets
 
-KINDS = ("results", "inventory", "activity-browser", "scenarios")
+KINDS = ("results", "inventory", "activity-browser", "scenarios", "map")
+_SUFFIXES = {"scenarios": TABLE_SUFFIXES, "map": MAP_SUFFIXES}
 
 
 def export(
@@ -35,15 +37,18 @@ def export(
     "inventory" is the last of those alone, in bw2io's Excel format, with the parameters live.
     "activity-browser" is the inventory laid out for Activity Browser's import, which keeps it live.
     "scenarios" is an Activity Browser parameter-scenario file, from a table like the one `sweep` takes.
+    "map" is a .geojson or .gpkg file for a GIS, with each line's route and scores.
     """
     if kind not in KINDS:
         raise InputError(f"There is no kind of export {kind!r}. {choices(kind, KINDS)}")
     if scenarios is not None and kind != "scenarios":
         raise InputError('Scenarios go into a scenario file: add --kind scenarios, or kind="scenarios" in Python.')
-    target, reader = output_path(path, TABLE_SUFFIXES if kind == "scenarios" else [".xlsx"]), Reader()
+    target, reader = output_path(path, _SUFFIXES.get(kind, [".xlsx"])), Reader()
     chosen = read_lines(reader, lines)
     if kind == "scenarios":
         write_scenarios(target, reader, chosen, scenarios)
+    elif kind == "map":
+        write_map(target, reader, chosen, methods)
     elif kind == "activity-browser":
         write_workbook(target, {"Inventory for Activity Browser": browser_rows(reader, chosen)})
     else:

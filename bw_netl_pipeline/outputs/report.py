@@ -34,6 +34,8 @@ from ..stored.problems import line_problems
 from ..stored.reader import Reader
 from . import plots
 from .files import output_path, replacing
+from .network_plot import can_draw, draw_network
+from .network_results import placed_rows
 from .provenance import citations, versions
 
 _MOST_DETAILED = 6  # lines that get charts of their own
@@ -117,7 +119,7 @@ def _chart(plot: Any, table: Any, notes: list[str]) -> str:
     getattr(table, "summary", table).attrs["notes"] = notes
     figure: Figure = plot(table)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -169,14 +171,19 @@ def _inputs(system: System, target: Target) -> list[tuple[Any, float]]:
 
 def _segments(system: System, line: StoredLine, notes: list[str]) -> dict[str, Any]:
     if not line.record.segments:
-        return {"segments": [], "segment_chart": None}
+        return {"segments": [], "segment_chart": None, "network_chart": None}
     table = score_table(system, [(line, None)], segments=True)
     rows = table[(table["process"] == SERVICE) & (table["method"] == system.methods[0].label)]
     segments = []
     for row in rows.sort_values("per_year", ascending=False).to_dict("records"):
         values = system.reader.evaluate(system.reader.line(row["line"]))
         segments.append(row | {name: values.get(name, math.nan) for name in (LENGTH, DIAMETER, DELIVERED)})
-    return {"segments": segments, "segment_chart": _chart(plots.plot_segments, table, notes)}
+    placed = placed_rows(system.reader, table[table["method"] == system.methods[0].label])
+    return {
+        "segments": segments,
+        "segment_chart": _chart(plots.plot_segments, table, notes),
+        "network_chart": can_draw(placed) and _chart(draw_network, placed, notes),
+    }
 
 
 def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:

@@ -1,10 +1,129 @@
-"""What the routes of a table's rows say about its lines."""
+"""What the routes of a table's rows say about its lines: names, lengths, tortuosity and end nodes."""
 
-from .tables import Table
+from collections import Counter
+from collections.abc import Collection
+
+from ..errors import listing
+from ..models.model import FLOW, LENGTH
+from ..stored.record import Record
+from .junctions import NoNodes, against_the_flow, meeting_ends
+from .tables import Table, TableRow
+
+_TORTUOSITY, _CAPACITY_FACTOR = "tortuosity", "capacity_factor"
+_LENGTH_TOLERANCE = 0.1
+_ROUNDING_KM = 0.05
 
 
-def apply_routes(table: Table) -> None:
-    """A row that has only a route is named by its number."""
-    for row in table.rows:
-        if row.route is not None and not row.texts.keys() & {"name", "from"}:
-            row.texts["name"] = f"route {row.number}"
+def apply_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool = False) -> None:
+    """A single line is no network, unless one is wanted. With a tonnage given, end nodes are not needed."""
+    if all(row.route is None for row in table.rows):
+        return
+    _skip_empty(table)
+    _name_rows(table)
+    _settle_lengths(table)
+    rows = [row for row in table.rows if not row.faults]
+    if not table.has_nodes and len(rows) >= (1 if wants_network or has_tonnage else 2):
+        try:
+            _join_ends(table, rows)
+        except NoNodes as cause:
+            if not has_tonnage:
+                table.warnings.append(
+                    f"The routes do not settle what the network delivers: {cause}. "
+                    "Give its yearly tonnage with --delivered, such as '5 Mt/yr'."
+                )
+
+
+def route_values(row: TableRow, inputs: Collection[str], existing: Record | None) -> dict[str, float]:
+    """The inputs that follow from a row's route, for a line that has them and whose user has not set them."""
+    is_free = _TORTUOSITY in inputs and not (existing and _TORTUOSITY in existing.given)
+    return {_TORTUOSITY: 0} if is_free and _is_as_drawn(row) else {}
+
+
+def stored_route(row: TableRow) -> str | None:
+    return row.route.stored() if row.route and row.route.parts else None
+
+
+def _is_measured(row: TableRow) -> bool:
+    return bool(row.route and row.route.is_drawn and row.route.length_km and LENGTH in row.values)
+
+
+def _is_as_drawn(row: TableRow) -> bool:
+    if not _is_measured(row):
+        return False
+    return abs(row.values[LENGTH] - row.route.length_km) <= _LENGTH_TOLERANCE * row.route.length_km + _ROUNDING_KM
+
+
+def _skip_empty(table: Table) -> None:
+    def is_empty(row: TableRow) -> bool:
+        return bool(row.route and not (row.route.length_km or row.route.fault or row.values.get(LENGTH)))
+
+    if empty := [str(row.number) for row in table.rows if is_empty(row)]:
+        more = ", ..." * (len(empty) > 15)
+        table.notices.append(f"These rows have no route and no length, and were skipped: {', '.join(empty[:15])}{more}")
+        table.rows = [row for row in table.rows if not is_empty(row)]
+
+
+def _name_rows(table: Table) -> None:
+    """Maps often leave names out, or give one to each piece of a pipeline."""
+    if table.has_nodes:
+        return
+    rows = [row for row in table.rows if row.route]
+    for row in rows:
+        row.texts["name"] = row.texts.get("name") or f"route {row.number}"
+    counts = Counter(row.texts["name"].casefold() for row in rows)
+    shared = [row for row in rows if counts[row.texts["name"].casefold()] > 1]
+    # The same name on the same route is a line listed twice, which stays a fault.
+    identities = [(row.texts["name"].casefold(), stored_route(row)) for row in shared]
+    repeats = Counter(identities)
+    renamed = [row for row, identity in zip(shared, identities, strict=True) if repeats[identity] == 1]
+    for row in renamed:
+        row.texts["name"] += f" ({row.number})"
+    if renamed:
+        table.notices.append(f"{len(renamed):,} routes share a name with another, and have their row's number added.")
+
+
+def _settle_lengths(table: Table) -> None:
+    measured, unplaced = 0, Counter[str]()
+    for row in (row for row in table.rows if row.route):
+        if LENGTH in row.values:
+            unplaced.update([row.route.fault] if row.route.fault and not row.route.parts else [])
+        elif row.route.fault:
+            row.reject(None, row.route.fault)
+        else:
+            row.values[LENGTH] = row.route.length_km
+            measured += 1
+    table.warnings += [f"No route is kept for {count:,} of the lines. For each, {why}." for why, count in unplaced.items()]
+    if measured:
+        table.notices.append(f"The length of {measured:,} of the lines is measured along the route, on the ellipsoid.")
+    if differing := [row for row in table.rows if _is_measured(row) and not _is_as_drawn(row)]:
+        cases = (f"row {r.number}: {r.values[LENGTH]:,.2f} km, drawn as {r.route.length_km:,.2f} km" for r in differing)
+        table.warnings.append(
+            f"These lengths differ from their routes by more than {_LENGTH_TOLERANCE:.0%}. The column "
+            f"{table.header_of(LENGTH)!r} is used; check its unit, and the coordinate system:{listing(cases)}"
+        )
+    if drawn := [row for row in table.rows if _is_as_drawn(row)]:
+        straight = sum(sum(map(len, row.route.parts)) == 2 for row in drawn)
+        table.notices.append(
+            f"A drawn route is taken as the length laid, so tortuosity is 0 for {len(drawn):,} of the lines, unless "
+            "you set it." + f" Straight lines, which may need an allowance: {straight:,}." * bool(straight)
+        )
+
+
+def _join_ends(table: Table, rows: list[TableRow]) -> None:
+    if not all(row.route and row.route.parts for row in rows):
+        raise NoNodes("some lines have no route")
+    ends = meeting_ends([row.route for row in rows])
+    factors = [row.values.get(_CAPACITY_FACTOR) for row in rows]
+    if None in factors and any(factors):
+        raise NoNodes(f"only some lines have a {_CAPACITY_FACTOR}")
+    turned = against_the_flow(
+        ends, [row.values.get(FLOW, 1) * (factor or 1) for row, factor in zip(rows, factors, strict=True)]
+    )
+    for index, (row, nodes) in enumerate(zip(rows, ends, strict=True)):
+        row.texts["from"], row.texts["to"] = nodes[::-1] if index in turned else nodes
+        if index in turned:
+            row.route.reverse()
+    table.notices.append("The end nodes are where the routes' ends meet, and are named (longitude, latitude).")
+    if turned:
+        names = listing(rows[index].texts["name"] for index in sorted(turned))
+        table.warnings.append(f"The flows balance only if these are drawn against the flow, so they are turned:{names}")

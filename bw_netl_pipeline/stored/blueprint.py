@@ -43,7 +43,8 @@ def _linked(process: Process, record: Record) -> Process:
 
 def plan_key(record: Record) -> Hashable:
     """Equal for lines whose blueprints differ only in the line's name and location."""
-    rest = {name: value for name, value in vars(record).items() if name not in ("name", "location", "edits", "given")}
+    own = ("name", "location", "edits", "given", "route")
+    rest = {name: value for name, value in vars(record).items() if name not in own}
     rest |= {name: tuple(rest[name].items()) for name in ("links", "flows", "entries")}
     return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
 

@@ -46,6 +46,7 @@ class Record:
     given: list[str] = field(default_factory=list)  # inputs that the user set, be it to their default
     # For a network: the segments whose model has a supply, each with that model's key and revision.
     entries: dict[str, str] = field(default_factory=dict)
+    route: str = ""  # simplified, for maps: see routes.py
 
     @property
     def definition(self) -> Model:

@@ -1,0 +1,100 @@
+"""From a map file or a GeoDataFrame to a sheet whose rows have routes."""
+
+import re
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, choices, listing
+from ..gis import require_gis
+from ..messages import notice
+from .map_formats import SHAPEFILE, SQLITE, ZIP, Layer, frame_layer, map_members, read_layers
+from .routes import place_routes
+from .sheets import Sheet, _cell
+
+_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
+_MAP_TEXT = re.compile(rb'[\s\x1e]*(\{\s*"[^"]*"\s*:|<\?xml|<kml)')
+
+
+def read_map(source: Any, *, layer: str | None, encoding: str | None, crs: Any) -> list[Sheet]:
+    """The one sheet of a map; none if the source is no map."""
+    if isinstance(source, pd.DataFrame):
+        layers = _frame_layers(source)
+    elif path := _map_path(source):
+        require_gis(f"The map file {path.name!r}")
+        layers = read_layers(path, encoding)
+    else:
+        return []
+    if isinstance(source, pd.DataFrame) and not any(any(each.shapes) for each in layers):
+        return []  # such as a table of lines with a point for each
+    return [_sheet(_choose(layers, layer), crs)]
+
+
+def _frame_layers(frame: Any) -> list[Layer]:
+    if not hasattr(type(frame), "set_geometry") or frame.active_geometry_name not in frame.columns:
+        return []
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    return [frame_layer(frame, "", "GeoDataFrame", frame.crs)]
+
+
+def _map_path(source: Any) -> Path | None:
+    """The file to read, if the source is a map by its content or its suffix."""
+    try:
+        path = Path(source).expanduser()
+        if path.suffix.lower() in _SIDECARS:
+            path = path.with_suffix(".SHP" if path.suffix.isupper() else ".shp")
+        if not path.is_file():
+            return None
+        with path.open("rb") as stream:
+            head = stream.read(4096)
+        if head.startswith(ZIP):
+            with zipfile.ZipFile(path) as archive:
+                return path if "[Content_Types].xml" not in archive.namelist() and map_members(archive) else None
+    except (TypeError, OSError, zipfile.BadZipFile):
+        return None  # the reader of tables says what is wrong
+    is_map = head.startswith((SHAPEFILE, SQLITE)) or _MAP_TEXT.match(head.removeprefix(b"\xef\xbb\xbf"))
+    return path if is_map or path.suffix.lower() in (".geojson", ".kml", ".kmz", ".shp", ".gpkg") else None
+
+
+def _choose(layers: list[Layer], wanted: str | None) -> Layer:
+    drawn = [layer for layer in layers if any(layer.shapes)]
+    if not drawn:
+        raise InputError("The map has no lines: points and polygons are not pipelines. Save its layer of lines.")
+    counts = Counter(layer.name for layer in drawn)
+    named = {
+        layer.name if counts[layer.name] == 1 else f"{layer.name} ({number})": layer
+        for number, layer in enumerate(drawn, 1)
+    }
+    if wanted is not None:
+        if wanted not in named:
+            raise InputError(f"The map has no layer of lines {wanted!r}. {choices(wanted, named)}")
+        return named[wanted]
+    if len(drawn) > 1:
+        raise InputError(f"Several layers hold lines. Choose one with --sheet:{listing(named)}")
+    if others := [layer.name for layer in layers if layer is not drawn[0]]:
+        notice(f"These layers have no lines, and were skipped:{listing(others)}")
+    return drawn[0]
+
+
+def _sheet(layer: Layer, crs: Any) -> Sheet:
+    numbered = enumerate(zip(layer.attributes, layer.shapes, strict=True), 1)
+    lines = [(number, attributes, shape) for number, (attributes, shape) in numbered if shape is not None]
+    if skipped := len(layer.shapes) - len(lines):
+        notice(f"{skipped:,} of the features are points or polygons, and were skipped.")
+    headers = list(dict.fromkeys(header for _, attributes, _ in lines for header in attributes))
+    folders = dict.fromkeys(attributes.get("folder", "") for _, attributes, _ in lines) if layer.form == "KML" else {}
+    if len(folders) > 1:
+        notice(f"The lines are in several folders. To take only one, use --where folder=NAME:{listing(folders)}")
+    rows = [(number, [_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
+    routes = place_routes([shape for *_, shape in lines], crs or layer.crs)
+    title = f", layer {layer.name!r}" if layer.name else ""
+    return Sheet(
+        [(0, [_cell(header) for header in headers]), *rows],
+        f"{layer.form}{title}, a row for each feature",
+        separator=",",  # so that a point is a decimal point
+        routes={number: route for (number, _), route in zip(rows, routes, strict=True)},
+    )

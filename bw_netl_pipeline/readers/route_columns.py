@@ -1,0 +1,105 @@
+"""Routes in a table's own cells: a column of WKT, or lists of latitudes and longitudes."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from ..gis import INSTALL_GIS, has_gis
+from ..messages import notice
+from .columns import fold
+from .routes import Route, are_degrees, geodesic_km, line_parts, place_routes
+from .sheets import Sheet, text_of
+
+_WKT_LINE = re.compile(
+    r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()]*\)|GEOMETRYCOLLECTION.*LINESTRING.*\))", re.IGNORECASE
+)
+_SRID = re.compile(r"SRID=(\d+); ?", re.IGNORECASE)
+_SEARCHED_ROWS = 1000
+_AXES = (("long", "lon", "lng", "longitude"), ("lat", "latitude"))
+_LENGTH_HEADERS = ("length", "len", "distance", "pipeline length", "pipe length", "line length", "route length")
+_KM_PER_UNIT = {"km": 1, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+_UNIT_TOLERANCE = 0.05
+
+
+def with_routes(sheets: list[Sheet], crs: Any) -> list[Sheet]:
+    for sheet in sheets:
+        if found := _first_wkt(sheet):
+            _read_wkt(sheet, *found, crs)
+        elif sheet.rows:
+            _read_coordinate_lists(sheet)
+    return sheets
+
+
+def _first_wkt(sheet: Sheet) -> tuple[int, int] | None:
+    for position, (_, cells) in enumerate(sheet.rows[1:_SEARCHED_ROWS], 1):
+        for column, cell in enumerate(cells):
+            if isinstance(cell, str) and _WKT_LINE.fullmatch(cell):
+                return position, column
+    return None
+
+
+def _read_wkt(sheet: Sheet, position: int, column: int, crs: Any) -> None:
+    texts = {
+        number: text_of(cells[column])
+        for index, (number, cells) in enumerate(sheet.rows)
+        if column < len(cells) and re.search(r"\( ?[-+.\d(]|EMPTY$" if index < position else r"\(|EMPTY$", text_of(cells[column]))
+    }
+    if not has_gis():
+        sheet.routes = {number: Route(fault=f"its route needs GeoPandas. {INSTALL_GIS}") for number in texts}
+        return
+    import shapely
+
+    by_system: dict[Any, dict[int, Any]] = {}
+    skipped = set()
+    for number, text in texts.items():
+        srid = _SRID.match(text)
+        try:
+            shape = line_parts(shapely.from_wkt(text[srid.end() if srid else 0 :]))
+        except (shapely.errors.ShapelyError, NotImplementedError):
+            sheet.routes[number] = Route(fault="its WKT cannot be read. A spreadsheet may have cut it short")
+            continue
+        if shape is None:
+            skipped.add(number)
+        else:
+            stated = f"EPSG:{srid[1]}" if srid and int(srid[1]) else None
+            by_system.setdefault(crs or stated, {})[number] = shape
+    for system, shapes in by_system.items():
+        sheet.routes.update(zip(shapes, place_routes(list(shapes.values()), system), strict=True))
+    if skipped:
+        notice(f"{len(skipped):,} of the rows are points or polygons, and were skipped.")
+        sheet.rows = [row for row in sheet.rows if row[0] not in skipped]
+
+
+def _read_coordinate_lists(sheet: Sheet) -> None:
+    """As SciGRID has them: the places of a pipe's nodes."""
+    headers = [fold(text_of(cell)[:20]) for cell in sheet.rows[0][1]]
+    columns = [headers.index(name) for names in _AXES for name in names if name in headers]
+    if len(columns) != 2:
+        return
+    can_measure = has_gis()
+    for number, cells in sheet.rows[1:]:
+        try:
+            points = np.array([json.loads(text_of(cells[column])) for column in columns], float).T
+        except (ValueError, TypeError, IndexError, RecursionError):
+            continue
+        if points.ndim == 2 and len(points) > 1 and are_degrees(points):
+            fault = None if can_measure else f"it has no length, and measuring one needs pyproj. {INSTALL_GIS}"
+            sheet.routes[number] = Route([points], geodesic_km([points]) if can_measure else None, fault, False)
+
+
+def name_length_unit(sheet: Sheet) -> None:
+    """Give a length column that states no unit the one in which it agrees with the routes."""
+    headers = sheet.rows[0][1] if sheet.routes else []
+    for column in (index for index, header in enumerate(headers) if fold(text_of(header)) in _LENGTH_HEADERS):
+        sizes_km = []
+        for number, cells in sheet.rows[1:]:
+            try:
+                sizes_km.append(sheet.routes[number].length_km / float(cells[column]))
+            except (LookupError, TypeError, ValueError, ZeroDivisionError):
+                continue
+        for unit, size_km in _KM_PER_UNIT.items():
+            if sizes_km and abs(np.median(sizes_km) / size_km - 1) < _UNIT_TOLERANCE:
+                notice(f"The column {headers[column]!r} states no unit. In {unit}, it agrees with the routes.")
+                headers[column] = f"{headers[column]} [{unit}]"
