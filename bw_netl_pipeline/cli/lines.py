@@ -128,7 +128,8 @@ def add(
     unit: Annotated[list[str] | None, text_option("With --from: a field's unit, as in flow=t/h.", "FIELD=UNIT")] = None,
     decimal: Annotated[str | None, text_option("With --from: the decimal mark, a point or a comma.", "MARK")] = None,
     encoding: Annotated[str | None, text_option("With --from: the file's encoding, such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, text_option("With --from: the worksheet.", "NAME")] = None,
+    sheet: Annotated[str | None, text_option("With --from: the worksheet, or a map's layer.", "NAME")] = None,
+    crs: Annotated[str | None, text_option("With --from: a map's coordinate system, as in EPSG:25832.", "CRS")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="With --from: read and check, and write nothing.")] = False,
 ) -> None:
     """Add a line, or a table of lines."""
@@ -139,7 +140,7 @@ def add(
         fluid = read_fluid(kind)
         reading: dict[str, Any] = {"network": network, "delivered": delivered, "decimal": decimal, "encoding": encoding}
         reading |= {"sheet": sheet, "dry_run": dry_run, "columns": pairs(column, "--column FIELD=HEADER")}
-        reading |= {"units": pairs(unit, "--unit FIELD=UNIT")}
+        reading |= {"units": pairs(unit, "--unit FIELD=UNIT"), "crs": crs}
         sizes = [f"{key}={value}" for key, value in (("length", length), ("flow", flow)) if value is not None]
         inputs = _own_names(
             pairs([*sizes, *(values or [])], "NAME=VALUE"),

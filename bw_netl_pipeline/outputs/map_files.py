@@ -51,7 +51,9 @@ def _features(rows: pd.DataFrame) -> list[dict[str, Any]]:
     endings = {method: f"_{number}" * (number > 1) for number, method in enumerate(rows["method"].unique(), 1)}
     features: dict[str, dict[str, Any]] = {}
     for row in rows.to_dict("records"):
-        known = {name: None if isinstance(cell, float) and not math.isfinite(cell) else cell for name, cell in row.items()}
+        known = {
+            name: None if isinstance(cell, float) and not math.isfinite(cell) else cell for name, cell in row.items()
+        }
         if row["line"] not in features:
             facts = {name: known[name] for name in _FACTS}
             features[row["line"]] = {"type": "Feature", "properties": facts, "geometry": _geometry(row["route"])}

@@ -118,7 +118,8 @@ def _diagram(ax: Axes, rows: pd.DataFrame) -> list[list[Points]]:
 
 
 def _label_nodes(ax: Axes, places: dict[str, tuple[float, float]], curves: list[Points]) -> None:
-    ax.scatter(*zip(*places.values(), strict=True), s=36, color="white", edgecolor="#333333", zorder=3)
+    x, y = zip(*places.values(), strict=True)
+    ax.scatter(x, y, s=36, color="white", edgecolor="#333333", zorder=3)
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
     for node, place in places.items():
         text = plain_text(node if len(node) <= 32 else node[:31] + "\N{HORIZONTAL ELLIPSIS}", 16)

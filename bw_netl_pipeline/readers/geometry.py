@@ -92,7 +92,9 @@ def _settle_lengths(table: Table) -> None:
         else:
             row.values[LENGTH] = row.route.length_km
             measured += 1
-    table.warnings += [f"No route is kept for {count:,} of the lines. For each, {why}." for why, count in unplaced.items()]
+    table.warnings += [
+        f"No route is kept for {count:,} of the lines. For each, {why}." for why, count in unplaced.items()
+    ]
     if measured:
         table.notices.append(f"The length of {measured:,} of the lines is measured along the route, on the ellipsoid.")
     if differing := [row for row in table.rows if _is_measured(row) and not _is_as_drawn(row)]:

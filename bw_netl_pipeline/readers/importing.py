@@ -22,8 +22,9 @@ from ..project.line import Line
 from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
-from .geometry import apply_routes
-from .sheets import PathLike, read_sheets
+from .geometry import apply_routes, route_values, stored_route
+from .maps import read_source
+from .sheets import PathLike
 from .tables import Table, TableRow, describe_columns, read_table
 
 _MOST_FAULTS = 200
@@ -65,6 +66,7 @@ def add_lines(
     dry_run: bool = False,
     kind: str = fluids()[0].key,
     revision: int | None = None,
+    crs: Any = None,
     **values: Any,
 ) -> ImportResult:
     """Add a line for each row of a CSV, TSV or xlsx file or a DataFrame; update those that exist.
@@ -73,11 +75,13 @@ def add_lines(
     `{"flow": "t/h"}`. `kind` is "co2" or "gas". `model`, `location` and any input serve the rows that give
     none. The lines become
     a network, named after the file or by `network`, if the table has end nodes or `delivered` is given.
+    A map file, a GeoDataFrame or a column of WKT gives routes, in its own coordinate system or in `crs`.
     All bad rows are reported at once, and then nothing is written.
     """
     fluid = read_fluid(kind)
-    table = read_table(read_sheets(source, sheet=sheet, encoding=encoding), columns or {}, units or {}, decimal, fluid)
-    apply_routes(table)
+    sheets = read_source(source, sheet=sheet, encoding=encoding, crs=crs, units=units or {})
+    table = read_table(sheets, columns or {}, units or {}, decimal, fluid)
+    apply_routes(table, has_tonnage=delivered is not None, wants_network=network is not None)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
@@ -216,7 +220,7 @@ def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -
         elif not names:
             cause = known.absent[input_name].removeprefix(input_name)
             writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
-    values = read_inputs(defaults.values, known) | own
+    values = route_values(row, known, existing) | read_inputs(defaults.values, known) | own
     if row.is_by_energy and FLOW in own and HEATING_VALUE in known:
         stored = writer.change.reader.find(name) if existing and HEATING_VALUE not in values else None
         kept = stored and stored.rows.parameters.get(HEATING_VALUE)
@@ -224,7 +228,7 @@ def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -
         values[FLOW] *= default / (values.get(HEATING_VALUE) or (kept and kept.amount) or default)
     location = read("location", read_location) or defaults.wishes.location
     moves = location is not None and not (existing and existing.location == location)
-    return Request(name, model, values, Wishes(location=location if moves else None))
+    return Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row))
 
 
 def _write_network(

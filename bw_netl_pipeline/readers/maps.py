@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,29 @@ import pandas as pd
 from ..errors import InputError, choices, listing
 from ..gis import require_gis
 from ..messages import notice
+from ..models.model import LENGTH
 from .map_formats import SHAPEFILE, SQLITE, ZIP, Layer, frame_layer, map_members, read_layers
+from .route_columns import name_length_unit, with_routes
 from .routes import place_routes
-from .sheets import Sheet, _cell
+from .sheets import Sheet, _cell, read_sheets
 
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
 _MAP_TEXT = re.compile(rb'[\s\x1e]*(\{\s*"[^"]*"\s*:|<\?xml|<kml)')
 
 
-def read_map(source: Any, *, layer: str | None, encoding: str | None, crs: Any) -> list[Sheet]:
+def read_source(
+    source: Any, *, sheet: str | None, encoding: str | None, crs: Any, units: Mapping[str, str]
+) -> list[Sheet]:
+    """The sheets of a map or a table, with any routes."""
+    sheets = _read_map(source, layer=sheet, encoding=encoding, crs=crs)
+    sheets = sheets or with_routes(read_sheets(source, sheet=sheet, encoding=encoding), crs)
+    if not units.keys() & {"length", LENGTH}:
+        for each in sheets:
+            name_length_unit(each)
+    return sheets
+
+
+def _read_map(source: Any, *, layer: str | None, encoding: str | None, crs: Any) -> list[Sheet]:
     """The one sheet of a map; none if the source is no map."""
     if isinstance(source, pd.DataFrame):
         layers = _frame_layers(source)

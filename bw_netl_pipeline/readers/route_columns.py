@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, listing
 from ..gis import INSTALL_GIS, has_gis
 from ..messages import notice
 from .columns import fold
@@ -14,6 +15,9 @@ from .sheets import Sheet, text_of
 
 _WKT_LINE = re.compile(
     r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()]*\)|GEOMETRYCOLLECTION.*LINESTRING.*\))", re.IGNORECASE
+)
+_ANY_WKT = re.compile(
+    r"(SRID=\d+; ?)?\w*(POINT|STRING|POLYGON|CURVE|COLLECTION)[ ZM]*(\( ?([-+.\d(]|\w+[ ZM]*\()|EMPTY)", re.IGNORECASE
 )
 _SRID = re.compile(r"SRID=(\d+); ?", re.IGNORECASE)
 _SEARCHED_ROWS = 1000
@@ -25,27 +29,29 @@ _UNIT_TOLERANCE = 0.05
 
 def with_routes(sheets: list[Sheet], crs: Any) -> list[Sheet]:
     for sheet in sheets:
-        if found := _first_wkt(sheet):
-            _read_wkt(sheet, *found, crs)
+        if (column := _wkt_column(sheet)) is not None:
+            _read_wkt(sheet, column, crs)
         elif sheet.rows:
             _read_coordinate_lists(sheet)
+    drawn = [sheet for sheet in sheets if sheet.routes]
+    if len(titles := [sheet.title for sheet in drawn if sheet.title]) > 1:
+        raise InputError(f"Several sheets hold routes. Choose one with --sheet:{listing(titles)}")
+    if drawn and drawn[0].fault:
+        raise InputError(f"The table cannot be read: {drawn[0].fault}.")
     return sheets
 
 
-def _first_wkt(sheet: Sheet) -> tuple[int, int] | None:
-    for position, (_, cells) in enumerate(sheet.rows[1:_SEARCHED_ROWS], 1):
+def _wkt_column(sheet: Sheet) -> int | None:
+    for _, cells in sheet.rows[1:_SEARCHED_ROWS]:
         for column, cell in enumerate(cells):
             if isinstance(cell, str) and _WKT_LINE.fullmatch(cell):
-                return position, column
+                return column
     return None
 
 
-def _read_wkt(sheet: Sheet, position: int, column: int, crs: Any) -> None:
-    texts = {
-        number: text_of(cells[column])
-        for index, (number, cells) in enumerate(sheet.rows)
-        if column < len(cells) and re.search(r"\( ?[-+.\d(]|EMPTY$" if index < position else r"\(|EMPTY$", text_of(cells[column]))
-    }
+def _read_wkt(sheet: Sheet, column: int, crs: Any) -> None:
+    cells = {number: text_of(row[column]) for number, row in sheet.rows if column < len(row)}
+    texts = {number: text for number, text in cells.items() if _ANY_WKT.match(text)}
     if not has_gis():
         sheet.routes = {number: Route(fault=f"its route needs GeoPandas. {INSTALL_GIS}") for number in texts}
         return

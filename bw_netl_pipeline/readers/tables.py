@@ -80,7 +80,7 @@ def read_table(
     numeric = (_at(cells, column) for _, cells in records for column in found if column.is_parameter)
     mark = decimal or decimal_mark(numeric, sheet.separator)
     rows = [_read_row(each, found, mark, sheet.routes.get(each[0]), insist=decimal is not None) for each in records]
-    rows = rows if sheet.routes else _without_totals(rows, records, notices)
+    rows = rows if all(row.route for row in rows) else _without_totals(rows, records, notices)
     warnings = [
         f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
         for column in found
