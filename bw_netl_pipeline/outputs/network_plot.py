@@ -142,7 +142,7 @@ def _colour_scale(scores: np.ndarray) -> Normalize:
 
 def _draw_lines(ax: Axes, rows: pd.DataFrame, shapes: list[list[Points]], by: str) -> None:
     flows, scores = rows[DELIVERED].fillna(0).to_numpy(), rows[by].to_numpy(float)
-    largest, widest_pt = flows.max() or 1, float(np.clip(60 / math.sqrt(len(rows)), 2.5, 8))
+    largest, widest_pt = flows.max() or 1, float(np.clip(32 / math.sqrt(len(rows)), 2.5, 7))
 
     def width_pt(flow: float) -> float:
         return _THINNEST_PT + (widest_pt - _THINNEST_PT) * flow / largest
@@ -164,7 +164,9 @@ def _draw_lines(ax: Axes, rows: pd.DataFrame, shapes: list[list[Points]], by: st
     bar = ax.figure.colorbar(lines, ax=ax, shrink=0.8, aspect=30)
     bar.set_label(plain_text(f"Score [{rows['unit'].iloc[0]} {_BASES[by]}]", 60), fontsize=9)
     bar.ax.tick_params(labelsize=8)
-    bar.ax.yaxis.get_offset_text().set_fontsize(8)
+    if not isinstance(lines.norm, LogNorm):
+        bar.ax.ticklabel_format(useMathText=True)
+        bar.ax.yaxis.get_offset_text().set_fontsize(8)
     samples = [float(f"{largest * share:.2g}") for share in (0.1, 0.5, 1)]
     ax.legend(
         [Line2D([], [], color="#555555", linewidth=width_pt(flow)) for flow in samples],

@@ -88,12 +88,14 @@ def against_the_flow(ends: Sequence[Ends], flows: Sequence[float]) -> set[int]:
         return set()
     # Where all lines arrive, or all leave, there may be a store or a source.
     crossed = [node for node in uneven if len({flow > 0 for _, flow in junctions[node]}) > 1]
+    if not crossed:
+        for node in (node for node in uneven if _balancing_signs(junctions[node])):
+            raise NoNodes(f"{node} may be a store or a source, or a line there may be drawn against its flow")
+        return set()
     turned = _turns(list(junctions.values()), len(ends)) if len(junctions) < len(nodes) else None
-    if turned is None and crossed:
+    if turned is None:
         raise NoNodes(f"the flows do not balance at {', '.join(crossed[:3])}{' and elsewhere' * (len(crossed) > 3)}")
-    if turned and not crossed:
-        raise NoNodes(f"{uneven[0]} may be a store or a source, or a line there may be drawn against its flow")
-    return turned or set()
+    return turned
 
 
 def _balancing_signs(junction: Junction) -> tuple[int, ...] | None:

@@ -49,7 +49,7 @@ def _read_map(source: Any, *, layer: str | None, encoding: str | None, crs: Any)
 
 
 def _frame_layers(frame: Any) -> list[Layer]:
-    if not hasattr(type(frame), "set_geometry") or frame.active_geometry_name not in frame.columns:
+    if not hasattr(type(frame), "active_geometry_name") or frame.active_geometry_name not in frame.columns:
         return []
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
