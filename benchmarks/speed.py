@@ -51,6 +51,7 @@ def set_up() -> dict[str, float]:
     for number in range(9):
         netl.add_co2_line(f"line {number}", length_km=100 + 10 * number, flow_t_per_day=5000)
     netl.add_co2_line("engineered", length_km=400, flow_t_per_day=9000, model="engineering")
+    netl.add_gas_line("gas trunk", length="1000 km", flow="15 bcm/yr")
     return {"seconds": seconds}
 
 
@@ -60,6 +61,8 @@ def our_sweep(count: str, line: str = "co2") -> dict[str, float]:
     import bw_netl_pipeline as netl
 
     table, sweeper = pd.DataFrame(scenarios(int(count)), copy=False), netl.Sweeper(line, methods=METHODS)
+    if line == "gas trunk":  # it has no pigging, and every scenario gets another input that reaches its stations
+        table["capacity_factor"] = 0.5 + table.pop("vented_share") / 2
     return {"seconds": best(lambda: sweeper.sweep(table)), "last": float(sweeper.sweep(table).iloc[-1, -1])}
 
 
@@ -190,6 +193,7 @@ def compare() -> None:
     linking = measure("set_up")
     million, ten_million = measure("our_sweep", MILLION), measure("our_sweep", 10 * MILLION)
     engineered, floor = measure("our_sweep", MILLION, "engineered"), measure("bare_numpy")
+    gas = measure("our_sweep", MILLION, "gas trunk")
     peer, sobol, peer_sobol = measure("algebraic", "sweep"), measure("our_sobol"), measure("algebraic", "sobol")
     first, plain = (
         min((measure(case) for _ in range(3)), key=lambda r: r["wall"]) for case in ("our_first", "plain_first")
@@ -206,6 +210,7 @@ def compare() -> None:
         ("Ten million, against one million", ten_million, million, "seconds"),
         ("Their peak memory [MB]", ten_million, million, "mb"),
         ("A million, engineering against NETL model", engineered, million, "seconds"),
+        ("A million, gas transmission against NETL model", gas, million, "seconds"),
         ("Sobol with intervals, against lca_algebraic", sobol, peer_sobol, "seconds"),
         ("First result, against plain Brightway", first, plain, "wall"),
         ("A background draw, against IterativeLCA", one, iterative, "seconds"),

@@ -25,7 +25,7 @@ from ..parameters.scopes import (
     variables_of,
 )
 from .alike import Alike, sort_alike
-from .foreground import Edge, leaves
+from .foreground import Edge, Vertex, bundled, leaves
 from .system import System
 
 # Small enough for a chunk's arrays to stay in the processor's cache.
@@ -153,6 +153,7 @@ class Batch:
         fixed = self.system.reader.values
         doubted = [(scope, text) for scope, text in formulas.values() if not _is_confirmed_name(scope, text)]
         is_plain = all(map(fixed.is_plain, other_steps)) and all(fixed.is_plain_amount(*pair) for pair in doubted)
+        chain, weights = bundled(self.chain, self.system.unit_scores, {*formulas, *(amounts or ())}, unit_scores or ())
         known_bad = outcome.failures.codes.any()
         distinct = {id(array): array for array in inputs.values()}.values()
         chunk = min(max(_CHUNK_CELLS // max(len(formulas), 1), _SMALLEST_CHUNK), CHUNK)
@@ -179,8 +180,8 @@ class Batch:
                 calculated = _amounts(steps, formulas, values, watch)
                 doubtful = unsettled & record.have(NO_FINITE_VALUE) if is_plain else unsettled
                 self._interpret(np.flatnonzero(doubtful), inputs.keys(), steps, formulas, values, calculated, record)
-            found = self._leaves(calculated | given, watch)
-            self._combine(found, scores, outcome.scores[:, part], record)
+            found = _leaves(chain, calculated | given, watch)
+            _combine(found, weights, scores, outcome.scores[:, part], record)
             outcome.cautions += self._cautions(values, record)
         return outcome
 
@@ -215,27 +216,6 @@ class Batch:
             for variable in steps:
                 values[variable][row] = scenario[variable]
 
-    def _leaves(self, amounts: Mapping[Edge, Value], failures: Failures | None) -> dict[Key, Value]:
-        if failures:
-            amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
-        with np.errstate(all="ignore"):
-            return leaves(self.chain, lambda edge: amounts.get(edge, edge.amount))
-
-    def _combine(self, found: Mapping[Key, Value], drawn: Mapping[Key, Any], out: Any, failures: Failures) -> None:
-        """Write the scores, as one matrix product of the leaves' unit scores and amounts."""
-        fixed = [key for key in found if key not in drawn]
-        amounts = np.empty((len(fixed), out.shape[1]))
-        for row, key in enumerate(fixed):
-            amounts[row] = found[key]
-        weights = np.array([self.system.unit_scores[key] for key in fixed]).reshape(len(fixed), len(out))
-        with np.errstate(all="ignore"):
-            np.matmul(weights.T, amounts, out=out)
-            for key in found.keys() & drawn.keys():
-                out += found[key] * drawn[key].T
-        failures.record(~np.isfinite(out[:1]).all(axis=0), NO_FINITE_VALUE)
-        if failures.codes.any():
-            out[:, failures.codes != 0] = np.nan
-
     def _cautions(self, values: _Overlay, failures: Failures) -> Counter[str]:
         outside: dict[str, Any] = {}
         watch = failures if failures.codes.any() else None
@@ -243,6 +223,31 @@ class Batch:
             holds = evaluate_formula(scope, rule.holds, values, watch)
             outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
+
+
+def _leaves(chain: list[Vertex], amounts: Mapping[Edge, Value], failures: Failures | None) -> dict[Key, Value]:
+    if failures:
+        amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
+    with np.errstate(all="ignore"):
+        return leaves(chain, lambda edge: amounts.get(edge, edge.amount))
+
+
+def _combine(
+    found: Mapping[Key, Value], unit_scores: Mapping[Key, Any], drawn: Mapping[Key, Any], out: Any, failures: Failures
+) -> None:
+    """Write the scores, as one matrix product of the leaves' unit scores and amounts."""
+    fixed = [key for key in found if key not in drawn]
+    amounts = np.empty((len(fixed), out.shape[1]))
+    for row, key in enumerate(fixed):
+        amounts[row] = found[key]
+    weights = np.array([unit_scores[key] for key in fixed]).reshape(len(fixed), len(out))
+    with np.errstate(all="ignore"):
+        np.matmul(weights.T, amounts, out=out)
+        for key in found.keys() & drawn.keys():
+            out += found[key] * drawn[key].T
+    failures.record(~np.isfinite(out[:1]).all(axis=0), NO_FINITE_VALUE)
+    if failures.codes.any():
+        out[:, failures.codes != 0] = np.nan
 
 
 def _is_confirmed_name(scope: Scope, formula: str) -> bool:

@@ -1,7 +1,7 @@
 """Our activities as a small graph, whose amounts may be numbers or arrays of scenarios."""
 
 from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -173,6 +173,24 @@ def leaves(chain: list[Vertex], amounts: Amounts = current) -> dict[Key, Value]:
             if edge.is_flow:
                 _accumulate(found, edge.target, _times(runs[vertex.key], amounts(edge)))
     return found
+
+
+def bundled(
+    chain: list[Vertex], unit_scores: Mapping[Key, Value], varying: Container[Edge], drawn: Container[Key]
+) -> tuple[list[Vertex], Mapping[Key, Value]]:
+    """The chain and its unit scores, with each activity's constant emissions as one flow. It scores the same."""
+    shorter, bundles = [], {}
+    for vertex in chain:
+        constant = {
+            edge: None for edge in vertex.edges if edge.is_flow and edge not in varying and edge.target not in drawn
+        }
+        if len(constant) > 1:
+            bundle = ("", vertex.key[1])
+            bundles[bundle] = sum(edge.amount * unit_scores[edge.target] for edge in constant)
+            others = [edge for edge in vertex.edges if edge not in constant]
+            vertex = replace(vertex, edges=[*others, Edge(bundle, 1.0, is_flow=True)])
+        shorter.append(vertex)
+    return shorter, {**unit_scores, **bundles}
 
 
 def score(amounts: Mapping[Key, Value], unit_scores: Mapping[Key, Value], methods: int) -> Value:

@@ -13,6 +13,7 @@ from ..editing.relink import Wishes
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer, asked_model
 from ..errors import InputError, ProjectError
+from ..garbage import collector_paused
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.model import Model
@@ -83,6 +84,7 @@ class Line:
         reader = Reader()
         return link_table(reader, [self._read(reader)])
 
+    @collector_paused()
     def set(
         self, *, model: str | None = None, location: str | None = None, revision: int | None = None, **values: Any
     ) -> "Line":
