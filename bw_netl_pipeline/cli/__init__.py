@@ -2,7 +2,7 @@
 
 import typer
 
-from . import analyses, lines, outputs, trying
+from . import adding, analyses, lines, outputs, trying
 
 app = typer.Typer(
     help="CO2 and natural gas pipelines as parameterized activities in your Brightway project. Start with: demo",
@@ -14,7 +14,7 @@ app = typer.Typer(
 )
 for command in (
     *(trying.demo, trying.verify),
-    *(lines.install, lines.add, lines.set_, lines.show, lines.link, lines.upgrade, lines.check, lines.remove),
+    *(lines.install, adding.add, lines.set_, lines.show, lines.link, lines.upgrade, lines.check, lines.remove),
     *(analyses.lcia, analyses.sweep, analyses.montecarlo, analyses.sensitivity),
     *(outputs.report, outputs.export),
 ):

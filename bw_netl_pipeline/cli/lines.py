@@ -34,7 +34,7 @@ Links = Annotated[
     list[str] | None,
     text_option("A provider of your choice, or auto, builtin or none. Repeatable.", "ROLE=DB:CODE", "--link"),
 ]
-_LINK_SHAPE = "--link ROLE=DB:CODE"
+LINK_SHAPE = "--link ROLE=DB:CODE"
 _LINK_LEAD = ("role", "provider", "database")
 _ROWS_WITH_DETAIL = 6
 
@@ -48,7 +48,7 @@ def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) ->
         tell("Dry run: nothing was written.")
 
 
-def _show_line(out: Output, name: str, *, everything: bool = False, links: bool = True) -> None:
+def show_line(out: Output, name: str, *, everything: bool = False, links: bool = True) -> None:
     from ..parameters.guards import GUARDS
     from ..stored.overview import link_table, parameter_table, summary
     from ..stored.problems import require_whole
@@ -67,7 +67,7 @@ def _show_line(out: Output, name: str, *, everything: bool = False, links: bool 
         out.table(link_table(reader, [line]).drop(columns=["line", "code"]), lead=_LINK_LEAD)
 
 
-def _list_lines(out: Output, names: list[str]) -> None:
+def list_lines(out: Output, names: list[str]) -> None:
     from ..stored.overview import summary
     from ..stored.reader import Reader
 
@@ -76,7 +76,7 @@ def _list_lines(out: Output, names: list[str]) -> None:
         out.text(f"{name}: {summary(reader, reader.line(name))}")
 
 
-def _own_names(values: dict[str, str], *reserved: str) -> dict[str, Any]:
+def own_names(values: dict[str, str], *reserved: str) -> dict[str, Any]:
     """Keep NAME=VALUE arguments from being taken for the Python functions' other options."""
     if clash := [name for name in values if name in reserved]:
         raise InputError(f"{clash[0]} is not a parameter to set here. See the command's --help for its options.")
@@ -93,86 +93,13 @@ def install(
 ) -> None:
     """Write the lines co2 and gas, linked to ecoinvent."""
     with running(project) as out:
-        links = pairs(link, _LINK_SHAPE)
+        links = pairs(link, LINK_SHAPE)
         table = netl.install(
             background=background, biosphere=biosphere, location=location, links=links, dry_run=dry_run
         )
         _show_links(out, table, dry_run=dry_run)
         if not dry_run:
             tell(f"Next: netl-pipeline lcia -p {quoted(project)}")
-
-
-def add(
-    project: Project,
-    name: Annotated[str | None, typer.Argument(help="The new line's name.", metavar="[NAME]")] = None,
-    length: Annotated[str | None, text_option("Such as 160km or 100mi.", "QUANTITY")] = None,
-    flow: Annotated[str | None, text_option('The design flow, such as "3 Mt/yr" or "15 bcm/yr".', "QUANTITY")] = None,
-    kind: Annotated[str, text_option("co2 (the default) or gas.", "KIND")] = "co2",
-    model: Annotated[str | None, text_option("For CO2: netl (the default) or engineering.", "MODEL")] = None,
-    revision: Annotated[int | None, text_option("The model's revision; by default the newest.", "NUMBER")] = None,
-    location: Location = None,
-    link: Links = None,
-    values: Annotated[list[str] | None, text_option("Any other input. Repeatable.", "NAME=VALUE", "--set")] = None,
-    source: Annotated[
-        str | None, text_option("A CSV, TSV or xlsx table with a row for each line.", "FILE", "--from")
-    ] = None,
-    network: Annotated[
-        str | None, text_option("With --from: the network's name; by default the file's.", "NAME")
-    ] = None,
-    delivered: Annotated[
-        str | None, text_option('With --from: what the network delivers, such as "5 Mt/yr".', "QUANTITY")
-    ] = None,
-    column: Annotated[
-        list[str] | None, text_option("With --from: a field's column, as in flow=p_nom.", "FIELD=HEADER")
-    ] = None,
-    unit: Annotated[list[str] | None, text_option("With --from: a field's unit, as in flow=t/h.", "FIELD=UNIT")] = None,
-    decimal: Annotated[str | None, text_option("With --from: the decimal mark, a point or a comma.", "MARK")] = None,
-    encoding: Annotated[str | None, text_option("With --from: the file's encoding, such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, text_option("With --from: the worksheet, or a map's layer.", "NAME")] = None,
-    crs: Annotated[str | None, text_option("With --from: a map's coordinate system, as in EPSG:25832.", "CRS")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="With --from: read and check, and write nothing.")] = False,
-) -> None:
-    """Add a line, or a table of lines."""
-    with running(project) as out:
-        from ..models.registry import default_model, read_fluid, read_model
-        from ..project.adding import add_line
-
-        fluid = read_fluid(kind)
-        reading: dict[str, Any] = {"network": network, "delivered": delivered, "decimal": decimal, "encoding": encoding}
-        reading |= {"sheet": sheet, "dry_run": dry_run, "columns": pairs(column, "--column FIELD=HEADER")}
-        reading |= {"units": pairs(unit, "--unit FIELD=UNIT"), "crs": crs}
-        sizes = [f"{key}={value}" for key, value in (("length", length), ("flow", flow)) if value is not None]
-        inputs = _own_names(
-            pairs([*sizes, *(values or [])], "NAME=VALUE"),
-            "name",
-            "source",
-            "model",
-            "location",
-            "links",
-            "kind",
-            "revision",
-            *reading,
-        )
-        if source is not None:
-            if name or sizes or link:
-                raise InputError(
-                    "--from reads the lines from the table, so it takes no NAME, --length, --flow or --link."
-                )
-            result = netl.add_lines(
-                source, kind=kind, model=model, revision=revision, location=location, **reading, **inputs
-            )
-            if dry_run:
-                out.text(f"Dry run: {len(result.lines)} lines would be written.")
-            else:
-                _list_lines(out, [line.name for line in (*result.lines, *filter(None, [result.network]))])
-            return
-        if name is None or any(reading.values()):
-            raise InputError(
-                "Give a NAME for one line, or --from FILE for a table. The options marked 'With --from' need a table."
-            )
-        chosen = read_model(fluid, model or default_model(fluid, inputs).key, revision)
-        line = add_line(name, chosen, inputs, location, pairs(link, _LINK_SHAPE))
-        _show_line(out, line.name)
 
 
 def set_(
@@ -192,8 +119,8 @@ def set_(
     """Change a line's inputs, and recalculate it."""
     with running(project) as out:
         line = netl.get_line(name)
-        (line.set_uncertainty if uncertainty else line.set)(**_own_names(pairs(values, "NAME=VALUE"), "self"))
-        _show_line(out, line.name, links=False)
+        (line.set_uncertainty if uncertainty else line.set)(**own_names(pairs(values, "NAME=VALUE"), "self"))
+        show_line(out, line.name, links=False)
 
 
 def show(
@@ -214,9 +141,9 @@ def show(
             out.data(pd.concat(tables).set_index("line").reset_index(), form)
         elif names or len(chosen) <= _ROWS_WITH_DETAIL:
             for name in chosen:
-                _show_line(out, name, everything=everything)
+                show_line(out, name, everything=everything)
         else:
-            _list_lines(out, chosen)
+            list_lines(out, chosen)
             tell("Name a line to see its parameters and links.")
 
 
@@ -231,7 +158,7 @@ def link(
 ) -> None:
     """Move lines to another background, location or provider."""
     with running(project) as out:
-        links = pairs(link, _LINK_SHAPE)
+        links = pairs(link, LINK_SHAPE)
         table = netl.link(
             names or None, background=background, biosphere=biosphere, location=location, links=links, dry_run=dry_run
         )

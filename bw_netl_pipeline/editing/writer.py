@@ -35,6 +35,8 @@ class Request:
     is_segment: bool | None = None
     segments: list[list[str]] | None = None
     route: str | None = None  # None keeps an existing line's
+    origin: str | None = None
+    whole_table_t_per_year: float | None = None  # goes with `segments`
 
 
 class Writer:
@@ -59,10 +61,15 @@ class Writer:
     def put(self, request: Request) -> StoredLine:
         stored = self.change.reader.find(request.name)
         draft = self._revise(stored, request) if stored else self._start(request)
-        draft.set_inputs(request.values)
         if request.route is not None:
             draft.record.route = request.route
-        return self.save(draft, stored, cautions=bool(request.values or request.model))
+        try:
+            draft.set_inputs(request.values)
+            return self.save(draft, stored, cautions=bool(request.values or request.model))
+        except PipelineError:
+            if stored:  # an import may go on without this line
+                self.change.reader.replace(stored)
+            raise
 
     def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:
         line = draft.save(cautions=cautions)
@@ -142,7 +149,10 @@ class Writer:
     def _shape(self, record: Record, request: Request) -> None:
         if request.is_segment is not None:
             record.is_segment = request.is_segment
+        if request.origin is not None:
+            record.origin = request.origin
         if request.segments is not None:
+            record.whole_table_t_per_year = request.whole_table_t_per_year
             given_by_hand = record.has_nodes and not record.follows_nodes
             record.segments = request.segments
             record.follows_nodes = record.has_nodes and not given_by_hand

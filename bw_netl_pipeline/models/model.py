@@ -8,6 +8,7 @@ from ..parameters.units import Substance
 
 # In every model, these quantities have these names.
 LENGTH, FLOW, DELIVERED, DIAMETER = "length_km", "flow_t_per_day", "delivered_t_per_year", "diameter_in"
+CAPACITY_FACTOR, DAYS_PER_YEAR = "capacity_factor", 365.25
 # The keys of a network's model and product, and of a segment's year of service.
 NETWORK, SERVICE = "network", "service"
 
@@ -41,6 +42,10 @@ class Fluid:
     network: Process | None = None  # 1 kg that a network of its lines delivers
     mixed_models: str = ""  # the caveat for results in which its lines have different models
     stages: tuple[str, ...] = ()  # the usual "process: source", which keep their colours from chart to chart
+    # What its tables look like, as patterns for lower-case words: what they call it, and headers that only they have.
+    words: str = ""
+    own_headers: str = ""
+    pypsa_unit: str = ""  # of p_nom, which PyPSA-Eur's files do not state
 
     def enters_by(self, role: str) -> bool:
         return self.source is not None and self.source.role == role

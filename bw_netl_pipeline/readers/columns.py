@@ -15,13 +15,17 @@ from ..parameters.schema import Parameter
 from ..parameters.units import is_unit
 
 TEXT_FIELDS = ("name", "from", "to", "model", "location")
+CARRIER = "carrier"  # no line has it, but `--column carrier=none` turns the check of the fluid off
+NO_COLUMN = "none"
 
 # Where a table has several headers for a name, the earliest here wins.
 _SYNONYMS = {
     "name": "name, line name, pipeline name, segment name, nom, nombre, navn, naam, bezeichnung, line, pipeline, "
     "segment, route, label, id, line id, pipeline id, segment id",
-    "from": "from, from node, edge source, start node, source node, bus0, origin, start, source, von, de",
-    "to": "to, to node, edge sink, end node, sink node, target node, bus1, destination, end, sink, target, nach, vers",
+    "from": "from, from node, edge source, start node, source node, bus0, origin, start, source, von, de, "
+    "start point, from bus, from id, source id, node from, node0, node id first, upstream node, start id",
+    "to": "to, to node, edge sink, end node, sink node, target node, bus1, destination, end, sink, target, nach, vers, "
+    "end point, to bus, to id, sink id, target id, node to, node1, node id last, downstream node, end id",
     "model": "model",
     "location": "location",
     LENGTH: "length, pipeline length, pipe length, line length, segment length, route length, distance, len, "
@@ -35,6 +39,17 @@ _SYNONYMS = {
     "lifetime_years": "service life",
     "capacity_factor": "utilisation, utilization",
 }
+# These serve only where none of the above does, and the earliest wins.
+_FURTHER_SYNONYMS = {
+    LENGTH: "leng, total length, edge length, arc length, link length",
+    FLOW: "co2 transported, transported co2, transported, amount transported, transported amount, transport amount, "
+    "co2 amount, carried, co2 carried, amount carried, tonnage, annual tonnage, co2 throughput, annual throughput, "
+    "actual throughput, actual flow, annual flow, design throughput, design rate, gas flow, p nom opt, p nom, max cap, "
+    "max capacity, maximum capacity, pipeline capacity, pipe capacity, transport capacity, co2 capacity, gas capacity",
+    "pressure_bar": "max pressure, maximum pressure, operating pressure, maop",
+}
+_CAPACITY = re.compile(r"capacit|kapazit|\bcap\b|p ?nom|\bmax")
+_CARRIED = re.compile(r"amount|throughput|durchsatz|transported|carried|delivered|shipped|tonnage|actual")
 
 
 @dataclass
@@ -45,11 +60,21 @@ class Column:
     unit: str = ""
     implied_unit: bool = False  # from a parameter's own name
     rank: int = 0
+    outranked_as: str | None = None  # the field that it would be, but for a better column
     parameter: Parameter | None = None
 
     @property
     def is_parameter(self) -> bool:
         return self.field is not None and self.field not in TEXT_FIELDS
+
+    @property
+    def says_capacity(self) -> bool:
+        return bool(_CAPACITY.search(fold(self.header)))
+
+    @property
+    def says_carried(self) -> bool:
+        header = fold(self.header)
+        return bool(_CARRIED.search(header)) and "design" not in header and not self.says_capacity
 
     @property
     def input(self) -> Input:
@@ -81,6 +106,8 @@ def _known_headers(models: tuple[Model, ...]) -> dict[str, tuple[str, int]]:
         if field in TEXT_FIELDS or field in inputs:
             ranked = enumerate(synonyms.split(", "))
             known |= {name: (field, rank if field in TEXT_FIELDS else 0) for rank, name in ranked}
+    for field in _FURTHER_SYNONYMS.keys() & inputs.keys():
+        known |= {name: (field, rank) for rank, name in enumerate(_FURTHER_SYNONYMS[field].split(", "), 1)}
     return known | {name.replace(" ", ""): found for name, found in known.items()}
 
 
@@ -93,7 +120,9 @@ def _readings(header: str) -> list[tuple[str, str]]:
         (header[: cut.start()], header[cut.end() :])
         for cut in re.finditer(r"[\s_,/:-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z])", header)
     ]
-    return [(header, ""), *((name, unit) for name, unit in reversed(cuts) if is_unit(unit))]
+    # In Capacity_GWh_h, the last underscore stands for "per".
+    units = ((name, unit if is_unit(unit) else "/".join(unit.rsplit("_", 1))) for name, unit in reversed(cuts))
+    return [(header, ""), *((name, unit) for name, unit in units if is_unit(unit))]
 
 
 def recognise(index: int, header: str, fluid: Fluid) -> Column:
@@ -106,13 +135,13 @@ def recognise(index: int, header: str, fluid: Fluid) -> Column:
             with_unit = [fold(each).replace(" ", "") for each in spellings(parameter) if each != parameter.short]
             if not unit and fold(name).replace(" ", "") in with_unit:
                 return Column(index, header, field, parameter.unit, implied_unit=True)
-            return Column(index, header, field, unit)
+            return Column(index, header, field, unit, rank=rank)
     return Column(index, header, unit=_readings(header)[0][1])
 
 
 def read_field(name: str, fluid: Fluid) -> str:
     """The field that an option such as `--column flow=p_nom` names."""
-    if name in TEXT_FIELDS:
+    if name in (*TEXT_FIELDS, CARRIER):
         return name
     try:
         return find_input(name, table_inputs(fluid)).name
@@ -126,7 +155,7 @@ def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> 
     """`chosen` maps fields to the headers that the user named for them."""
     columns = [recognise(index, header, fluid) for index, header in enumerate(headers)]
     for field, header in chosen.items():
-        for column in columns:
+        for column in columns if field != CARRIER else ():
             if fold(header) in (fold(column.header), fold(_readings(column.header)[0][0])):
                 if column.field != field:
                     unit = "" if column.implied_unit else column.unit
@@ -135,10 +164,11 @@ def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> 
                 column.field, column.rank = field, -1
             elif column.field == field:
                 column.field = None
-    for field in TEXT_FIELDS:
+    for field in dict.fromkeys(column.field for column in columns if column.field):
         rivals = sorted((column for column in columns if column.field == field), key=lambda column: column.rank)
         for column in rivals[1:]:
-            column.field = None if column.rank > rivals[0].rank else field
+            if column.rank > rivals[0].rank:
+                column.field, column.outranked_as = None, field
     ends = [column for column in columns if column.field in ("from", "to")]
     # Alone, a column "source" is a citation and "start" a year.
     if len({column.field for column in ends}) == 1 and not {"from", "to"} & chosen.keys():
@@ -151,7 +181,9 @@ def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> 
 def near_miss(header: str, fluid: Fluid) -> str | None:
     """The parameter that an ignored header may be a misspelling of."""
     parameters = {
-        name: field for name, (field, _) in _known_headers(models_of(fluid)).items() if field not in TEXT_FIELDS
+        name: field
+        for name, (field, rank) in _known_headers(models_of(fluid)).items()
+        if field not in TEXT_FIELDS and not rank
     }
     close = get_close_matches(fold(_readings(header)[0][0]), parameters, n=1, cutoff=0.85)
     return parameters[close[0]] if close else None

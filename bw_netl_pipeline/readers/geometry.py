@@ -7,7 +7,7 @@ from ..errors import listing
 from ..models.model import FLOW, LENGTH
 from ..stored.record import Record
 from .junctions import NoNodes, against_the_flow, meeting_ends
-from .tables import Table, TableRow
+from .rows import Table, TableRow
 
 _TORTUOSITY, _CAPACITY_FACTOR = "tortuosity", "capacity_factor"
 _LENGTH_TOLERANCE = 0.1

@@ -1,54 +1,51 @@
 """Add or update many lines from a table, and join them into a network."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
-from ..editing.writer import Request, Writer, asked_model
-from ..errors import InputError, ProjectError, listing
-from ..linking.links import Pin
+from ..editing.writer import Request, Writer
+from ..errors import InputError, choices, listing
 from ..linking.locations import read_location
-from ..messages import notice, progress
-from ..models.model import FLOW, LENGTH, NETWORK, Fluid, Model
-from ..models.registry import default_model, fluids, network_model, parameters_of, read_fluid, read_model
-from ..parameters.inputs import read_inputs, spellings
-from ..parameters.units import HEATING_VALUE
+from ..messages import notice
+from ..models.model import DELIVERED, FLOW, Fluid
+from ..models.registry import fluids, network_model, read_fluid, read_model
+from ..parameters.inputs import spellings
 from ..project.line import Line
 from ..stored.networks import delivery_notice, segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
-from .geometry import apply_routes, route_values, stored_route
+from .contents import note_offshore
+from .directions import settle_two_way, turn_reversed
+from .geometry import apply_routes
 from .maps import read_source
+from .naming import Origin, default_network, give_own_lines, name_rows
+from .rows import Table
 from .sheets import PathLike
-from .tables import Table, TableRow, describe_columns, read_table
+from .tables import describe_columns, read_table
+from .tonnage import Ends, joined_ends, tonnage_of, why_unknown
+from .writing import Defaults, report_faults, request_for, shared_links, write_lines
 
-_MOST_FAULTS = 200
+_FLOW_IS = ("design", "actual")
+_ASK_TONNAGE = 'Give what the network delivers with --delivered, such as --delivered "5 Mt/yr"'
 
 
 @dataclass(frozen=True)
 class ImportResult:
-    """The `lines` of a table, their `network` if one was made, and how the `columns` were read."""
+    """The `lines` of a table, their `network` if one was made, and how the `columns` were read.
+
+    `skipped` has the faults of each row that `skip_invalid` left out, by its number.
+    """
 
     lines: list[Line]
     network: Line | None
     columns: pd.DataFrame
-
-
-@dataclass
-class _Defaults:
-    """What serves the rows that do not say."""
-
-    fluid: Fluid
-    model: str | None
-    revision: int | None
-    values: Mapping[str, Any]
-    wishes: Wishes
-    revisions: Mapping[str, int]  # by model, those of the network's segments
+    skipped: dict[int, list[str]] = field(default_factory=dict)
 
 
 def add_lines(
@@ -58,7 +55,7 @@ def add_lines(
     location: str | None = None,
     network: str | None = None,
     delivered: Any = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     units: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -67,196 +64,223 @@ def add_lines(
     kind: str = fluids()[0].key,
     revision: int | None = None,
     crs: Any = None,
+    where: Mapping[str, Any] | None = None,
+    flow_is: str | None = None,
+    skip_invalid: bool = False,
+    two_way: str | None = None,
     **values: Any,
 ) -> ImportResult:
     """Add a line for each row of a CSV, TSV or xlsx file or a DataFrame; update those that exist.
 
-    `columns` maps a field to its header and `units` to its unit, as in `{"flow": "p_nom"}` and
-    `{"flow": "t/h"}`. `kind` is "co2" or "gas". `model`, `location` and any input serve the rows that give
-    none. The lines become
-    a network, named after the file or by `network`, if the table has end nodes or `delivered` is given.
+    `columns` maps a field to its header, or to None to ignore it, and `units` to its unit, as in `{"flow": "p_nom"}`
+    and `{"flow": "t/h"}`. `kind` is "co2" or "gas". `model`, `location` and any input, such as `flow`, serve the rows
+    that give none. `where` picks rows, as in `{"year": 2030}`. `flow_is` is "design" or "actual" (what is carried);
+    by default the header says. `two_way` is "merge" or "keep", for a pipe that is listed in both directions.
     A map file, a GeoDataFrame or a column of WKT gives routes, in its own coordinate system or in `crs`.
-    All bad rows are reported at once, and then nothing is written.
+    The lines become a network, named after the file or by `network`, if the end nodes give its tonnage or
+    `delivered` does. All bad rows are reported at once, and then nothing is written, unless `skip_invalid`.
     """
     fluid = read_fluid(kind)
-    sheets = read_source(source, sheet=sheet, encoding=encoding, crs=crs, units=units or {})
-    table = read_table(sheets, columns or {}, units or {}, decimal, fluid)
+    if not isinstance(where := where or {}, Mapping):
+        raise InputError(f"where takes headers with their values, such as {{'year': 2030}}, not {where!r}.")
+    has_flow = any(name in values for name in spellings(table_inputs(fluid)[FLOW]))
+    sheets = read_source(source, sheet=sheet, encoding=encoding, crs=crs, units=units or {}, is_filtered=bool(where))
+    table = read_table(sheets, columns or {}, units or {}, decimal, fluid, where=where, has_flow=has_flow)
+    is_actual = _settle_flow(table, flow_is, has_flow=has_flow)
     apply_routes(table, has_tonnage=delivered is not None, wants_network=network is not None)
+    settle_two_way(table, two_way)
+    turn_reversed(table)
+    name_rows(table)
+    note_offshore(table)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
         notice(text)
-    defaults = _Defaults(fluid, model, revision, values, Wishes(location=location and read_location(location)), {})
+    table.notices = []
+    wishes = Wishes(location=location and read_location(location))
+    defaults = Defaults(fluid, model, revision, values, wishes, {}, is_actual)
     if model is not None:
         read_model(fluid, model, revision)
-    joined = delivered is not None or table.has_nodes
-    if network is not None and not joined:
-        raise InputError(
-            "A network needs its delivered tonnage, since a tonne may cross several segments. "
-            "Add columns 'from' and 'to', or give --delivered, such as '5 Mt/yr'."
-        )
     with transaction(dry_run=dry_run) as change:
-        change.warnings += table.warnings
         change.expect_many_lines()
-        writer = Writer(change)
-        stem = NETWORK if isinstance(source, pd.DataFrame) else Path(source).stem
-        existing = set(writer.records)
-        if joined and network is None:
-            network = _same_network(writer, table)
-        known = writer.records.get(read_name(stem if network is None else network)) if joined else None
-        if joined:
-            _protect_other_networks(writer, table, known)
-        segments = (writer.records.get(name) for name, *_ in known.segments) if known else ()
-        defaults.revisions = segment_revisions(filter(None, segments))
-        names = _write_lines(writer, table, defaults, _shared_links(writer, known), joined=joined)
-        if joined:
-            network = _write_network(writer, table, names, network, stem, delivered, defaults)
-        elif len(names) > 1:
-            change.notices.append("No network was made. For one, add columns 'from' and 'to', or give --delivered.")
-        writer.finish()
-        if updated := [name for name in names if name in existing]:
-            change.notices.append(f"These lines exist already, and take the table's values:{listing(updated)}")
-        if network and change.reader.line(network).follows_nodes:
-            change.notices.append(delivery_notice(change.reader, change.reader.line(network)))
-    return ImportResult([Line(name) for name in names], Line(network) if network else None, reading)
-
-
-def _ends(row: TableRow) -> list[str]:
-    return [row.texts.get(end, "").casefold() for end in ("from", "to")]
-
-
-def _name(row: TableRow) -> str:
-    ends = [row.texts.get(end, "") for end in ("from", "to")]
-    return row.texts.get("name") or ("-".join(ends) if all(ends) else "")
-
-
-def _same_network(writer: Writer, table: Table) -> str | None:
-    """The network that has just these segments, so that a file saved under a new name updates it."""
-    segments = sorted([_name(row), *_ends(row)] for row in table.rows)
-    same = [name for name, record in writer.records.items() if record.has_nodes and segments == sorted(record.segments)]
-    return same[0] if len(same) == 1 else None
-
-
-def _protect_other_networks(writer: Writer, table: Table, own: Record | None) -> None:
-    """A name such as "trunk" in two studies must not let one overwrite the other."""
-    rows = {_name(row): row for row in table.rows}
-    for network in (record for record in writer.records.values() if record is not own):
-        for name, *ends in network.segments:
-            if (row := rows.get(name)) and not (all(ends) and ends == _ends(row)):
-                cause = f"{name!r} is a segment of the network {network.name!r}"
-                row.reject(table.header_of("name"), f"{cause}. Rename it, or update that network with --network")
-
-
-def _shared_links(writer: Writer, network: Record | None) -> Wishes:
-    """A segment that joins a network is linked like those that are in it."""
-    if network is None or not network.segments:
-        return Wishes()
-    choices: dict[str, set[Pin]] = {}
-    for record in filter(None, (writer.records.get(name) for name, *_ in network.segments)):
-        for role, link in record.links.items():
-            choices.setdefault(role, set()).add(link.pin)
-    pins = {role: found.pop() for role, found in choices.items() if len(found) == 1}
-    return Wishes(network.background, network.biosphere, network.location, pins)
-
-
-def _write_lines(writer: Writer, table: Table, defaults: _Defaults, shared: Wishes, *, joined: bool) -> list[str]:
-    first_rows: dict[str, int] = {}
-    names = []
-    for row in progress(table.rows, "Writing lines"):
-        request = _request(writer, table, row, defaults)
-        if request.name and (first := first_rows.setdefault(request.name.casefold(), row.number)) != row.number:
-            row.reject(table.header_of("name"), f"the name {request.name!r} is that of row {first} too")
-        if not row.faults:
-            request.is_segment = joined or None
-            request.wishes = request.wishes if request.name in writer.records else request.wishes.over(shared)
-            try:
-                names.append(writer.put(request).name)
-            except (InputError, ProjectError) as error:
-                cause = str(error).removeprefix(f"Line {request.name!r}: ")
-                row.reject(table.header_of(FLOW) if cause.startswith("the flow") else None, cause)
-    if faults := [fault for row in table.rows for fault in row.faults]:
-        raise InputError(f"Nothing was written. The table has these faults:{listing(faults, _MOST_FAULTS)}")
-    return names
-
-
-def _model(key: str | None, existing: Record | None, defaults: _Defaults) -> Model:
-    """A line keeps its model and revision, and a new segment takes the revision of its network."""
-    current = existing.definition if existing else None
-    if current and current.fluid is defaults.fluid and LENGTH in current.parameters and key in (None, current.key):
-        return asked_model(defaults.fluid, current, key, defaults.revision)
-    key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
-    revision = defaults.revisions.get(key) if defaults.revision is None else defaults.revision
-    model = read_model(defaults.fluid, key, revision)
-    if LENGTH not in model.parameters:
-        raise InputError(f"The model {key!r} has no length or flow, so it cannot be read from a table.")
-    return model
-
-
-def _request(writer: Writer, table: Table, row: TableRow, defaults: _Defaults) -> Request:
-    def read(field: str, reader: Any, text: str | None = None) -> Any:
-        try:
-            return reader(text) if (text := text or row.texts.get(field)) else None
-        except InputError as error:
-            return row.reject(table.header_of(field), error)
-
-    for field in ("from", "to") if "from" in row.texts else ("name",):
-        if row.texts.get(field) == "":
-            row.reject(table.header_of(field), "it is empty")
-    if all(_ends(row)) and len(set(_ends(row))) == 1:
-        row.reject(table.header_of("to"), "the line ends where it starts")
-    name = read("name", read_name, _name(row)) or ""
-    existing = writer.records.get(name)
-    model = read("model", lambda text: _model(text.casefold(), existing, defaults)) or _model(
-        defaults.model, existing, defaults
+        target = _Import(Writer(change), table, defaults, Origin.of(source, sheet, where), network, delivered)
+        names = target.write(skip_invalid=skip_invalid)
+        change.notices[:0], change.warnings[:0] = table.notices, table.warnings
+    skipped = {row.number: row.faults for row in table.rows if row.faults}
+    return ImportResult(
+        [Line(name) for name in names], Line(target.name) if target.is_joined else None, reading, skipped
     )
-    known = parameters_of(model)
-    own = {}
-    for input_name, value in row.values.items():
-        # An older revision knows an input by the name that it had there.
-        parameter = table_inputs(defaults.fluid)[input_name]
-        names = [each for each in spellings(parameter) if each in known and known[each].is_input]
-        if names and (value != parameter.auto or names[0] == input_name):
-            own[names[0]] = value
-        elif not names:
-            cause = known.absent[input_name].removeprefix(input_name)
-            writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
-    values = route_values(row, known, existing) | read_inputs(defaults.values, known) | own
-    if row.is_by_energy and FLOW in own and HEATING_VALUE in known:
-        stored = writer.change.reader.find(name) if existing and HEATING_VALUE not in values else None
-        kept = stored and stored.rows.parameters.get(HEATING_VALUE)
-        default = float(known[HEATING_VALUE].value)
-        values[FLOW] *= default / (values.get(HEATING_VALUE) or (kept and kept.amount) or default)
-    location = read("location", read_location) or defaults.wishes.location
-    moves = location is not None and not (existing and existing.location == location)
-    return Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row))
 
 
-def _write_network(
-    writer: Writer, table: Table, names: list[str], network: str | None, stem: str, delivered: Any, defaults: _Defaults
-) -> str:
-    name = read_name(stem if network is None else network)
-    others = {each.casefold() for each, record in writer.records.items() if not record.segments}
-    if network is None and name.casefold() in others:
-        name = read_name(f"{name} network")
-    segments = [[segment, *_ends(row)] for segment, row in zip(names, table.rows, strict=True)]
-    old = writer.records.get(name)
-    kept = set(names)
-    dropped = [segment for segment, *_ in old.segments if segment not in kept] if old else []
-    if old and network is None and len(dropped) == len(old.segments):
-        raise InputError(f"The network {name!r} exists, with other segments. Name this one with --network.")
-    if dropped:
-        writer.change.warnings.append(
-            f"These lines stay in the project, but have left the network {name!r}:{listing(dropped)}"
+def _settle_flow(table: Table, flow_is: str | None, *, has_flow: bool) -> bool:
+    """Whether the flows are what is carried. Say which was taken."""
+    if flow_is not in (None, *_FLOW_IS):
+        raise InputError(f"--flow-is cannot be {flow_is!r}. {choices(flow_is, _FLOW_IS)}")
+    column = table.column_of(FLOW)
+    is_actual = flow_is == "actual" if flow_is else bool(column and column.says_carried)
+    table.flows_may_be_capacities = column is None or (column.says_capacity and not is_actual)
+    subject = repr(column.header) if column else "The flow"
+    table.notices.append(
+        f"{subject} is taken as what is carried: a line delivers it, and its design flow is that over its "
+        "capacity_factor. For design rates, use --flow-is design."
+        if is_actual
+        else f"{subject} is taken as a design rate: a line carries it times its capacity_factor. "
+        "If it is what is carried, use --flow-is actual."
+    )
+    if has_flow and all(FLOW in row.values for row in table.rows):
+        table.warnings.append(
+            f"The flow that you gave is not used, since every row has one in {subject}. "
+            "To use it, add --column flow=none."
         )
-    try:
-        values = {} if delivered is None else {"delivered": delivered}
-        writer.put(Request(name, network_model(defaults.fluid), values, defaults.wishes, segments=segments))
-    except InputError as error:
-        if delivered is None and "delivered_t_per_year must be" in str(error):
-            raise InputError("The segments form a closed ring, so nothing is delivered. Give --delivered.") from None
-        raise
-    for model in dict.fromkeys(writer.records[segment].definition for segment in names):
-        writer.change.warnings += (
-            [each.text for each in model.service.caveats if not each.when] if model.service else []
+    return is_actual
+
+
+class _Import:
+    """The lines of one table, and the network that they form."""
+
+    def __init__(
+        self, writer: Writer, table: Table, defaults: Defaults, origin: Origin, network: str | None, delivered: Any
+    ) -> None:
+        self.writer, self.table, self.defaults, self.origin, self.delivered = writer, table, defaults, origin, delivered
+        self.is_named = network is not None
+        self.name = default_network(writer.records, origin, table) if network is None else read_name(network)
+        record = writer.records.get(self.name)
+        self.old = record if record and record.segments else None
+        if self.old and not self.is_named and delivered is None and not table.has_nodes and not self._has_old_lines():
+            self.old = None  # loose lines, which have only their file's name in common with it
+        self.is_joined = False
+        self.ends: dict[int, Ends] = joined_ends(table)
+        self.carried: dict[int, float] = {}
+
+    def _has_old_lines(self) -> bool:
+        own = {name for name, *_ in self.old.segments} if self.old else set()
+        names = (row.texts.get("name") for row in self.table.rows)
+        return any(name in own or f"{self.name}: {name}" in own for name in names)
+
+    def write(self, *, skip_invalid: bool) -> list[str]:
+        writer, table = self.writer, self.table
+        existing = set(writer.records)
+        before = self._old_tonnage()
+        origin = self.origin.digest  # which tells a line without a network from another scenario's
+        give_own_lines(writer.records, table, self.name, origin)
+        segments = (writer.records.get(name) for name, *_ in self.old.segments) if self.old else ()
+        self.defaults.revisions = segment_revisions(filter(None, segments))
+        requests = self._requests()
+        lacking = self._why_no_tonnage()
+        self.is_joined = lacking is None
+        is_scenario = table.has_nodes or self.origin.is_choice
+        for request in requests.values():
+            request.is_segment = self.is_joined or None
+            request.origin = origin if is_scenario and not self.is_joined else ""
+        write_lines(writer, table, requests, shared_links(writer, self.old))
+        report_faults(table, skip_invalid=skip_invalid)
+        written = {row.number: requests[row.number].name for row in table.rows if not row.faults}
+        if lacking is None:
+            self._write_network(written, self.defaults.fluid)
+        elif self.is_named or self.old:
+            raise InputError(f"A network needs its delivered tonnage, and {lacking}. {_ASK_TONNAGE}.")
+        elif table.has_nodes:
+            table.warnings.append(f"The lines are written, but no network, since {lacking}. {_ASK_TONNAGE}.")
+        elif len(written) > 1 and all(row.route is None for row in table.rows):
+            table.notices.append("No network was made. For one, add columns 'from' and 'to', or give --delivered.")
+        writer.finish()
+        if updated := [name for name in written.values() if name in existing]:
+            table.notices.append(f"These lines exist already, and take the table's values:{listing(updated)}")
+        if self.is_joined:
+            self._describe(before)
+        return list(written.values())
+
+    def _requests(self) -> dict[int, Request]:
+        requests = {}
+        for row in self.table.rows:
+            requests[row.number], carried = request_for(self.writer, self.table, row, self.defaults)
+            if carried is not None and all(row.ends):
+                self.carried[row.number] = carried
+        return requests
+
+    def _old_tonnage(self) -> float | None:
+        row = self.writer.change.reader.line(self.name).rows.parameters.get(DELIVERED) if self.old else None
+        return row.amount if row else None
+
+    def _keeps_users_tonnage(self) -> bool:
+        if self.old is None or self.writer.change.reader.line(self.name).follows_nodes:
+            return False
+        return self.old.whole_table_t_per_year != self._old_tonnage()
+
+    def _why_no_tonnage(self) -> str | None:
+        if self.delivered is not None or self._keeps_users_tonnage():
+            return None
+        if not self.table.has_nodes:
+            return "the table has no columns 'from' and 'to'"
+        return why_unknown(self.table, self.ends, self.carried)
+
+    def _write_network(self, written: Mapping[int, str], fluid: Fluid) -> None:
+        self._note_dropped(self.old, set(written.values()))
+        segments = [[name, *self.ends[number]] for number, name in written.items()]
+        request = Request(self.name, network_model(fluid), wishes=self.defaults.wishes, segments=segments)
+        request.origin = self.origin.digest
+        if self.delivered is not None:
+            request.values = {"delivered": self.delivered}
+        elif self._keeps_users_tonnage():
+            request.values = {}
+        elif (whole := self._tonnage_with_skipped_rows()) is not None:
+            request.values, request.whole_table_t_per_year = {DELIVERED: whole}, whole
+        elif self.old:
+            request.values = {"delivered": "auto"}
+        try:
+            self.writer.put(request)
+        except InputError as error:
+            if self.delivered is None and "delivered_t_per_year must be" in str(error):
+                raise InputError(
+                    "The segments form a closed ring, so nothing is delivered. Give --delivered."
+                ) from None
+            raise
+        for model in dict.fromkeys(self.writer.records[segment].definition for segment in written.values()):
+            caveats = model.service.caveats if model.service else ()
+            self.table.warnings += [each.text for each in caveats if not each.when]
+
+    def _note_dropped(self, old: Record | None, kept: set[str]) -> None:
+        dropped = [segment for segment, *_ in old.segments if segment not in kept] if old else []
+        is_replaced = (
+            old and len(dropped) == len(old.segments) and not any(f"{self.name}: {n}" in kept for n in dropped)
         )
-    return name
+        if is_replaced and not self.is_named:
+            raise InputError(f"The network {self.name!r} exists, with other segments. Name this one with --network.")
+        if dropped:
+            self.table.warnings.append(
+                f"These lines stay in the project, but have left the network {self.name!r}:{listing(dropped)}"
+            )
+
+    def _tonnage_with_skipped_rows(self) -> float | None:
+        """What the whole table delivers, if the rows that were written would deliver something else."""
+        good = [row for row in self.table.rows if not row.faults]
+        whole, rest = (tonnage_of(rows, self.ends, self.carried) for rows in (self.table.rows, good))
+        if any(row.faults and row.number not in self.carried for row in self.table.rows):
+            self.table.warnings.append(
+                f"A skipped row has no readable flow or end nodes, so the {whole:,.0f} t/yr that are delivered leave "
+                f"it out. If that is wrong: {_ASK_TONNAGE}."
+            )
+        if math.isclose(whole, rest):
+            return None
+        self.table.warnings.append(
+            f"The network delivers {whole:,.0f} t/yr, as it would with the skipped rows; without them, its end nodes "
+            f"would give {rest:,.0f}. That tonnage stays fixed until you import the table again."
+        )
+        return whole
+
+    def _describe(self, before: float | None) -> None:
+        reader, table = self.writer.change.reader, self.table
+        line = reader.line(self.name)
+        if line.follows_nodes:
+            table.notices.append(delivery_notice(reader, line))
+        elif table.flows_may_be_capacities and table.has_nodes:
+            table.warnings.append(
+                "Each segment is taken to carry its capacity times its capacity_factor, whatever the network "
+                "delivers. If they run emptier, energy and losses are overstated: use --set capacity_factor=SHARE."
+            )
+        now = line.rows.parameters[DELIVERED].amount
+        if before and now and not self.is_named and not math.isclose(before, now):
+            table.warnings.append(
+                f"The network {self.name!r} was updated, from {before:,.0f} to {now:,.0f} t/yr. "
+                "To keep scenarios side by side, give each a name with --network."
+            )

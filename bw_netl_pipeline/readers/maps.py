@@ -16,18 +16,24 @@ from ..models.model import LENGTH
 from .map_formats import SHAPEFILE, SQLITE, ZIP, Layer, frame_layer, map_members, read_layers
 from .route_columns import name_length_unit, with_routes
 from .routes import place_routes
-from .sheets import Sheet, _cell, read_sheets
+from .sheets import Sheet, as_cell, read_sheets
 
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
 _MAP_TEXT = re.compile(rb'[\s\x1e]*(\{\s*"[^"]*"\s*:|<\?xml|<kml)')
 
 
 def read_source(
-    source: Any, *, sheet: str | None, encoding: str | None, crs: Any, units: Mapping[str, str]
+    source: Any,
+    *,
+    sheet: str | None,
+    encoding: str | None,
+    crs: Any,
+    units: Mapping[str, str],
+    is_filtered: bool = False,
 ) -> list[Sheet]:
     """The sheets of a map or a table, with any routes."""
     sheets = _read_map(source, layer=sheet, encoding=encoding, crs=crs)
-    sheets = sheets or with_routes(read_sheets(source, sheet=sheet, encoding=encoding), crs)
+    sheets = sheets or with_routes(read_sheets(source, sheet=sheet, encoding=encoding, is_filtered=is_filtered), crs)
     if not units.keys() & {"length", LENGTH}:
         for each in sheets:
             name_length_unit(each)
@@ -104,11 +110,11 @@ def _sheet(layer: Layer, crs: Any) -> Sheet:
     folders = dict.fromkeys(attributes.get("folder", "") for _, attributes, _ in lines) if layer.form == "KML" else {}
     if len(folders) > 1:
         notice(f"The lines are in several folders. To take only one, use --where folder=NAME:{listing(folders)}")
-    rows = [(number, [_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
+    rows = [(number, [as_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
     routes = place_routes([shape for *_, shape in lines], crs or layer.crs)
     title = f", layer {layer.name!r}" if layer.name else ""
     return Sheet(
-        [(0, [_cell(header) for header in headers]), *rows],
+        [(0, [as_cell(header) for header in headers]), *rows],
         f"{layer.form}{title}, a row for each feature",
         separator=",",  # so that a point is a decimal point
         routes={number: route for (number, _), route in zip(rows, routes, strict=True)},

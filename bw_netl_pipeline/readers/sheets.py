@@ -11,7 +11,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,9 @@ from ..errors import InputError, choices
 PathLike = str | os.PathLike[str]
 MAX_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
-_MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 100_000, 500
+MAX_LINES = 10_000
+MAX_ROWS, _MAX_SHEET_COLUMNS = 100_000, 500
+_MAX_UNFILTERED_SHEET_ROWS = 25_000  # a workbook is slow to read, and a refusal should be quick
 Cell = str | float  # empty is ""
 
 _MARKS = (
@@ -49,10 +51,13 @@ class Sheet:
     separator: str | None = None
     title: str | None = None
     fault: str | None = None  # why the rows break off
+    is_cut: bool = False  # it has more rows than were read
     routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
 
 
-def _cell(value: Any) -> Cell:
+def as_cell(value: Any) -> Cell:
+    if type(value) is str and value.isascii():
+        return " ".join(value.split())
     if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and value != value):
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -67,20 +72,29 @@ def text_of(cell: Cell) -> str:
 
 
 def _numbered(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Cell]]]:
-    found = [(number, [_cell(value) for value in row]) for number, row in islice(rows, _MAX_SHEET_ROWS + 1)]
-    if len(found) > _MAX_SHEET_ROWS and any(cell != "" for _, row in found[-1000:] for cell in row):
-        raise InputError(f"The table has more than {_MAX_SHEET_ROWS:,} rows, which is the limit. Split it.")
-    return found
+    return [(number, [as_cell(value) for value in row]) for number, row in rows]
+
+
+def _fill(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], most: int = MAX_ROWS) -> Sheet:
+    sheet.rows = _numbered(islice(rows, most + 1))
+    sheet.is_cut = len(sheet.rows) > most and any(cell != "" for _, row in sheet.rows[-1000:] for cell in row)
+    return sheet
+
+
+def _frame_sheet(frame: pd.DataFrame) -> Sheet:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    elif frame.index.inferred_type == "string":
+        frame = frame.rename_axis("Unnamed: 0").reset_index(allow_duplicates=True)
+    rows = chain([frame.columns], frame.itertuples(index=False, name=None))
+    return _fill(Sheet([], "DataFrame, counting its header as row 1"), enumerate(rows, 1))
 
 
 def read_sheets(
-    source: PathLike | pd.DataFrame, *, sheet: str | None = None, encoding: str | None = None
+    source: PathLike | pd.DataFrame, *, sheet: str | None = None, encoding: str | None = None, is_filtered: bool = False
 ) -> list[Sheet]:
     if isinstance(source, pd.DataFrame):
-        named = any(name is not None and name not in source.columns for name in source.index.names)
-        table = source.reset_index() if named else source
-        rows = enumerate(table.itertuples(index=False, name=None), 2)
-        return [Sheet(_numbered([(1, table.columns)]) + _numbered(rows), "DataFrame, counting its header as row 1")]
+        return [_frame_sheet(source)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a file's path or a pandas DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()
@@ -92,7 +106,7 @@ def read_sheets(
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name!r} is larger than {MAX_BYTES // 10**6} MB, which is the limit. Split it.")
     if data.startswith(b"PK\x03\x04"):
-        return _worksheets(data, path.name, sheet)
+        return _worksheets(data, path.name, sheet, MAX_ROWS if is_filtered else _MAX_UNFILTERED_SHEET_ROWS)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path.name!r} is an old or encrypted Excel file. Save it as .xlsx or .csv, with no password."
@@ -131,11 +145,14 @@ def _splits(text: str, encoding: str) -> list[Sheet]:
     for separator in separators:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=separator != "\t")
         sheet = Sheet([], f"{encoding} text, separated by {separator!r}", separator)
+        usual_limit = csv.field_size_limit(MAX_BYTES)  # a cell may hold a whole route
         try:
-            records = [(reader.line_num, row) for row in islice(reader, _MAX_SHEET_ROWS + 1)]
+            records = [(reader.line_num, row) for row in islice(reader, MAX_ROWS + 1)]
         except csv.Error as error:
             sheet.fault, records = f"line {reader.line_num} cannot be read ({error})", []
-        sheet.rows = _numbered(records)
+        finally:
+            csv.field_size_limit(usual_limit)
+        _fill(sheet, records)
         # An unclosed quotation mark swallows the rows after it.
         swallowed = (
             n for n, row in records for cell in row if "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2)
@@ -146,7 +163,7 @@ def _splits(text: str, encoding: str) -> list[Sheet]:
     return sheets
 
 
-def _worksheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
+def _worksheets(data: bytes, name: str, wanted: str | None, most_rows: int) -> list[Sheet]:
     from openpyxl import load_workbook
 
     try:
@@ -156,14 +173,19 @@ def _worksheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
                     f"{name!r} unpacks to more than {_MAX_UNPACKED_BYTES // 10**6} MB, which is the limit."
                 )
             warnings.simplefilter("ignore")
-            values, formulas = (
-                load_workbook(io.BytesIO(data), read_only=True, data_only=flag) for flag in (True, False)
-            )
+            values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
+            has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
+            formulas = load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
             titles = [sheet.title for sheet in values.worksheets if wanted or sheet.sheet_state == "visible"]
             if wanted is not None and wanted not in titles:
                 raise InputError(f"{name!r} has no sheet {wanted!r}. {choices(wanted, titles)}")
             return [
-                Sheet(_numbered(_worksheet_rows(values[title], formulas[title])), f"sheet {title!r}", title=title)
+                _fill(
+                    Sheet([], f"sheet {title!r}", title=title),
+                    _worksheet_rows(values[title], formulas and formulas[title]),
+                    most_rows,
+                )
                 for title in ([wanted] if wanted else titles)
             ]
     except InputError:
@@ -175,8 +197,12 @@ def _worksheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
 def _worksheet_rows(values: Any, formulas: Any) -> Iterable[tuple[int, list[Any]]]:
     # Some programs write a wrong size into the file.
     values.reset_dimensions()
-    formulas.reset_dimensions()
-    for number, (cells, sources) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
+    if formulas is None:
+        pairs = ((cells, cells) for cells in values.iter_rows())
+    else:
+        formulas.reset_dimensions()
+        pairs = (pair for pair in zip(values.iter_rows(), formulas.iter_rows(), strict=True))
+    for number, (cells, sources) in enumerate(pairs, 1):
         row = []
         for cell, source in islice(zip_longest(cells, sources), _MAX_SHEET_COLUMNS):
             if cell.value is None and source.data_type == "f" and cell.data_type != "str":

@@ -1,213 +1,161 @@
-"""Find the pipeline table among a sheet's rows, and read each row into names and values."""
+"""Read the pipeline table of a sheet: each row into names and values."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
-from ..parameters.units import is_by_energy, is_unit
-from .columns import Column, fold, near_miss, read_field, read_header
+from ..parameters.units import is_by_energy
+from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
+from .contents import require_fluid
 from .decimals import decimal_mark, read_number
-from .sheets import Cell, Sheet, text_of
+from .layout import data_rows, find_header, set_unit, take_extra_headers
+from .nested import unnested
+from .rows import Numbered, Table, TableRow, cell_at, filled, row_numbers
+from .selection import require_one_case, selected
+from .sheets import MAX_LINES, MAX_ROWS, Sheet, text_of
+from .totals import without_totals
 
-MAX_LINES = 5000
-_HEADER_SEARCH_ROWS = 20_000
-_TOTAL = re.compile(
-    r"(grand |network |sub ?)?(totals?|totale|totaal|totalt|sum|summe|somme|gesamt)( length| network| general)?"
-)
-# A company is called Total too, so these raise a doubt only where the length adds up.
-_PERHAPS_TOTAL = re.compile(r"\b(total|totals|sum|all|overall|whole|gesamt|summe)\b")
-_STATISTICS = ("average", "mean", "median", "minimum", "maximum", "mittelwert", "moyenne")
-_REMARK = re.compile(r"[#*]|(notes?|sources?|remarks?|generated|exported|printed|page|data from)\b", re.IGNORECASE)
 _SHORT = {LENGTH: "length", FLOW: "flow"}
-Numbered = tuple[int, list[Cell]]
-
-
-@dataclass
-class TableRow:
-    number: int
-    texts: dict[str, str] = field(default_factory=dict)
-    values: dict[str, float] = field(default_factory=dict)
-    faults: list[str] = field(default_factory=list)
-    is_by_energy: bool = False  # its flow, which was converted at the default heating value
-    route: Any = None  # its geometry, if it has one
-
-    def reject(self, header: str | None, cause: object) -> None:
-        place = f"row {self.number}" + (f", column {header!r}" if header else "")
-        self.faults.append(f"{place}: {str(cause).rstrip('.')}.")
-
-
-@dataclass
-class Table:
-    description: str
-    columns: list[Column]
-    rows: list[TableRow]
-    notices: list[str]
-    warnings: list[str]
-
-    @property
-    def has_nodes(self) -> bool:
-        return any("from" in row.texts for row in self.rows)
-
-    def header_of(self, name: str) -> str | None:
-        return next((column.header for column in self.columns if column.field == name), None)
+_NOISE = 1e-7  # of the largest flow: what a solver leaves in a pipe that it does not build
+_ROOM_FOR_TOTALS = 500
+_LABELS = r"|unnamed \d+|index|link|edge|arc|pipe|(link|edge|arc|pipe) (id|name)"
+_MISSING = ("", "nan", "na", "n/a", "null", "none", "-")
 
 
 def read_table(
-    sheets: list[Sheet], columns: Mapping[str, str], units: Mapping[str, str], decimal: str | None, fluid: Fluid
+    sheets: list[Sheet],
+    columns: Mapping[str, str | None],
+    units: Mapping[str, str],
+    decimal: str | None,
+    fluid: Fluid,
+    *,
+    where: Mapping[str, Any] | None = None,
+    has_flow: bool = False,
 ) -> Table:
+    """The built rows that `where` picks. With `has_flow`, the user has given a flow for those that have none."""
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    chosen = {read_field(name, fluid): header for name, header in columns.items()}
+    chosen = {read_field(name, fluid): NO_COLUMN if header is None else header for name, header in columns.items()}
     given_units = {read_field(name, fluid): unit for name, unit in units.items()}
-    sheet, start, found = _find_header(sheets, chosen, fluid)
-    notices: list[str] = []
-    body = sheet.rows[start + 1 :]
-    if all(number in sheet.routes for number, _ in body):
-        records = body
-    else:
-        body = body[_take_units_row(found, body) :]
-        records = list(_data_rows(sheet.rows[start][1], found, body, chosen, notices, fluid))
-    _ignore_years(found, records, chosen, notices)
-    _settle_columns(found, records, chosen, given_units, has_routes=bool(sheet.routes))
+    sheet, start, found = find_header([unnested(sheet) for sheet in sheets], chosen, fluid)
+    table = Table("", found, [], [], [])
+    everything = sheet.rows[start + 1 :]
+    if not all(number in sheet.routes for number, _ in everything):
+        body = everything[take_extra_headers(found, everything, table.notices, fluid) :]
+        everything = list(data_rows(sheet.rows[start][1], found, body, chosen, table.notices, fluid))
+    if sheet.is_cut:
+        raise _too_many(f"more than {len(sheet.rows) - 1:,} rows", f", from up to {MAX_ROWS:,} rows")
+    records = selected(table, everything, where or {})
+    _ignore_years(found, records, chosen, table.notices)
+    _choose_name(table, records, chosen)
+    if fold(chosen.get(CARRIER, "")) != NO_COLUMN:
+        require_fluid(table, records, fluid, chosen.get(CARRIER), where or {})
+    optional = {name for name, is_given in ((LENGTH, sheet.routes), (FLOW, has_flow)) if is_given}
+    _settle_columns(found, records, chosen, given_units, fluid, optional)
     if not records:
         raise InputError(f"The table has a header, in row {sheet.rows[start][0]}, but no lines under it.")
-    if len(records) > MAX_LINES:
-        raise InputError(f"The table has {len(records):,} lines, and the limit is {MAX_LINES:,}. Split it.")
-    numeric = (_at(cells, column) for _, cells in records for column in found if column.is_parameter)
+    require_one_case(table, records, sheet.routes, where or {})
+    if (count := _count_built(found, records)) > MAX_LINES + _ROOM_FOR_TOTALS:
+        raise _too_many(f"{count:,} lines")
+    shown = (*records, *everything[:MAX_LINES]) if where else records
+    numeric = (cell_at(cells, column) for _, cells in shown for column in found if column.is_parameter)
     mark = decimal or decimal_mark(numeric, sheet.separator)
     rows = [_read_row(each, found, mark, sheet.routes.get(each[0]), insist=decimal is not None) for each in records]
-    rows = rows if all(row.route for row in rows) else _without_totals(rows, records, notices)
-    warnings = [
-        f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
-        for column in found
-        if column.field is None and (meant := near_miss(column.header, fluid)) and meant not in [c.field for c in found]
-    ]
+    _keep_built(
+        table, rows if all(row.route for row in rows) else without_totals(rows, table.notices), has_flow=has_flow
+    )
+    if len(table.rows) > MAX_LINES:
+        raise _too_many(f"{len(table.rows):,} lines")
+    table.warnings += _ignored_columns(table, chosen, fluid)
     described = sheet.description + (", with decimal commas" if mark == "," else "")
-    return Table(f"{described}, header in row {sheet.rows[start][0]}", found, rows, notices, warnings)
+    table.description = f"{described}, header in row {sheet.rows[start][0]}"
+    return table
 
 
-def _at(cells: list[Cell], column: Column) -> Cell:
-    return cells[column.index] if column.index < len(cells) else ""
+def _too_many(size: str, further: str = "") -> InputError:
+    return InputError(
+        f"The table has {size}, and the limit is {MAX_LINES:,} lines. "
+        f"Split it, or pick some with --where HEADER=VALUE{further}."
+    )
 
 
-def _filled(cells: list[Cell]) -> list[Cell]:
-    return [cell for cell in cells if cell != ""]
+def _count_built(columns: list[Column], records: list[Numbered]) -> int:
+    """Quickly, from the look of the cells."""
+    sizes = [column for column in columns if column.field in _SHORT]
+    figure = re.compile(r"[^1-9e]*[1-9](?!.*e-)", re.IGNORECASE)
+    return sum(all(figure.match(text_of(cell_at(cells, each))) for each in sizes) for _, cells in records)
 
 
-def _has_number(cells: list[Cell]) -> bool:
-    return any(not isinstance(cell, str) or re.match(r"[-+]?[.,]?\d", cell) for cell in cells)
-
-
-def _as_header(cells: list[Cell], chosen: Mapping[str, str], fluid: Fluid) -> tuple[tuple[int, int], list[Column]]:
-    """How well a row serves as the header, and its columns."""
-    texts = [cell for cell in _filled(cells) if isinstance(cell, str) and not cell[0].isdigit()]
-    if len(texts) < 2 or len(texts) < len(_filled(cells)) - len(texts) or max(map(len, texts)) > 300:
-        return (0, 0), []
-    last = max(index for index, cell in enumerate(cells) if cell != "")
-    columns = read_header([text_of(cell).lstrip("# ") for cell in cells[: last + 1]], chosen, fluid)
-    fields = {column.field for column in columns} - {None}
-    return (len(fields & {LENGTH, FLOW}), len(fields)), columns
-
-
-def _find_header(sheets: list[Sheet], chosen: Mapping[str, str], fluid: Fluid) -> tuple[Sheet, int, list[Column]]:
-    if drawn := next((sheet for sheet in sheets if len(sheet.rows) > 1 and sheet.rows[1][0] in sheet.routes), None):
-        return drawn, 0, read_header([text_of(cell) for cell in drawn.rows[0][1]], chosen, fluid)
-    candidates = []
-    for sheet in sheets:
-        scored = []
-        for index, (_, cells) in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS]):
-            score, columns = _as_header(cells, chosen, fluid)
-            scored += [(score, index, columns)] if columns else []
-            if score[0] == 2:
-                break
-        candidates += [(*max(scored, key=lambda each: each[0]), sheet)] if scored else []
-    if not candidates:
-        fault = next((f" ({sheet.fault})" for sheet in sheets if sheet.fault), "")
-        raise InputError(f"No table was found{fault}. It needs a header row with a name, a length and a flow.")
-    complete = [sheet.title for score, _, _, sheet in candidates if score[0] == 2 and sheet.title]
-    if len(complete) > 1:
-        raise InputError(f"Several sheets hold a pipeline table. Choose one with --sheet:{listing(complete)}")
-    _, index, columns, sheet = max(candidates, key=lambda each: each[0])
-    if sheet.fault:
-        raise InputError(f"The table cannot be read: {sheet.fault}.")
-    return sheet, index, columns
-
-
-def _take_units_row(columns: list[Column], body: list[Numbered]) -> int:
-    """Read units from the first row under the header, if it holds them. Return the rows used up."""
-    position, cells = next(((i, cells) for i, (_, cells) in enumerate(body) if _filled(cells)), (0, []))
-    units = {column.index: text_of(_at(cells, column)).strip("[]() ") for column in columns if column.is_parameter}
-    if _has_number([*units.values()]) or not any(is_unit(unit) for unit in units.values() if unit not in ("", "-")):
-        return 0
-    for column in columns:
-        if unit := units.get(column.index, "").strip("-"):
-            _set_unit(column, unit, "the units row")
-    return position + 1
-
-
-def _set_unit(column: Column, unit: str, origin: str) -> None:
-    # A name such as capacity_factor says nothing against percent, as length_km would against miles.
-    if column.unit and not (column.implied_unit and column.unit == "fraction"):
-        try:
-            agree = math.isclose(column.input.scale(column.unit), column.input.scale(unit))
-            agree &= column.input.shift(column.unit) == column.input.shift(unit) or origin == "--unit"
-        except InputError:
-            agree = origin == "--unit"  # which is how an unclear unit in a header is settled
-        if not agree:
-            raise InputError(
-                f"The column {column.header!r} is in {column.unit!r}, but {origin} says {unit!r}. Correct one."
+def _ignored_columns(table: Table, chosen: Mapping[str, str], fluid: Fluid) -> Iterator[str]:
+    settled = {*chosen, *(column.field for column in table.columns)}
+    for column in table.columns:
+        if column.outranked_as == FLOW and fold(column.header) != "p nom":
+            yield (
+                f"The flow is read from {table.header_of(FLOW)!r}, and {column.header!r} is ignored. "
+                f'For that one, use --column "flow={column.header}".'
             )
-    column.unit = unit
+        elif column.field is None and (meant := near_miss(column.header, fluid)) and meant not in settled:
+            yield f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
 
 
-def _data_rows(
-    header: list[Cell],
-    columns: list[Column],
-    body: list[Numbered],
-    chosen: Mapping[str, str],
-    notices: list[str],
-    fluid: Fluid,
-) -> Iterator[Numbered]:
-    after_gap, ended = False, False
-    for position, (number, cells) in enumerate(body):
-        filled = _filled(cells)
-        if not filled or [fold(text_of(cell)) for cell in filled] == [fold(text_of(cell)) for cell in _filled(header)]:
-            after_gap, ended = not filled, ended and not filled
+def _choose_name(table: Table, records: list[Numbered], chosen: Mapping[str, str]) -> None:
+    """Where names repeat, a column of ids serves better; where nothing names the lines, an index does."""
+
+    def is_unique(column: Column) -> bool:
+        return len({text_of(cell_at(cells, column)).casefold() for _, cells in records} - {""}) == len(records)
+
+    named = table.column_of("name")
+    if "name" in chosen or (named is None and table.column_of("from")):
+        return
+    if named is None:
+        others = table.ignored_like(_LABELS)
+    elif len(texts := filled([cell_at(cells, named) for _, cells in records])) > len(set(texts)):
+        others = sorted((each for each in table.columns if each.outranked_as == "name"), key=lambda each: each.rank)
+    else:
+        return
+    if better := next(filter(is_unique, others), None):
+        better.field = "name"
+        if named:
+            named.field = None
+            table.notices.append(f"The names in {named.header!r} repeat, so lines are named by {better.header!r}.")
+
+
+def _keep_built(table: Table, rows: list[TableRow], *, has_flow: bool) -> None:
+    largest = max((abs(row.values.get(FLOW, 0)) for row in rows), default=0)
+    for row in rows:
+        if abs(row.values.get(FLOW, largest)) < _NOISE * largest:
+            row.lacks[FLOW] = 0.0
+        if has_flow and row.lacks.get(FLOW) == "":
+            del row.lacks[FLOW]
+        if row.route is not None:
+            row.lacks.pop(LENGTH, None)
+        if 0 in row.lacks.values() or (row.lacks and not row.faults):
+            table.unbuilt.append(row)
             continue
-        textual = not _has_number(filled)
-        if textual and _as_header(cells, chosen, fluid)[0][0] == 2:
-            raise InputError(f"Row {number} starts a second pipeline table. Give each table a file of its own.")
-        remark = str(filled[0]).startswith("#") and not _has_number([_at(cells, c) for c in columns if c.is_parameter])
-        if ended:
-            pass
-        elif remark or (len(filled) == 1 and _REMARK.match(text_of(filled[0]))):
-            notices.append(f"Row {number} is a remark, and was skipped.")
-        elif after_gap and textual and _starts_another_table(body[position : position + 2], columns):
-            notices.append(f"Row {number} starts another table: it and the rows under it were not read.")
-            ended = True
-        else:
-            yield number, cells
-        after_gap = False
-
-
-def _starts_another_table(rest: list[Numbered], columns: list[Column]) -> bool:
-    """Whether a row of text heads figures that are no pipeline's, and so is not a line with faults."""
-    if len(rest) < 2:
-        return False
-    header, figures = ([index for index, cell in enumerate(cells) if cell != ""] for _, cells in rest[:2])
-    sizes = [_has_number([_at(rest[1][1], column)]) for column in columns if column.field in _SHORT]
-    return header == figures and _has_number(rest[1][1]) and not all(sizes)
+        for name in row.lacks:
+            row.reject(table.header_of(name), "it is empty")
+        table.rows.append(row)
+    if not table.rows:
+        raise InputError(
+            f"No row has both a length and a flow ({table.header_of(FLOW)!r}). Name another column with --column "
+            "flow=HEADER, or give one flow for all with --column flow=none --flow QUANTITY."
+        )
+    for name, short in _SHORT.items():
+        if zero := [row for row in table.unbuilt if row.lacks.get(name) == 0]:
+            table.notices.append(f"Skipped as not built, with no {short}: {row_numbers(zero)}.")
+    if empty := [row for row in table.unbuilt if 0 not in row.lacks.values()]:
+        text = f"Skipped as not built, with an empty length or flow: {row_numbers(empty)}."
+        table.notices.append(text)
+        table.warnings.append(f"The results lack {row_numbers(empty)}. If that is not meant, fill in the empty cells.")
 
 
 def _ignore_years(
     columns: list[Column], records: list[Numbered], chosen: Mapping[str, str], notices: list[str]
 ) -> None:
     ends = [c for c in columns if fold(c.header) in ("start", "end") and c.field and c.field not in chosen]
-    cells = (text_of(_at(row, end)) for _, row in records for end in ends)
+    cells = (text_of(cell_at(row, end)) for _, row in records for end in ends)
     if ends and all(re.fullmatch(r"(19|20|21)\d\d|", cell) for cell in cells):
         notices.append("'start' and 'end' look like years. If they are nodes: --column from=start --column to=end")
         for column in ends:
@@ -219,20 +167,21 @@ def _settle_columns(
     records: list[Numbered],
     chosen: Mapping[str, str],
     units: Mapping[str, str],
-    *,
-    has_routes: bool,
+    fluid: Fluid,
+    optional: set[str],
 ) -> None:
     """Apply the user's units, and ask at once for all that is still missing."""
     fields = [column.field for column in columns]
-    needs = [f"there is no column {header!r}" for name, header in chosen.items() if name not in fields]
-    for name in (FLOW,) if has_routes else (LENGTH, FLOW):
-        if name not in fields and name not in chosen:
-            short = _SHORT[name]
+    named = {name: header for name, header in chosen.items() if name != CARRIER and fold(header) != NO_COLUMN}
+    needs = [f"there is no column {header!r}" for name, header in named.items() if name not in fields]
+    for name, short in _SHORT.items():
+        if name not in (*fields, *named, *optional):
             needs.append(
                 f"no column is recognised as the {short}: use --column {short}=HEADER, "
                 f"and --unit {short}=UNIT if it states none"
+                + ('. For one flow in all rows, use --flow, such as --flow "1 Mt/yr"' if name == FLOW else "")
             )
-    if "name" not in fields and not {"from", "to"} <= set(fields) and not has_routes:
+    if "name" not in fields and not {"from", "to"} <= set(fields) and LENGTH not in optional:
         needs.append("no column is recognised as the name: use --column name=HEADER")
     if ("from" in fields) != ("to" in fields):
         needs.append("end nodes take two columns: use --column from=HEADER --column to=HEADER")
@@ -248,8 +197,8 @@ def _settle_columns(
             )
         elif column.is_parameter:
             if name in units:
-                _set_unit(column, units[name], "--unit")
-            cells = _filled([_at(cells, column) for _, cells in records])
+                set_unit(column, units[name], "--unit")
+            cells = filled([cell_at(cells, column) for _, cells in records])
             try:
                 if column.unit or (cells and not any(re.search(r"\d.*[^\d\s.,]$", text_of(cell)) for cell in cells)):
                     column.input.scale(column.unit)
@@ -257,6 +206,13 @@ def _settle_columns(
                 cause = error if column.unit else "it states no unit"
                 needs.append(f"the column {column.header!r}: {cause}. Use --unit {short}=UNIT")
     if needs:
+        flow = next((column for column in columns if column.field == FLOW), None)
+        if flow and fold(flow.header).startswith("p nom") and not flow.unit and fluid.pypsa_unit:
+            needs.insert(
+                0,
+                f"{flow.header!r} is taken as the flow (for another, use --column flow=HEADER). If PyPSA-Eur wrote it, "
+                f'its units are: --unit length=km --unit "flow={fluid.pypsa_unit}"',
+            )
         headers = ", ".join(repr(column.header) for column in columns)
         raise InputError(
             f"The table cannot be read as it is (in Python, the options are columns= and units=):{listing(needs)}\n"
@@ -265,57 +221,33 @@ def _settle_columns(
 
 
 def _read_row(record: Numbered, columns: list[Column], mark: str | None, route: Any, *, insist: bool) -> TableRow:
-    row, cells = TableRow(record[0], route=route), record[1]
-    if _filled(cells[len(columns) :]):
+    row, cells = TableRow(record[0], route=route, cells=record[1]), record[1]
+    if filled(cells[len(columns) :]):
         row.reject(None, "it has more cells than the header. Look for an unquoted separator, such as a decimal comma")
         return row
     for column in columns:
-        cell, name = _at(cells, column), str(column.field)
+        cell, name = cell_at(cells, column), str(column.field)
         if column.field and not column.is_parameter:
             row.texts[name] = text_of(cell)
-        elif column.field and cell == "" and name in _SHORT:
-            if name != LENGTH or route is None:
-                row.reject(column.header, "it is empty")
+        elif name in _SHORT and text_of(cell).casefold() in _MISSING:
+            row.lacks[name] = ""
         elif column.field and cell != "":
             try:
                 if text_of(cell).casefold() == "auto":
                     row.values[name] = column.input.checked("auto")
                 else:
                     value, unit = read_number(cell, mark, insist=insist)
-                    row.values[name] = column.input.checked(f"{value!r} {unit or column.unit}")
+                    if value == 0 and name in _SHORT:
+                        row.lacks[name] = 0.0
+                        continue
+                    has_direction = name == FLOW and (route is not None or any(c.field == "from" for c in columns))
+                    sign = -1 if has_direction and value < 0 else 1
+                    row.values[name] = sign * column.input.checked(f"{sign * value!r} {unit or column.unit}")
                     if measures := column.input.parameter.substance:
                         row.is_by_energy = is_by_energy(unit or column.unit, column.input.parameter.unit, measures)
             except InputError as error:
                 row.reject(column.header, error if repr(cell) in str(error) else f"{text_of(cell)!r}: {error}")
     return row
-
-
-def _adds_up(total: TableRow, rows: list[TableRow]) -> bool:
-    """Within 1%, or within what rounding each length to a whole number can leave."""
-    lengths = [row.values.get(LENGTH, 0) for row in rows]
-    slack = min(len(rows) / 2, 0.05 * sum(lengths))
-    return math.isclose(total.values.get(LENGTH, 0), sum(lengths), rel_tol=0.01, abs_tol=slack)
-
-
-def _without_totals(rows: list[TableRow], records: list[Numbered], notices: list[str]) -> list[TableRow]:
-    kept: list[TableRow] = []
-    section = 0  # where the lines since the last total begin
-    for row, (_, cells) in zip(rows, records, strict=True):
-        label = fold(text_of(_filled(cells)[0]))
-        is_total = bool(_TOTAL.fullmatch(re.sub(r" ?\(.*\)", "", label)))
-        has_nodes = row.texts.get("from") and row.texts.get("to")
-        is_doubtful = len(kept) > 1 and _PERHAPS_TOTAL.search(label) and not has_nodes
-        adds_up = (is_total or is_doubtful) and any(_adds_up(row, kept[start:]) for start in (0, section))
-        if label in _STATISTICS or (is_total and (adds_up or row.faults or any(each.faults for each in kept))):
-            notices.append(f"Row {row.number} is a {'total' if is_total else 'statistic'}, and was skipped.")
-            section = len(kept)
-            continue
-        if is_total:
-            row.reject(None, "it is labelled as a total, but its length is not the sum. Delete it, or rename the line")
-        elif adds_up:
-            row.reject(None, "it may be a total, since its length is the sum. Delete it, or rename the line")
-        kept.append(row)
-    return kept
 
 
 def describe_columns(columns: list[Column]) -> Iterator[tuple[str, str, str]]:

@@ -21,7 +21,7 @@ from ..models.model import Model, Supply
 from ..models.registry import process_keys, stored_model
 from ..parameters.schema import Process
 
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 
 
 @dataclass
@@ -47,6 +47,10 @@ class Record:
     # For a network: the segments whose model has a supply, each with that model's key and revision.
     entries: dict[str, str] = field(default_factory=dict)
     route: str = ""  # simplified, for maps: see routes.py
+    # A digest of the file and the choice of rows that a network came from, or a line whose network could not be made.
+    origin: str = ""
+    # For a network: the tonnage that an import fixed since it skipped rows. The next import does not keep it.
+    whole_table_t_per_year: float | None = None
 
     @property
     def definition(self) -> Model:
@@ -146,8 +150,8 @@ def read_records(database: str = DATABASE) -> dict[str, Record]:
 def read_name(name: object) -> str:
     text = unicodedata.normalize("NFC", name).strip() if isinstance(name, str) else ""
     # bw2io's Excel format would split a name at "::".
-    if not text or len(text) > _LONGEST_NAME or not text.isprintable() or "::" in text:
+    if not text or len(text) > LONGEST_NAME or not text.isprintable() or "::" in text:
         raise InputError(
-            f"{name!r} cannot be a line's name. Use 1 to {_LONGEST_NAME} printable characters, without '::'."
+            f"{name!r} cannot be a line's name. Use 1 to {LONGEST_NAME} printable characters, without '::'."
         )
     return text

@@ -88,7 +88,7 @@ def test_importing_again_updates_in_place(hub):
     assert [row["id"] for row in snapshot()["exchangedataset"]] == [row["id"] for row in before["exchangedataset"]]
     table = pd.read_csv(HUB).iloc[1:].assign(**{"length [km]": [100, 200]})
     with pytest.warns(netl.PipelineWarning, match="(?s)left the network.*cement feeder"):
-        netl.add_lines(table, network="hub", model="engineering")
+        netl.add_lines(table, network="hub", model="engineering", revision=1)
     assert (stored("trunk")["lifetime_years"], stored("trunk")["length_km"]) == (50, 200)
     assert [(line.name, line.model) for line in hub.segments] == [
         ("steel feeder", "engineering"),
@@ -132,23 +132,6 @@ def test_varying_a_segments_flow_moves_the_delivered_tonnage(hub):
     table = netl.swings(hub, {"capacity_factor": (0.425, 0.85)}, methods=CLIMATE)
     vented = sum(expected.vented_kg(km) * mt for km, mt in SEGMENTS.values()) / 3.5
     assert table[["score_low", "score_high"]].iloc[0].tolist() == approx([2 * per_kg() - vented, per_kg()], rel=1e-6)
-
-
-def test_another_table_cannot_overwrite_a_segment_but_a_renamed_file_updates(hub, tmp_path, caplog):
-    before = snapshot()
-    other = pd.DataFrame([["trunk", "P", "Q", 900, 1]], columns=pd.read_csv(HUB).columns)
-    with pytest.raises(netl.InputError, match="row 2.*segment of the network 'hub'"):
-        netl.add_lines(other)
-    same_names = pd.read_csv(HUB).assign(to=["x", "x", "y"])
-    for table, options in ((same_names, {}), (same_names.drop(columns=["from", "to"]), {"delivered": "1 Mt/yr"})):
-        with pytest.raises(netl.InputError, match="segment of the network 'hub'"):
-            netl.add_lines(table, **options)
-    assert snapshot() == before
-    (tmp_path / "hub v2.csv").write_text(HUB.read_text().replace("210.25", "300"))
-    assert netl.add_lines(tmp_path / "hub v2.csv").network == hub
-    assert our_score(hub) == approx(per_kg(SEGMENTS | {"trunk": (300, 3.5)}), rel=1e-6)
-    assert "exist already" in caplog.text
-    assert "storage: 2,975,000 t/yr" in caplog.text
 
 
 def test_a_misspelt_node_is_warned_of_beside_every_result(project):

@@ -14,6 +14,7 @@ from tests.support import FIXTURES, REFERENCE, snapshot, stored
 CLEAN = "name,length [km],flow [t/day]\nKöln,98.5,3600\nLiège,131.75,2400\n"
 WANTED = {"Köln": [98.5, 3600], "Liège": [131.75, 2400]}
 MT = 1e6 / 365.25
+CARRIED = MT / 0.85  # the design flow of a line that carries 1 Mt/yr
 
 
 def read(path, encoding=None, sheet=None, columns=None, units=None, decimal=None):
@@ -55,6 +56,12 @@ def test_other_code_pages_are_asked_about(saved, encoding):
         "name,length [km],flow [t/day],capacity factor\n,,,%\nKöln,98.5,3600,90\nLiège,131.75,2400,80\n",
         CLEAN + "\nyear,,cost\n2030,,7\n",
         CLEAN.replace("[km]", "\uff08km\uff09").replace("98.5", "\uff19\uff18\uff0e\uff15"),
+        CLEAN.replace("length [km],flow [t/day]", "length,flow\nTEXT,REAL,REAL\nits name,how long,how much\n[],km,t/d"),
+        CLEAN.replace("\nK", "\nBezeichnung,Länge [km],Durchfluss [t/d]\nK"),
+        CLEAN.replace("name,", ","),
+        CLEAN.replace("name,length [km],flow [t/day]", "Unnamed: 0,LengKM,capacity_t_d"),
+        CLEAN.replace("day]", "day],shape").replace("3600", f'3600,"{"1.5 2.5, " * 20_000}"'),
+        CLEAN + "planned,50,0\nstub,0,70\nnoise,50,1e-9\nopen,50,\n",
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Routes, 2026\nlength and flow as planned\n\n"
         + CLEAN.replace("\nL", "\n,,\n\nL")
@@ -70,6 +77,7 @@ def test_other_code_pages_are_asked_about(saved, encoding):
         "name;length [km];flow [t/day]\nKöln;98,5;3.600\nLiège;131,75;2\N{NO-BREAK SPACE}400,0\n",
         "id,name,length km,flow t/d\n1,Ko\N{COMBINING DIAERESIS}ln,9.85E+01,3'600\n2, Liège ,131.750,2400\n",
     ],
+    ids=lambda text: text[:60],
 )
 def test_layouts_and_numbers(saved, text):
     assert read(saved(text)) == WANTED
@@ -96,7 +104,7 @@ def test_layouts_and_numbers(saved, text):
         (CLEAN + "\nname,length [mi],flow [t/h]\nA,1,1\n", "second pipeline table"),
         ("name,length [km],flow [t/day]\n", "no lines"),
         ("", "No table"),
-        ("name,length [km],flow [t/day]\n" + "a,1,1\n" * 5001, "limit is 5,000"),
+        ("name,length [km],flow [t/day]\n" + "a,1,1\n" * 10_001, "limit is 10,000"),
         ("a" * 20_000_001, "20 MB"),
     ],
     ids=lambda value: value[:30],
@@ -145,7 +153,11 @@ FLAGS = {"columns": {"flow": "p_nom"}, "units": {"length": "km", "flow": "t/h"}}
     ("path", "options", "lines"),
     [
         (OWN / "units-in-cells.csv", {}, {"Mesa": [498.89664, 12 * MT], "Prairie": [95.5, 6312]}),
-        (OWN / "stacked.csv", {}, {"21-23": [56.5, 3 * MT], "22-23": [12, 1.5 * MT], "23-24": [140.75, 4.5 * MT]}),
+        (
+            OWN / "stacked.csv",
+            {},
+            {"21-23": [56.5, 3 * CARRIED], "22-23": [12, 1.5 * CARRIED], "23-24": [140.75, 4.5 * CARRIED]},
+        ),
         (OWN / "no-units.csv", FLAGS, {"L-07": [140.5, 12_000], "L-08": [92, 6000]}),
         (OWN / "spreadsheet.csv", {}, {"Köln-Süd": [98.5, 3600], "Liège": [131.75, 2400]}),
         (THEIRS / "european-excel.csv", {}, {"Tronçon Nord": [120.5, 4200], "Tronçon Sud": [64.25, 1800]}),
@@ -153,7 +165,7 @@ FLAGS = {"columns": {"flow": "p_nom"}, "units": {"length": "km", "flow": "t/h"}}
         (
             THEIRS / "stacked-tables.csv",
             {},
-            {"1001-1002": [41.25, 5 * MT], "1003-1002": [18, 2.5 * MT], "1002-1004": [132.5, 7.5 * MT]},
+            {"1001-1002": [41.25, 5 * CARRIED], "1003-1002": [18, 2.5 * CARRIED], "1002-1004": [132.5, 7.5 * CARRIED]},
         ),
     ],
 )

@@ -1,0 +1,123 @@
+"""What a table says beside its inputs: which fluid it holds, and what lies offshore."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..models.model import FLOW, LENGTH, Fluid
+from ..models.registry import fluids
+from ..parameters.units import factor, is_unit
+from .columns import Column, fold, table_inputs
+from .decimals import read_number
+from .rows import Numbered, Table, TableRow, cell_at, row_numbers
+from .selection import is_chosen, values_in
+from .sheets import text_of
+
+_CARRIER = r"(carrier|commodity|fluid|product|medium|substance|(pipeline |pipe )?type)( type| name)?"
+_WITHOUT_MODEL = r"\b(h2|hydrogen|wasserstoff|oil|crude|ngl|lpg|ammonia|nh3|methanol|water|ac|dc|electric\w*)\b"
+_OFFSHORE = r"off ?shore|under ?water|sub ?sea|submarine"
+_UNCHECKED = "If the table is right as it is, use --column carrier=none"
+
+
+def _fluid_in(text: str, own: Fluid) -> Fluid | None:
+    """The default fluid goes before the others, since CO2 is called a gas too."""
+    for fluid in (fluids()[0], own, *fluids()):
+        if re.search(fluid.words or rf"\b{re.escape(fold(fluid.name))}\b", fold(text)):
+            return fluid
+    return None
+
+
+def _converts(unit: str, fluid: Fluid) -> bool:
+    flow = table_inputs(fluid)[FLOW]
+    try:
+        return factor(unit, flow.unit, flow.substance) > 0
+    except InputError:
+        return False
+
+
+def _refusal(sign: str, other: Fluid, own: Fluid) -> InputError:
+    return InputError(
+        f"The table seems to hold {other.name}, not {own.name}: {sign}. Use --kind {other.key} "
+        f"(in Python, kind={other.key!r}), without a --model. {_UNCHECKED}."
+    )
+
+
+def require_fluid(
+    table: Table, records: list[Numbered], fluid: Fluid, header: str | None, where: Mapping[str, Any]
+) -> None:
+    """Refuse a table that says it holds another fluid. `header` is the user's choice of the column that says so."""
+    columns = table.ignored_like(re.escape(fold(header)) if header else _CARRIER)
+    if header and not columns:
+        raise InputError(f"There is no column {header!r} for the carrier. Correct --column carrier=HEADER.")
+    is_confirmed = False
+    for column in columns:
+        is_confirmed |= _check_carriers(table, column, values_in(column, records), fluid, where)
+    flow = table.column_of(FLOW)
+    if is_confirmed or (flow and _fluid_in(flow.header, fluid) is fluid):
+        return
+    if flow and (other := _fluid_in(flow.header, fluid)):
+        raise _refusal(f"its flow is headed {flow.header!r}", other, fluid)
+    for other in (each for each in fluids() if each is not fluid):
+        if other.own_headers and (own := table.ignored_like(other.own_headers)):
+            raise _refusal(f"it has a column {own[0].header!r}", other, fluid)
+        cell = text_of(cell_at(records[0][1], flow)) if flow and records else ""
+        unit = (flow.unit or re.sub(r"^[-+\d.,\s]*", "", cell)) if flow else ""
+        if unit and is_unit(unit) and _converts(unit, other) and not _converts(unit, fluid):
+            raise InputError(
+                f"The flow is in {unit}, which is a unit for {other.name}, and not for {fluid.name}. Use --kind "
+                f"{other.key} (in Python, kind={other.key!r}), without a --model; or give the flow as a mass."
+            )
+
+
+def _check_carriers(table: Table, column: Column, values: list[str], fluid: Fluid, where: Mapping[str, Any]) -> bool:
+    """Whether the column names the fluid."""
+    named = {value: _fluid_in(value, fluid) for value in values}
+    ours = [value for value in values if named[value] is fluid]
+    foreign = [each for each in values if each not in ours and (named[each] or re.search(_WITHOUT_MODEL, fold(each)))]
+    if foreign and ours:
+        raise InputError(
+            f"The column {column.header!r} names more than {fluid.name}, such as {foreign[0]!r}. Pick the rows with "
+            f'--where "{column.header}={ours[0]}". {_UNCHECKED}.'
+        )
+    if other := next((value for value in foreign if named[value]), None):
+        raise _refusal(f"{column.header!r} says {other!r}", named[other] or fluid, fluid)
+    if foreign:
+        raise InputError(
+            f"The column {column.header!r} says {foreign[0]!r}, for which there is no model. {_UNCHECKED}."
+        )
+    if ours and len(values) > 1 and not is_chosen(column, where):
+        table.warnings.append(
+            f"The rows differ in {column.header!r}, and are all taken as {fluid.name} pipelines. "
+            f'For some of them, use --where "{column.header}={ours[0]}".'
+        )
+    return bool(ours)
+
+
+def _offshore_share(row: TableRow, column: Column) -> float:
+    text, header = row.text_in(column).casefold(), fold(column.header)
+    if re.fullmatch(_OFFSHORE, text):
+        return 1.0
+    if not re.search(_OFFSHORE, header):
+        return 0.0
+    if text in ("true", "t", "yes", "y", "x", "partly", "both", "mixed"):
+        return 1.0
+    try:
+        number, unit = read_number(text, "," if "," in text else ".")
+    except InputError:
+        return 0.0
+    if length := re.search(r"\b(km|mi|miles|m)\b", f"{header} {unit}"):
+        return min(number * factor(length[1], "km") / row.values.get(LENGTH, number or 1), 1)
+    return min(number / 100 if re.search("%|percent|pct", header + unit) else number, 1)
+
+
+def note_offshore(table: Table) -> None:
+    for column in (each for each in table.columns if each.field is None):
+        if wet := [(row, share) for row in table.rows if (share := _offshore_share(row, column)) > 0]:
+            offshore_km = sum(share * row.values.get(LENGTH, 0) for row, share in wet)
+            table.warnings.append(
+                f"By {column.header!r}, {offshore_km:,.0f} km are offshore ({row_numbers(row for row, _ in wet)}). "
+                "They are modelled as on land, without thicker walls, concrete coating or lay vessels, so their "
+                "construction is understated. A column 'wall [mm]' gives the walls, in a model that has them."
+            )
+            return

@@ -1,0 +1,143 @@
+"""From a table's rows to lines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..editing.relink import Wishes
+from ..editing.writer import Request, Writer, asked_model
+from ..errors import InputError, ProjectError, listing
+from ..linking.links import Pin
+from ..linking.locations import read_location
+from ..messages import progress
+from ..models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid, Model
+from ..models.registry import default_model, parameters_of, read_model
+from ..parameters.inputs import read_inputs, spellings
+from ..parameters.units import HEATING_VALUE
+from ..stored.record import Record, read_name
+from .columns import table_inputs
+from .geometry import route_values, stored_route
+from .rows import Table, TableRow, grouped_faults, total_km
+
+_MOST_FAULTS, _MOST_SKIPPED_ROWS = 200, 500
+
+
+@dataclass
+class Defaults:
+    """What serves the rows that do not say."""
+
+    fluid: Fluid
+    model: str | None
+    revision: int | None
+    values: Mapping[str, Any]
+    wishes: Wishes
+    revisions: Mapping[str, int]  # by model, those of the network's segments
+    is_actual: bool  # the flows are what is carried, and not design rates
+
+
+def shared_links(writer: Writer, network: Record | None) -> Wishes:
+    """A segment that joins a network is linked like those that are in it."""
+    if network is None or not network.segments:
+        return Wishes()
+    choices: dict[str, set[Pin]] = {}
+    for record in filter(None, (writer.records.get(name) for name, *_ in network.segments)):
+        for role, link in record.links.items():
+            choices.setdefault(role, set()).add(link.pin)
+    pins = {role: found.pop() for role, found in choices.items() if len(found) == 1}
+    return Wishes(network.background, network.biosphere, network.location, pins)
+
+
+def write_lines(writer: Writer, table: Table, requests: Mapping[int, Request], shared: Wishes) -> None:
+    """Write the rows that have no fault. One that its model refuses gets one."""
+    for row in progress([row for row in table.rows if not row.faults], "Writing lines"):
+        request = requests[row.number]
+        request.wishes = request.wishes if request.name in writer.records else request.wishes.over(shared)
+        try:
+            writer.put(request)
+        except (InputError, ProjectError) as error:
+            cause = str(error).removeprefix(f"Line {request.name!r}: ")
+            row.reject(table.header_of(FLOW) if cause.startswith("the flow") else None, cause)
+
+
+def report_faults(table: Table, *, skip_invalid: bool) -> None:
+    if not (bad := [row for row in table.rows if row.faults]):
+        return
+    has_good_rows = len(bad) < len(table.rows)
+    remedies = ["To import the other rows, use --skip-invalid."] if has_good_rows and not skip_invalid else []
+    header = table.header_of("known_diameter_in")
+    if header and any("diameter" in fault.casefold() for row in bad for fault in row.faults):
+        remedies.append(f"To ignore {header!r} and have all diameters calculated, use --column diameter=none.")
+    advice = "".join(f"\n{remedy}" for remedy in remedies)
+    if not (skip_invalid and has_good_rows):
+        faults = listing(grouped_faults(bad), _MOST_FAULTS)
+        raise InputError(f"Nothing was written. The table has these faults:{faults}{advice}")
+    faults = listing(grouped_faults(bad, _MOST_SKIPPED_ROWS), _MOST_FAULTS)
+    table.warnings.append(
+        f"Skipped {len(bad):,} of {len(table.rows):,} rows, and the results lack their {total_km(bad):,.1f} km:"
+        f"{faults}{advice}"
+    )
+
+
+def _model(key: str | None, existing: Record | None, defaults: Defaults) -> Model:
+    """A line keeps its model and revision, and a new segment takes the revision of its network."""
+    current = existing.definition if existing else None
+    if current and current.fluid is defaults.fluid and LENGTH in current.parameters and key in (None, current.key):
+        return asked_model(defaults.fluid, current, key, defaults.revision)
+    key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
+    revision = defaults.revisions.get(key) if defaults.revision is None else defaults.revision
+    model = read_model(defaults.fluid, key, revision)
+    if LENGTH not in model.parameters:
+        raise InputError(f"The model {key!r} has no length or flow, so it cannot be read from a table.")
+    return model
+
+
+def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults) -> tuple[Request, float | None]:
+    """What to write for a row, and the tonnes that it carries in a year."""
+
+    def read(field: str, reader: Any) -> Any:
+        try:
+            return reader(text) if (text := row.texts.get(field)) else None
+        except InputError as error:
+            return row.reject(table.header_of(field), error)
+
+    for field in ("from", "to") if "from" in row.texts else ("name",):
+        if row.texts.get(field) == "":
+            row.reject(table.header_of(field), "it is empty")
+    if all(row.ends) and len(set(row.ends)) == 1:
+        row.reject(table.header_of("to"), "the line ends where it starts")
+    name = read("name", read_name) or ""
+    existing = writer.records.get(name)
+    model = read("model", lambda text: _model(text.casefold(), existing, defaults)) or _model(
+        defaults.model, existing, defaults
+    )
+    known = parameters_of(model)
+    own = {}
+    for input_name, value in row.values.items():
+        # An older revision knows an input by the name that it had there.
+        parameter = table_inputs(defaults.fluid)[input_name]
+        names = [each for each in spellings(parameter) if each in known and known[each].is_input]
+        if names and (value != parameter.auto or names[0] == input_name):
+            own[names[0]] = value
+        elif not names:
+            cause = known.absent[input_name].removeprefix(input_name)
+            writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
+    values = route_values(row, known, existing) | read_inputs(defaults.values, known) | own
+
+    def effective(parameter: str) -> float:
+        """The value that the line will have."""
+        if parameter in values:
+            return values[parameter]
+        stored = writer.change.reader.find(name) if existing else None
+        kept = stored.rows.parameters.get(parameter) if stored else None
+        return (kept.amount if kept else None) or float(known[parameter].value)
+
+    if row.is_by_energy and FLOW in own and HEATING_VALUE in known:
+        values[FLOW] *= float(known[HEATING_VALUE].value) / effective(HEATING_VALUE)
+    share = effective(CAPACITY_FACTOR) if CAPACITY_FACTOR in known else 1
+    if defaults.is_actual and FLOW in values:
+        values[FLOW] /= share
+    location = read("location", read_location) or defaults.wishes.location
+    moves = location is not None and not (existing and existing.location == location)
+    is_known = FLOW in own or (FLOW in values and not row.faults)
+    carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None
+    return Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row)), carried
