@@ -91,6 +91,17 @@ def test_a_repair_after_the_biosphere_was_written_again_zeroes_nothing(co2, by_k
 
 
 @only_2_5
+def test_a_write_after_the_biosphere_was_written_again_zeroes_nothing(co2):
+    right, biosphere = plain_score(LINE), bd.Database("biosphere3")
+    biosphere.write({key: {k: v for k, v in data.items() if k != "id"} for key, data in biosphere.load().items()})
+    before = support.snapshot()
+    with pytest.raises(netl.ProjectError, match="Nothing was changed: a biosphere was written again"):
+        co2.set(length_km=200)
+    assert support.snapshot() == before
+    assert plain_score(LINE) == approx(right)
+
+
+@only_2_5
 def test_an_unrelated_database_that_stops_plain_brightway_is_named(co2):
     add_activity("other", "x", inputs={add_activity("gone", "y").key: 1})
     del bd.databases["gone"]
