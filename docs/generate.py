@@ -1,4 +1,4 @@
-"""Rewrite the generated parts of the manual, and the README's chart: python docs/generate.py"""
+"""Rewrite the generated parts of the manual, and the README's charts: python docs/generate.py"""
 
 import ast
 import inspect
@@ -26,6 +26,20 @@ PUBLISHED_GAS = (
     ("ESU 2021: RU, US, DZ, LY, NG, QA", 0.820, 1.7, 1.78),
     ("USLCI, US average", 0.43, 0.89, 4.57),
     ("GREET, US average, as if all its CO2 were exhaust", "about 1.3", "about 2.7", 0.81),
+)
+# Start and end, as longitude and latitude, and flow in Mt/yr.
+MADE_UP_NETWORK = (
+    ((-94.2, 42.6), (-95.4, 42.2), 0.8),
+    ((-94.4, 41.5), (-95.4, 42.2), 1.5),
+    ((-95.0, 43.2), (-95.4, 42.2), 0.4),
+    ((-95.4, 42.2), (-96.7, 42.5), 2.7),
+    ((-95.9, 41.2), (-96.6, 41.7), 2.2),
+    ((-97.6, 41.3), (-96.6, 41.7), 0.6),
+    ((-96.6, 41.7), (-96.7, 42.5), 2.8),
+    ((-96.7, 42.5), (-97.7, 43.2), 5.5),
+    ((-96.2, 43.9), (-97.7, 43.2), 1.1),
+    ((-98.8, 42.3), (-97.7, 43.2), 0.9),
+    ((-97.7, 43.2), (-99.1, 44.0), 7.5),
 )
 CLIMATE = "ipcc 2021 gwp100"
 
@@ -137,6 +151,23 @@ def regenerated(page: Path) -> str:
     return re.sub(r"<!-- generated: (\w+) -->.*?<!-- end -->", fill, page.read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
+def network_map() -> Any:
+    """A made-up network, whose routes wind a little between its places."""
+    import numpy as np
+    import pandas as pd
+
+    import bw_netl_pipeline as netl
+
+    rows, along, random = [], np.linspace(0, 1, 30)[:, None], np.random.default_rng(1)
+    for number, (start, end, flow) in enumerate(MADE_UP_NETWORK):
+        walk = random.normal(0, 0.012, (len(along), 2)).cumsum(axis=0)
+        points = (1 - along) * (start - walk[0]) + along * (end - walk[-1]) + walk
+        rows.append([f"pipe {number}", flow, f"LINESTRING ({', '.join(f'{x:.4f} {y:.4f}' for x, y in points)})"])
+    table = pd.DataFrame(rows, columns=["name", "flow [Mt/yr]", "route"])
+    network = netl.add_lines(table, model="engineering", network="A made-up network").network
+    return netl.plot_network(netl.lcia(network, methods=CLIMATE))
+
+
 def main() -> None:
     import bw_netl_pipeline as netl
     from bw_netl_pipeline.project.adding import make_demo
@@ -146,6 +177,7 @@ def main() -> None:
         page.write_text(regenerated(page), encoding="utf-8")
     curves = netl.sweep("co2", grid={"length": "80km:320km:25", "flow": ["1 Mt/yr", "3 Mt/yr", "6 Mt/yr"]})
     netl.plot_sweep(curves).savefig(DOCS / "length.png", dpi=110)
+    network_map().savefig(DOCS / "network.png", dpi=110)
 
 
 if __name__ == "__main__":

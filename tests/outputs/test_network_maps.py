@@ -1,0 +1,75 @@
+import json
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import bw_netl_pipeline as netl
+from bw_netl_pipeline import gis
+from bw_netl_pipeline.cli import app
+from bw_netl_pipeline.outputs.node_layout import node_places
+from tests.support import ACID, CLIMATE, FIXTURES, plain_score
+
+NAMES = ["=1+1", "<b>$x^$", "trunk"]
+
+
+@pytest.fixture
+def pacific(project):
+    routes = ["LINESTRING (178 0, 179 0)", "LINESTRING (179 -1, 179 0)", "LINESTRING (179 0, -179 2)"]
+    table = pd.DataFrame({"name": NAMES, "flow_Mtpa": [2, 1, 3], "geometry": routes})
+    return netl.add_lines(table, network="$pacific^$", model="engineering").network
+
+
+def test_a_map_has_width_by_flow_and_colour_by_score(pacific, monkeypatch):
+    monkeypatch.setattr(gis, "find_spec", lambda name: None)
+    figure = netl.plot_network(netl.lcia(pacific, methods=CLIMATE))
+    figure.draw_without_rendering()
+    (lines,) = figure.axes[0].collections
+    assert [part.tolist() for part in lines.get_segments()[:2]] == [[[179, 0], [181, 2]], [[178, 0], [179, 0]]]
+    wide, middle, thin = lines.get_linewidths()
+    assert wide - middle == approx(middle - thin)
+    assert wide > thin
+    scores = [plain_score(f"{name}-service") for name in (NAMES[2], *NAMES[:2])]
+    assert lines.get_array().tolist() == approx(scores, rel=1e-5)
+    assert "per year" in figure.axes[1].get_ylabel()
+    assert figure.axes[0].get_legend().get_texts()[-1].get_text().endswith("Mt/yr")
+
+
+def test_without_routes_there_is_a_diagram_and_no_map_file(project, tmp_path):
+    hub = netl.add_lines(FIXTURES / "networks" / "hub.csv").network
+    texts = {text.get_text() for text in netl.plot_network(netl.lcia(hub)).axes[0].texts}
+    assert texts >= {"cement works", "steel works", "hub", "storage"}
+    with pytest.raises(netl.InputError, match="has a route"):
+        netl.export(tmp_path / "hub.geojson", hub, kind="map")
+    with pytest.raises(netl.InputError, match="nothing to draw"):
+        netl.plot_network(netl.lcia("trunk"))
+
+
+def test_every_node_has_a_place_of_its_own():
+    tree = [(str(node), str(node // 3), 1.0) for node in range(1, 5000)]
+    chain = [(f"c{node}", f"c{node + 1}", 1.0) for node in range(5000)]
+    assert len(set(node_places([*tree, *chain, ("7", "4000", 1.0)]).values())) == 10_001
+
+
+def test_geojson_needs_no_extra_and_is_cut_at_the_antimeridian(pacific, tmp_path, monkeypatch):
+    monkeypatch.setattr(gis, "find_spec", lambda name: None)
+    path = netl.export(tmp_path / "map.geojson", pacific, kind="map", methods=[CLIMATE, ACID])
+    features = json.loads(path.read_text(encoding="utf-8"))["features"]
+    assert [feature["properties"]["line"] for feature in features] == NAMES
+    assert features[2]["geometry"]["coordinates"] == [[[179, 0], [180, 1]], [[-180, 1], [-179, 2]]]
+    assert features[2]["properties"]["per_year_2"] == approx(plain_score("trunk-service", ACID), rel=1e-5)
+    with pytest.raises(netl.InputError, match=r"\[gis\]"):
+        netl.export(tmp_path / "map.gpkg", pacific, kind="map")
+
+
+def test_the_commands(pacific, project, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command in ("export --kind map --out m.gpkg", "lcia --plot m.svg", "report --iterations 2"):
+        assert CliRunner().invoke(app, [*command.split(), "-p", project, pacific.name]).exit_code == 0
+    layer = gpd.read_file("m.gpkg")
+    assert (list(layer["line"]), layer.crs.to_epsg()) == (NAMES, 4326)
+    assert layer["per_tonne"].sum() == approx(1000 * plain_score(f"{pacific.name}-network"), rel=1e-5)
+    assert "Carries" in (tmp_path / "m.svg").read_text(encoding="utf-8")
+    assert "width by flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
