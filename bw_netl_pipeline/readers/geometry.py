@@ -7,7 +7,7 @@ from ..errors import listing
 from ..models.model import FLOW, LENGTH
 from ..stored.record import Record
 from .junctions import NoNodes, against_the_flow, meeting_ends
-from .rows import Table, TableRow
+from .rows import Table, TableRow, row_numbers
 
 _TORTUOSITY, _CAPACITY_FACTOR = "tortuosity", "capacity_factor"
 _LENGTH_TOLERANCE = 0.1
@@ -26,6 +26,7 @@ def apply_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool
         try:
             _join_ends(table, rows)
         except NoNodes as cause:
+            _note_repeats(table, rows)
             if not has_tonnage:
                 table.warnings.append(
                     f"The routes do not settle what the network delivers: {cause}. "
@@ -57,9 +58,8 @@ def _skip_empty(table: Table) -> None:
     def is_empty(row: TableRow) -> bool:
         return bool(row.route and not (row.route.length_km or row.route.fault or row.values.get(LENGTH)))
 
-    if empty := [str(row.number) for row in table.rows if is_empty(row)]:
-        more = ", ..." * (len(empty) > 15)
-        table.notices.append(f"These rows have no route and no length, and were skipped: {', '.join(empty[:15])}{more}")
+    if empty := [row for row in table.rows if is_empty(row)]:
+        table.notices.append(f"These have no route and no length, and were skipped: {row_numbers(empty)}.")
         table.rows = [row for row in table.rows if not is_empty(row)]
 
 
@@ -108,6 +108,22 @@ def _settle_lengths(table: Table) -> None:
         table.notices.append(
             f"A drawn route is taken as the length laid, so tortuosity is 0 for {len(drawn):,} of the lines, unless "
             "you set it." + f" Straight lines, which may need an allowance: {straight:,}." * bool(straight)
+        )
+
+
+def _note_repeats(table: Table, rows: list[TableRow]) -> None:
+    """Without end nodes, nothing else would notice a pipe that is drawn once for each direction."""
+    seen, repeats = set(), []
+    for row in (row for row in rows if row.route and row.route.parts):
+        start, end = row.route.parts[0][0].tobytes(), row.route.parts[-1][-1].tobytes()
+        length_km = round(row.route.length_km or 0, 3)
+        if (end, start, length_km) in seen:
+            repeats.append(row)
+        seen.add((start, end, length_km))
+    if repeats:
+        table.warnings.append(
+            f"These repeat another route in reverse, and count as pipes of their own: {row_numbers(repeats)}. "
+            "If each pair is one pipe, leave one out, in the map or with --where."
         )
 
 

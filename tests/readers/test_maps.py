@@ -124,7 +124,7 @@ def test_parts_heights_near_misses_and_empty_geometries(project, caplog):
     parts = MultiLineString([[(0.5, 0, 9), (1, 0, 9)], [(0, 0, 4000), (0.5, 0, 9)]])
     routes = [parts, [(1.5003, 0), (1.0003, 0)], ROUTES[2], None, LineString(), Point(3, 3)]
     assert_is_the_hub(add(frame(routes, (2, 1, 3, 1, 1, 1))))
-    assert "were skipped: 4, 5" in caplog.text
+    assert "were skipped: rows 4, 5" in caplog.text
 
 
 def test_the_antimeridian(project):
@@ -177,6 +177,31 @@ def test_a_users_tortuosity_stays(project):
     add(frame(), tortuosity=0.2)
     add(frame())
     assert stored("g1")["tortuosity"] == 0.2
+
+
+def test_a_negative_flow_runs_against_the_drawing(project):
+    assert_is_the_hub(add(frame([*ROUTES[:2], ROUTES[2][::-1]], (2, 1, -3))))
+
+
+def test_a_route_that_is_drawn_both_ways_is_noticed(project):
+    with pytest.warns(netl.PipelineWarning, match="in reverse.*row 4"):
+        add(frame([*ROUTES, ROUTES[2][::-1]], (2, 1, 3, 3)), delivered="2 Mt/yr")
+
+
+def test_a_very_long_cell_of_wkt(project, tmp_path):
+    points = ", ".join(f"{step / 20_000:.8f} 0" for step in range(20_001))
+    (tmp_path / "long.csv").write_text(f'name,geometry\nlong,"LINESTRING ({points})"\n')
+    assert lengths(add(tmp_path / "long.csv", flow="1 Mt/yr")) == approx([DEGREE_KM])
+
+
+def test_lists_of_coordinates_are_routes_without_a_say_in_tortuosity(project):
+    add(pd.DataFrame({"name": ["a"], "lat": ["[0, 0]"], "long": ["[0, 1]"], "length_km": [111], "flow_Mtpa": [1]}))
+    assert decode_route(read_records()["a"].route)[0].tolist() == [[0, 0], [1, 0]]
+    assert stored("a")["tortuosity"] == 0.05
+
+
+def test_a_map_with_no_columns(project):
+    assert lengths(add(frame()[["geometry"]], flow="1 Mt/yr")) == approx(LENGTHS, rel=1e-5)
 
 
 def test_missing_and_shared_names(project):
