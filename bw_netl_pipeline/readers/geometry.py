@@ -60,6 +60,9 @@ def _skip_empty(table: Table) -> None:
 
     if empty := [row for row in table.rows if is_empty(row)]:
         table.notices.append(f"These have no route and no length, and were skipped: {row_numbers(empty)}.")
+        for row in filter(is_empty, table.rows):
+            row.lacks[LENGTH] = 0.0
+            table.unbuilt.append(row)
         table.rows = [row for row in table.rows if not is_empty(row)]
 
 

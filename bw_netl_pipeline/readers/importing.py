@@ -168,7 +168,7 @@ class _Import:
         requests = self._requests()
         lacking = self._why_no_tonnage()
         self.is_joined = lacking is None
-        is_scenario = table.has_nodes or self.origin.is_choice
+        is_scenario = table.has_nodes or self.origin.is_choice or any(row.route for row in table.rows)
         for request in requests.values():
             request.is_segment = self.is_joined or None
             request.origin = origin if is_scenario and not self.is_joined else ""

@@ -21,7 +21,7 @@ _SHORT = {LENGTH: "length", FLOW: "flow"}
 _NOISE = 1e-7  # of the largest flow: what a solver leaves in a pipe that it does not build
 _ROOM_FOR_TOTALS = 500
 _LABELS = r"|unnamed \d+|index|link|edge|arc|pipe|(link|edge|arc|pipe) (id|name)"
-_MISSING = ("", "nan", "na", "n/a", "null", "none", "-")
+_MISSING = {LENGTH: ("",), FLOW: ("", "nan", "na", "n/a", "null", "none", "-")}
 
 
 def read_table(
@@ -129,8 +129,8 @@ def _keep_built(table: Table, rows: list[TableRow], *, has_flow: bool) -> None:
             row.lacks[FLOW] = 0.0
         if has_flow and row.lacks.get(FLOW) == "":
             del row.lacks[FLOW]
-        if row.route is not None:
-            row.lacks.pop(LENGTH, None)
+        if LENGTH in row.lacks and row.route is not None and (row.route.length_km or row.lacks[LENGTH] == ""):
+            del row.lacks[LENGTH]  # it is measured along the route
         if 0 in row.lacks.values() or (row.lacks and not row.faults):
             table.unbuilt.append(row)
             continue
@@ -229,7 +229,7 @@ def _read_row(record: Numbered, columns: list[Column], mark: str | None, route: 
         cell, name = cell_at(cells, column), str(column.field)
         if column.field and not column.is_parameter:
             row.texts[name] = text_of(cell)
-        elif name in _SHORT and text_of(cell).casefold() in _MISSING:
+        elif text_of(cell).casefold() in _MISSING.get(name, ()):
             row.lacks[name] = ""
         elif column.field and cell != "":
             try:

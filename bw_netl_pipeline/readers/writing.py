@@ -66,7 +66,10 @@ def report_faults(table: Table, *, skip_invalid: bool) -> None:
     remedies = ["To import the other rows, use --skip-invalid."] if has_good_rows and not skip_invalid else []
     header = table.header_of("known_diameter_in")
     if header and any("diameter" in fault.casefold() for row in bad for fault in row.faults):
-        remedies.append(f"To ignore {header!r} and have all diameters calculated, use --column diameter=none.")
+        remedies.append(
+            f"To ignore {header!r} and have the diameters calculated, use --column diameter=none. "
+            "Add --skip-invalid, which then leaves out only the flows that are too large for any one pipe."
+        )
     advice = "".join(f"\n{remedy}" for remedy in remedies)
     if not (skip_invalid and has_good_rows):
         faults = listing(grouped_faults(bad), _MOST_FAULTS)

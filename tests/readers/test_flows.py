@@ -5,6 +5,9 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.models.gas.fluid import NATURAL_GAS
+from bw_netl_pipeline.readers.maps import read_source
+from bw_netl_pipeline.readers.tables import read_table
 from tests.readers.commands import HEADER, add, follow, save, tonnage
 from tests.support import REFERENCE, snapshot, stored
 
@@ -130,6 +133,21 @@ def test_scigrids_nested_cells_and_thin_pipes(table):
     follow(path, said, "--column", "--kind", "gas")
     netl.get_line("t").set(capacity_factor=0.425)
     assert (lengths(), tonnage("t")) == ([50] * 5, approx(whole / 2))
+
+
+def test_ignoring_the_diameters_leaves_out_only_what_fits_no_pipe(table):
+    path = table("name,length_km,diameter_mm,capacity [GWh/h]\nthin,50,200,10\nvast,50,1400,120\n")
+    follow(path, add(path, "--kind", "gas", fails=True).stderr, "--column", "--kind", "gas", "--skip-invalid")
+    assert [line.name for line in netl.list_lines()] == ["thin"]
+
+
+def test_the_scigrid_table_is_read_whole():
+    if not (path := REFERENCE / "networks" / "real" / "scigrid-gas.csv").exists():
+        pytest.skip("the reference tables are not beside this checkout")
+    read = read_table(read_source(path, sheet=None, encoding=None, crs=None, units={}), {}, {}, None, NATURAL_GAS)
+    assert (len(read.rows), len(read.unbuilt), read.header_of("name"), read.has_nodes) == (2135, 1, "id", True)
+    assert sum(row.values["length_km"] for row in read.rows) == approx(88_088.6, abs=0.05)
+    assert not any(row.faults for row in read.rows)
 
 
 def test_a_skipped_row_never_doubles_the_tonnage(table):

@@ -93,6 +93,7 @@ def test_layouts_and_numbers(saved, text):
         ("name,length [km],flow [t/day]\nA,90-100,3600\n", "not a number"),
         ("name,length [km],flow [t/day]\nA,9,9\n\nB,tbd,tbd\nC,9,9\n", "row 4"),
         ("name,length [km],flow [t/day],note\nA,9,9,x\n\nB,tbd,tbd\nC,9,9\n", "row 4"),
+        (CLEAN + "Gent,NaN,900\n", "row 4.*not a number"),
         (CLEAN + "All pipelines,230.25,6000\n", "row 4: it may be a total"),
         ("name,length [km],flow [t/day]\nA,9,9\nTotal,500,9\n", "not the sum"),
         ('name,length [km],flow [t/day]\n"A,9,9\nB,9,9\nC,9,9\n', "not closed"),
