@@ -23,9 +23,9 @@ _SYNONYMS = {
     "name": "name, line name, pipeline name, segment name, nom, nombre, navn, naam, bezeichnung, line, pipeline, "
     "segment, route, label, id, line id, pipeline id, segment id",
     "from": "from, from node, edge source, start node, source node, bus0, origin, start, source, von, de, "
-    "start point, from bus, from id, source id, node from, node0, node id first, upstream node, start id",
+    "node id first, start point, from bus, from id, source id, node from, node0, upstream node, start id",
     "to": "to, to node, edge sink, end node, sink node, target node, bus1, destination, end, sink, target, nach, vers, "
-    "end point, to bus, to id, sink id, target id, node to, node1, node id last, downstream node, end id",
+    "node id last, end point, to bus, to id, sink id, target id, node to, node1, downstream node, end id",
     "model": "model",
     "location": "location",
     LENGTH: "length, pipeline length, pipe length, line length, segment length, route length, distance, len, "

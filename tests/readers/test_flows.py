@@ -6,6 +6,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.gas.fluid import NATURAL_GAS
+from bw_netl_pipeline.readers.directions import settle_two_way
 from bw_netl_pipeline.readers.maps import read_source
 from bw_netl_pipeline.readers.tables import read_table
 from tests.readers.commands import HEADER, add, follow, save, tonnage
@@ -119,8 +120,11 @@ def test_other_carriers(table):
 
 def test_scigrids_nested_cells_and_thin_pipes(table):
     cell = "{{'diameter_mm': {}, 'length_km': 50.0, 'max_cap_M_m3_per_d': 30.0, 'max_pressure_bar': 70, 'x': nan}}"
-    rows = [f"p{n};Main;['n{n}', 'n{n + 1}'];{cell.format(mm)}\n" for n, mm in enumerate([1000, 200, 210, 220, 1000])]
-    path = table("id;name;node_id;param\n" + "".join(rows))
+    rows = [
+        f"p{n};Main;['src'];['n{n}', 'n{n + 1}'];{cell.format(mm)}\n"
+        for n, mm in enumerate([1000, 200, 210, 220, 1000])
+    ]
+    path = table("id;name;source_id;node_id;param\n" + "".join(rows))
     said = add(path, "--kind", "gas", fails=True).stderr
     assert (said.count("too small"), "Likewise rows 4, 5 (3 in all)" in said, "--skip-invalid" in said) == (
         1,
@@ -148,6 +152,9 @@ def test_the_scigrid_table_is_read_whole():
     assert (len(read.rows), len(read.unbuilt), read.header_of("name"), read.has_nodes) == (2135, 1, "id", True)
     assert sum(row.values["length_km"] for row in read.rows) == approx(88_088.6, abs=0.05)
     assert not any(row.faults for row in read.rows)
+    settle_two_way(read, None)
+    assert (len(read.rows), read.rows[0].ends) == (2135, ("inet_n_1197", "inet_n_427"))
+    assert "They stay pipes of their own" in read.warnings[-1]
 
 
 def test_a_skipped_row_never_doubles_the_tonnage(table):
