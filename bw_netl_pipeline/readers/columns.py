@@ -22,10 +22,10 @@ NO_COLUMN = "none"
 _SYNONYMS = {
     "name": "name, line name, pipeline name, segment name, nom, nombre, navn, naam, bezeichnung, line, pipeline, "
     "segment, route, label, id, line id, pipeline id, segment id",
-    "from": "from, from node, edge source, start node, source node, bus0, origin, start, source, von, de, "
-    "node id first, start point, from bus, from id, source id, node from, node0, upstream node, start id",
-    "to": "to, to node, edge sink, end node, sink node, target node, bus1, destination, end, sink, target, nach, vers, "
-    "node id last, end point, to bus, to id, sink id, target id, node to, node1, downstream node, end id",
+    "from": "from, from node, edge source, start node, source node, bus0, node id first, start point, from bus, "
+    "from id, node from, node0, upstream node, start id, origin, start, source, von, de, source id",
+    "to": "to, to node, edge sink, end node, sink node, target node, bus1, node id last, end point, to bus, to id, "
+    "node to, node1, downstream node, end id, destination, end, sink, target, nach, vers, sink id, target id",
     "model": "model",
     "location": "location",
     LENGTH: "length, pipeline length, pipe length, line length, segment length, route length, distance, len, "
@@ -129,6 +129,8 @@ def recognise(index: int, header: str, fluid: Fluid) -> Column:
     for name, unit in _readings(header):
         if found := _known_headers(models_of(fluid)).get(fold(name)):
             field, rank = found
+            if field in ("from", "to") and unit and is_unit(unit):
+                break  # start_year is no node
             if field in TEXT_FIELDS:
                 return Column(index, header, field, rank=rank)
             parameter = table_inputs(fluid)[field]

@@ -81,6 +81,12 @@ def test_parallel_reversed_and_unbuilt_rows(table):
         assert text in said
 
 
+def test_dates_and_citations_are_not_nodes(table):
+    rows = "2030,2060,atlas,a,b,9,1\n2031,2060,atlas,b,c,9,1\n"
+    add(table("start_year,end_year,source,start point,end point,length_km,flow [Mt/yr]\n" + rows))
+    assert ([line.name for line in netl.get_line("t").segments], tonnage("t")) == (["a-b", "b-c"], approx(850e3))
+
+
 def test_one_flow_for_all_rows(table):
     path = table("name,length [km]\nnorth,120\nsouth,140\n")
     follow(path, add(path, fails=True).stderr, "--flow")
