@@ -2,6 +2,8 @@
 
 import json
 import math
+import sqlite3
+from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ import pandas as pd
 
 from ..analysis.impacts import lcia
 from ..analysis.methods import Methods
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..gis import require_gis
 from ..messages import warn
 from ..models.model import DELIVERED, DIAMETER, LENGTH
@@ -22,6 +24,7 @@ from .files import replacing
 from .network_results import placed_rows
 
 MAP_SUFFIXES = (".geojson", ".gpkg")
+_LAYER = "pipelines"
 _FACTS = ["line", "network", "from", "to", "model", "revision", "background", LENGTH, DELIVERED, DIAMETER]
 _RESULTS = ["method", "unit", "score", "per", "per_year", "per_tonne", "per_tonne_km", "note"]
 
@@ -30,6 +33,11 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
     is_geopackage = target.suffix.lower() == ".gpkg"
     if is_geopackage:
         require_gis("A GeoPackage, unlike a .geojson file,")
+        if layers := _users_layers(target):
+            raise InputError(
+                f"{target.name!r} was not replaced, since these layers in it would be lost. "
+                f"Write to a file of another name:{listing(layers)}"
+            )
     everyone = with_segments(reader, lines)
     if not any(line.record.route for line in everyone):
         raise InputError("None of these lines has a route. Import them from a map file, or with a column of WKT.")
@@ -44,6 +52,23 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
         else:
             collection = {"type": "FeatureCollection", "features": features}
             scratch.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False), encoding="utf-8")
+
+
+def _users_layers(path: Path) -> list[str]:
+    """What an existing GeoPackage holds, other than an earlier export."""
+    if not path.is_file():
+        return []
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            layers = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+            columns = {name for (name,) in database.execute("SELECT name FROM pragma_table_info(?)", [_LAYER])}
+    except sqlite3.OperationalError as error:
+        if "no such table" in str(error):
+            return []
+        raise InputError(f"Cannot check what {path.name!r} holds ({error}). Write to a file of another name.") from None
+    except sqlite3.DatabaseError:
+        return []  # it is no GeoPackage
+    return [name for name in layers if name != _LAYER or not columns.issuperset(_RESULTS)]
 
 
 def _features(rows: pd.DataFrame) -> list[dict[str, Any]]:
@@ -94,6 +119,6 @@ def _write_geopackage(path: Path, features: list[dict[str, Any]]) -> None:
 
     frame = geopandas.GeoDataFrame.from_features(features, crs="EPSG:4326")
     try:
-        frame.to_file(path, layer="pipelines", driver="GPKG", engine="pyogrio", promote_to_multi=True)
+        frame.to_file(path, layer=_LAYER, driver="GPKG", engine="pyogrio", promote_to_multi=True)
     except (DataLayerError, DataSourceError) as error:
         raise OSError(str(error)) from error

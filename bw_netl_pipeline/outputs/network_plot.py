@@ -70,7 +70,7 @@ def draw_network(rows: pd.DataFrame, by: str = "per_year", ax: Axes | None = Non
     shapes = _map(ax, shown) if is_map else _diagram(ax, shown)
     _draw_lines(ax, shown, shapes, by)
     name = next(filter(None, rows["network"]), "Lines")
-    missing = f" ({len(rows) - len(shown):,} without a route are not shown)" if len(shown) < len(rows) else ""
+    missing = f" (not shown: {len(rows) - len(shown):,} without a route)" if len(shown) < len(rows) else ""
     return finish(ax, f"{name}: {short_label(rows['method'].iloc[0])}{missing}", rows)
 
 

@@ -73,3 +73,14 @@ def test_the_commands(pacific, project, tmp_path, monkeypatch):
     assert layer["per_tonne"].sum() == approx(1000 * plain_score(f"{pacific.name}-network"), rel=1e-5)
     assert "Carries" in (tmp_path / "m.svg").read_text(encoding="utf-8")
     assert "width by flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("layer", ["wells", "pipelines"])
+def test_a_users_geopackage_is_not_replaced(pacific, tmp_path, layer):
+    for _ in range(2):
+        path = netl.export(tmp_path / "map.gpkg", pacific, kind="map", methods=CLIMATE)
+    gpd.GeoSeries.from_wkt(["POINT (1 2)"], crs=4326).to_file(path, layer=layer)
+    before = path.read_bytes()
+    with pytest.raises(netl.InputError, match=f"(?s)would be lost.*{layer}"):
+        netl.export(path, pacific, kind="map", methods=CLIMATE)
+    assert path.read_bytes() == before
