@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ..errors import listing
 from ..models.model import FLOW, LENGTH
 from ..stored.record import Record
-from .junctions import NoNodes, against_the_flow, meeting_ends
+from .junctions import NoNodes, against_the_flow, meeting_ends, shared_terminals
 from .rows import Table, TableRow, row_numbers
 
 _TORTUOSITY, _CAPACITY_FACTOR = "tortuosity", "capacity_factor"
@@ -21,10 +21,11 @@ def apply_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool
     _skip_empty(table)
     _name_rows(table)
     _settle_lengths(table)
-    rows = [row for row in table.rows if not row.faults]
+    rows = [row for row in table.rows if not row.faults or _has_known_course(table, row)]
     if not table.has_nodes and len(rows) >= (1 if wants_network or has_tonnage else 2):
+        _note_copies(table, rows)
         try:
-            _join_ends(table, rows)
+            _join_ends(table, rows, has_tonnage=has_tonnage)
         except NoNodes as cause:
             _note_repeats(table, rows)
             if not has_tonnage:
@@ -42,6 +43,11 @@ def route_values(row: TableRow, inputs: Collection[str], existing: Record | None
 
 def stored_route(row: TableRow) -> str | None:
     return row.route.stored() if row.route and row.route.parts else None
+
+
+def _has_known_course(table: Table, row: TableRow) -> bool:
+    """Such a row counts in the tonnage even if it is skipped as invalid."""
+    return bool(row.route and row.route.parts) and (FLOW in row.values or table.column_of(FLOW) is None)
 
 
 def _is_measured(row: TableRow) -> bool:
@@ -100,11 +106,14 @@ def _settle_lengths(table: Table) -> None:
     ]
     if measured:
         table.notices.append(f"The length of {measured:,} of the lines is measured along the route, on the ellipsoid.")
+    if odd := [f"row {r.number}: {why}" for r in table.rows if _is_as_drawn(r) and (why := r.route.oddity())]:
+        table.warnings.append(f"These routes may be too long. Check them in the map:{listing(odd)}")
     if differing := [row for row in table.rows if _is_measured(row) and not _is_as_drawn(row)]:
         cases = (f"row {r.number}: {r.values[LENGTH]:,.2f} km, drawn as {r.route.length_km:,.2f} km" for r in differing)
         table.warnings.append(
             f"These lengths differ from their routes by more than {_LENGTH_TOLERANCE:.0%}. The column "
-            f"{table.header_of(LENGTH)!r} is used; check its unit, and the coordinate system:{listing(cases)}"
+            f"{table.header_of(LENGTH)!r} is used. Check its unit and the coordinate system, "
+            f"or measure the routes with --column length=none:{listing(cases)}"
         )
     if drawn := [row for row in table.rows if _is_as_drawn(row)]:
         straight = sum(sum(map(len, row.route.parts)) == 2 for row in drawn)
@@ -130,16 +139,36 @@ def _note_repeats(table: Table, rows: list[TableRow]) -> None:
         )
 
 
-def _join_ends(table: Table, rows: list[TableRow]) -> None:
+def _note_copies(table: Table, rows: list[TableRow]) -> None:
+    """Merging layers often leaves a feature in twice, and the flows may still balance."""
+    seen, copies = set(), []
+    for row in (row for row in rows if row.route and row.route.parts):
+        identity = (row.values.get(FLOW), *(part.tobytes() for part in row.route.parts))
+        if identity in seen:
+            copies.append(row)
+        seen.add(identity)
+    if copies:
+        table.warnings.append(
+            f"These repeat another row's route and flow, and count as parallel pipes: {row_numbers(copies)}. "
+            "If they are copies, delete them from the map."
+        )
+
+
+def _join_ends(table: Table, rows: list[TableRow], *, has_tonnage: bool) -> None:
     if not all(row.route and row.route.parts for row in rows):
         raise NoNodes("some lines have no route")
     ends = meeting_ends([row.route for row in rows])
     factors = [row.values.get(_CAPACITY_FACTOR) for row in rows]
     if None in factors and any(factors):
         raise NoNodes(f"only some lines have a {_CAPACITY_FACTOR}")
-    turned = against_the_flow(
-        ends, [row.values.get(FLOW, 1) * (factor or 1) for row, factor in zip(rows, factors, strict=True)]
-    )
+    flows = [row.values.get(FLOW, 1) * (factor or 1) for row, factor in zip(rows, factors, strict=True)]
+    turned = against_the_flow(ends, flows)
+    if not (turned or has_tonnage) and (terminals := shared_terminals(ends, flows)):
+        table.warnings.append(
+            "Here all lines arrive, or all leave, so each place is taken as a store or a source. If a line there is "
+            "drawn against its flow, tonnes count twice. Make its flow negative, or give --delivered:"
+            f"{listing(terminals)}"
+        )
     for index, (row, nodes) in enumerate(zip(rows, ends, strict=True)):
         row.texts["from"], row.texts["to"] = nodes[::-1] if index in turned else nodes
         if index in turned:

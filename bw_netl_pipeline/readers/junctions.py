@@ -74,12 +74,23 @@ def _balances(flows: Sequence[float]) -> bool:
     return abs(sum(flows)) <= _BALANCE_TOLERANCE * sum(map(abs, flows)) / 2
 
 
-def against_the_flow(ends: Sequence[Ends], flows: Sequence[float]) -> set[int]:
-    """The lines to turn round so that the flows balance; as a rule, none."""
+def _nodes(ends: Sequence[Ends], flows: Sequence[float]) -> dict[str, Junction]:
     nodes: dict[str, Junction] = defaultdict(list)
     for line, ((start, end), flow) in enumerate(zip(ends, flows, strict=True)):
         nodes[start].append((line, -flow))
         nodes[end].append((line, flow))
+    return nodes
+
+
+def shared_terminals(ends: Sequence[Ends], flows: Sequence[float]) -> list[str]:
+    """Where several lines all arrive or all leave, so that no balance confirms their directions."""
+    junctions = ((node, lines) for node, lines in _nodes(ends, flows).items() if len(lines) > 1)
+    return [node for node, lines in junctions if len({flow > 0 for _, flow in lines}) == 1]
+
+
+def against_the_flow(ends: Sequence[Ends], flows: Sequence[float]) -> set[int]:
+    """The lines to turn round so that the flows balance; as a rule, none."""
+    nodes = _nodes(ends, flows)
     junctions = {node: lines for node, lines in nodes.items() if len(lines) > 1}
     uneven = [node for node, lines in junctions.items() if not _balances([flow for _, flow in lines])]
     if not uneven:
@@ -89,7 +100,7 @@ def against_the_flow(ends: Sequence[Ends], flows: Sequence[float]) -> set[int]:
     # Where all lines arrive, or all leave, there may be a store or a source.
     crossed = [node for node in uneven if len({flow > 0 for _, flow in junctions[node]}) > 1]
     if not crossed:
-        for node in (node for node in uneven if _balancing_signs(junctions[node])):
+        for node in (node for node in uneven if _balancing_choices(junctions[node])):
             raise NoNodes(f"{node} may be a store or a source, or a line there may be drawn against its flow")
         return set()
     turned = _turns(list(junctions.values()), len(ends)) if len(junctions) < len(nodes) else None
@@ -102,11 +113,15 @@ def _balancing_signs(junction: Junction) -> tuple[int, ...] | None:
     """The directions, relative to the first line's, if just one choice balances. Of several, the drawn one."""
     if _balances([flow for _, flow in junction]):
         return (1,) * len(junction)
-    if len(junction) > _MOST_TURNED:
-        return None
-    choices = ((1, *rest) for rest in product((1, -1), repeat=len(junction) - 1))
-    found = [signs for signs in choices if _balances([s * flow for s, (_, flow) in zip(signs, junction, strict=True)])]
+    found = _balancing_choices(junction)
     return found[0] if len(found) == 1 else None
+
+
+def _balancing_choices(junction: Junction) -> list[tuple[int, ...]]:
+    if len(junction) > _MOST_TURNED:
+        return []
+    choices = ((1, *rest) for rest in product((1, -1), repeat=len(junction) - 1))
+    return [signs for signs in choices if _balances([s * flow for s, (_, flow) in zip(signs, junction, strict=True)])]
 
 
 def _turns(junctions: list[Junction], count: int) -> set[int] | None:

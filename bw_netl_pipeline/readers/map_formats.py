@@ -54,6 +54,10 @@ def read_layers(path: Path, encoding: str | None) -> list[Layer]:
             return _archive(data, encoding) if data.startswith(ZIP) else _layers(data, path.stem, beside, encoding)
     except InputError:
         raise
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"The text in {path.name!r} is not {error.encoding}. Name its encoding, as in --encoding cp1252."
+        ) from None
     except Exception as error:
         raise InputError(
             f"{path.name!r} is not a readable map file ({str(error)[:200]}). Save it as GeoJSON or GeoPackage."
@@ -211,8 +215,9 @@ class _PlainTree(ElementTree.TreeBuilder):
 
 
 def _kml(data: bytes, name: str) -> Layer:
-    # ArcGIS and Google Earth use this prefix without declaring it.
+    # ArcGIS and Google Earth use these prefixes without declaring them.
     data = re.sub(rb'\sxsi:schemaLocation="[^"]*"', b"", data)
+    data = re.sub(rb"<(/?)(?:gx|atom):", rb"<\1", data)
     root = ElementTree.fromstring(data.lstrip(), ElementTree.XMLParser(target=_PlainTree()))
     if root.tag not in ("kml", "Document", "Folder", "Placemark"):
         raise ValueError("it is XML, but not KML")

@@ -8,13 +8,15 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..gis import INSTALL_GIS, has_gis
-from ..messages import notice
+from ..messages import notice, warn
 from .columns import fold
 from .routes import Route, are_degrees, geodesic_km, line_parts, place_routes
 from .sheets import Sheet, text_of
 
 _WKT_LINE = re.compile(
-    r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()]*\)|GEOMETRYCOLLECTION.*LINESTRING.*\))", re.IGNORECASE
+    r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()]*\)|GEOMETRYCOLLECTION.*LINESTRING.*\)"
+    r"|(MULTI|COMPOUND)CURVE[ ZM]*\(.*\))",
+    re.IGNORECASE,
 )
 _ANY_WKT = re.compile(
     r"(SRID=\d+; ?)?\w*(POINT|STRING|POLYGON|CURVE|COLLECTION)[ ZM]*(\( ?([-+.\d(]|\w+[ ZM]*\()|EMPTY)", re.IGNORECASE
@@ -25,6 +27,8 @@ _AXES = (("long", "lon", "lng", "longitude"), ("lat", "latitude"))
 _LENGTH_HEADERS = ("length", "len", "distance", "pipeline length", "pipe length", "line length", "route length")
 _KM_PER_UNIT = {"km": 1, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 _UNIT_TOLERANCE = 0.05
+_ROUTE_HEADERS = ("geometry", "geom", "the geom", "wkt", "wkt geom", "shape")
+_CURVE = re.compile(r"(MULTI|COMPOUND)CURVE([ ZM]*)\(", re.IGNORECASE)
 
 
 def with_routes(sheets: list[Sheet], crs: Any) -> list[Sheet]:
@@ -43,10 +47,23 @@ def with_routes(sheets: list[Sheet], crs: Any) -> list[Sheet]:
 
 def _wkt_column(sheet: Sheet) -> int | None:
     for _, cells in sheet.rows[1:_SEARCHED_ROWS]:
-        for column, cell in enumerate(cells):
-            if isinstance(cell, str) and _WKT_LINE.fullmatch(cell):
-                return column
+        if found := [index for index, cell in enumerate(cells) if isinstance(cell, str) and _WKT_LINE.fullmatch(cell)]:
+            headers = dict(enumerate(map(text_of, sheet.rows[0][1])))
+            column = next((index for index in found if fold(headers.get(index, "")) in _ROUTE_HEADERS), found[0])
+            if len(found) > 1:
+                warn(
+                    f"Several columns hold lines, and the routes are those of column {column + 1}, "
+                    f"{headers.get(column, '')[:80]!r}. To use another, make it the only one headed 'geometry'."
+                )
+            return column
     return None
+
+
+def _without_curves(text: str) -> str:
+    """QGIS writes lines from a geodatabase as curves, which GEOS may not read, even if they have no arcs."""
+    if (curve := _CURVE.match(text)) and "CIRCULAR" not in text.upper() and text.count("(") == text.count(")"):
+        return f"MULTILINESTRING{curve[2]}({','.join(re.findall(r'[(][^()]*[)]', text))})"
+    return text
 
 
 def _read_wkt(sheet: Sheet, column: int, crs: Any) -> None:
@@ -62,9 +79,11 @@ def _read_wkt(sheet: Sheet, column: int, crs: Any) -> None:
     for number, text in texts.items():
         srid = _SRID.match(text)
         try:
-            shape = line_parts(shapely.from_wkt(text[srid.end() if srid else 0 :]))
+            shape = line_parts(shapely.from_wkt(_without_curves(text[srid.end() if srid else 0 :])))
         except (shapely.errors.ShapelyError, NotImplementedError):
-            sheet.routes[number] = Route(fault="its WKT cannot be read. A spreadsheet may have cut it short")
+            has_arcs = "CIRCULAR" in text.upper()
+            cause = "It has arcs: save the map as a GeoPackage" if has_arcs else "A spreadsheet may have cut it short"
+            sheet.routes[number] = Route(fault=f"its WKT cannot be read. {cause}")
             continue
         if shape is None:
             skipped.add(number)
@@ -95,6 +114,14 @@ def _read_coordinate_lists(sheet: Sheet) -> None:
             sheet.routes[number] = Route([points], geodesic_km([points]) if can_measure else None, fault, False)
 
 
+def _agreeing_unit(km_per_number: list[float]) -> str | None:
+    """The unit in which a column agrees with the routes, from each route's length over the column's number."""
+    if not km_per_number:
+        return None
+    typical_km = np.median(km_per_number)
+    return next((unit for unit, km in _KM_PER_UNIT.items() if abs(typical_km / km - 1) < _UNIT_TOLERANCE), None)
+
+
 def name_length_unit(sheet: Sheet) -> None:
     """Give a length column that states no unit the one in which it agrees with the routes."""
     headers = sheet.rows[0][1] if sheet.routes else []
@@ -105,7 +132,11 @@ def name_length_unit(sheet: Sheet) -> None:
                 sizes_km.append(sheet.routes[number].length_km / float(cells[column]))
             except (LookupError, TypeError, ValueError, ZeroDivisionError):
                 continue
-        for unit, size_km in _KM_PER_UNIT.items():
-            if sizes_km and abs(np.median(sizes_km) / size_km - 1) < _UNIT_TOLERANCE:
-                notice(f"The column {headers[column]!r} states no unit. In {unit}, it agrees with the routes.")
-                headers[column] = f"{headers[column]} [{unit}]"
+        if unit := _agreeing_unit(sizes_km):
+            notice(f"The column {headers[column]!r} states no unit. In {unit}, it agrees with the routes.")
+            headers[column] = f"{headers[column]} [{unit}]"
+        elif sizes_km:
+            notice(
+                f"The column {headers[column]!r} agrees with the routes in no usual unit. "
+                "To measure the routes instead, use --column length=none."
+            )

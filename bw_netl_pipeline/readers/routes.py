@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..messages import notice
+from ..messages import notice, warn
 from ..stored.routes import Points, encode_route
 
 MOST_STORED_POINTS = 48
 _FINEST_DEGREES = 1e-4
+_AREA_MARGIN_DEGREES = 15  # Norway uses one UTM zone up to 13 degrees past its edge
+_LONGEST_STEP_TO_ORIGIN_DEGREES = 5
 # The ways in which a coordinate system names a file or an address. Web Mercator names the null grid.
 _NAMES_A_FILE = re.compile(
     r"grids\s*=(?!\s*@null(?![^\s\"]))|\b(file|model)\s*=|init\s*=(?!\s*(epsg|esri):\d+)|PARAMETERFILE|PROJ4_GRIDS"
     r"|\"value\"\s*:\s*\"",
     re.IGNORECASE,
 )
+
+
+class _Unplaced(Exception):
+    """Why coordinates have no place on the globe."""
 
 
 @dataclass
@@ -31,6 +37,16 @@ class Route:
 
     def reverse(self) -> None:
         self.parts = [part[::-1] for part in reversed(self.parts)]
+
+    def oddity(self) -> str | None:
+        """A slip in the drawing that makes the route too long."""
+        if len({min(part.tobytes(), part[::-1].tobytes()) for part in self.parts}) < len(self.parts):
+            return "a part is drawn twice, and counts twice"
+        for part in self.parts:
+            sizes = np.abs(part).max(axis=1)
+            if 0 in sizes and sizes.any() and sizes[sizes > 0].min() > _LONGEST_STEP_TO_ORIGIN_DEGREES:
+                return "it leaps to (0, 0), which often stands for a missing place"
+        return None
 
     def stored(self) -> str:
         """Simplified, as a line's record holds it."""
@@ -98,22 +114,54 @@ def _offline() -> Iterator[None]:
         network.set_network_enabled(was_enabled)
 
 
-def _in_degrees(points: Points, crs: Any) -> Points | None:
-    """None for a local system, which has no place on the globe."""
+def _in_degrees(points: Points, crs: Any) -> Points:
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
 
+    can_be_degrees = are_degrees(points[np.isfinite(points).all(axis=1)])
+    unplaced = "its coordinates are not degrees, and no coordinate system places them. Give --crs, such as EPSG:25832"
+    if crs is None:
+        if not can_be_degrees:
+            raise _Unplaced(unplaced)
+        notice("No coordinate system is stated: the coordinates are taken as longitude and latitude. If not: --crs.")
+        return points
     require_self_contained(str(getattr(crs, "srs", crs)))
     with _offline():
         try:
             system = CRS.from_user_input(crs)
             if not (system.is_geographic or system.is_projected):
-                return None
-            return np.column_stack(Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform(*points.T))
+                raise _Unplaced(unplaced)
+            axis = system.axis_info[0]
+            if system.is_projected and can_be_degrees and axis.unit_conversion_factor <= 1:
+                raise _Unplaced(
+                    f"its coordinates look like degrees, but the unit of {system.name[:80]!r} is the "
+                    f"{axis.unit_name}. For longitude and latitude, give --crs EPSG:4326"
+                )
+            placed = np.column_stack(Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform(*points.T))
+            _check_area(placed[np.isfinite(placed).all(axis=1)], system)
+            return placed
         except ProjError:
             raise InputError(
                 f"The coordinate system {str(crs)[:80]!r} is not known. Give it with --crs, such as EPSG:25832."
             ) from None
+
+
+def _check_area(points: Points, system: Any) -> None:
+    """Coordinates under the wrong system, such as feet under one in metres, tend to land far from its area."""
+    area = system.area_of_use
+    if area is None and (code := system.to_epsg()):  # a shapefile's .prj states none
+        area = type(system).from_epsg(code).area_of_use
+    if area is None or not len(points):
+        return
+    longitudes, latitudes = points.T
+    width = (area.east - area.west) % 360 or 360
+    past_sides = np.abs((longitudes - area.west - width / 2 + 180) % 360 - 180) - width / 2
+    past_edges = np.maximum(past_sides, np.maximum(area.south - latitudes, latitudes - area.north))
+    if past_edges.min() > _AREA_MARGIN_DEGREES:
+        warn(
+            f"The routes lie near longitude {longitudes[0]:.0f}, latitude {latitudes[0]:.0f}, far from where "
+            f"{system.name[:80]!r} is used. If that is the wrong place, the lengths are wrong too: give --crs."
+        )
 
 
 def are_degrees(points: Points) -> bool:
@@ -132,12 +180,10 @@ def place_routes(shapes: Sequence[list[Points]], crs: Any) -> list[Route]:
     parts = [part for shape in shapes for part in shape]
     if not parts:
         return [Route() for _ in shapes]
-    points = np.concatenate(parts)
-    if crs is None and are_degrees(points[np.isfinite(points).all(axis=1)]):
-        notice("No coordinate system is stated: the coordinates are taken as longitude and latitude. If not: --crs.")
-    elif crs is None or (points := _in_degrees(points, crs)) is None:  # type: ignore[assignment]
-        fault = "its coordinates are not degrees, and no coordinate system places them. Give --crs, such as EPSG:25832"
-        return [Route(fault=fault if shape else None) for shape in shapes]
+    try:
+        points = _in_degrees(np.concatenate(parts), crs)
+    except _Unplaced as cause:
+        return [Route(fault=str(cause) if shape else None) for shape in shapes]
     placed = iter(np.split(points, np.cumsum([len(part) for part in parts])))
     return [_route([next(placed) for _ in shape]) for shape in shapes]
 
