@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from ..brightway.names import DEFAULTS_KEY
 from ..brightway.projects import metadata_of
 from ..errors import LinkError, ProjectError
+from ..linking.backgrounds import choose_background, find_twin
 from ..linking.builtin import BUILTIN, builtin_role, is_screening
 from ..linking.catalog import DATABASE, Catalog, Key, Node
-from ..linking.ecoinvent import choose_background, find_twin
 from ..linking.flows import biospheres, choose_biosphere, find_flow
 from ..linking.links import AUTO, NONE, Pin, settle_role
 from ..linking.locations import DEFAULT_LOCATION

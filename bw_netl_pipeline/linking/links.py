@@ -7,9 +7,9 @@ from typing import Any
 from ..errors import InputError, LinkError, choices
 from ..messages import warn
 from ..parameters.units import factor, tidy
+from .backgrounds import KG_PER_M3_FROM_3_9, find_provider, gas_density
 from .builtin import BUILTIN, PROVIDERS, builtin_node, builtin_role
 from .catalog import Catalog, Key, Node
-from .ecoinvent import KG_PER_M3_FROM_3_9, find_provider, gas_density
 from .roles import ROLES, Role, sources
 
 AUTO, NONE = "auto", "none"

@@ -9,9 +9,9 @@ from ..editing.relink import Wishes, stored_defaults
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
 from ..errors import LinkError
+from ..linking.backgrounds import ecoinvent_databases, find_twin
 from ..linking.builtin import BUILTIN
 from ..linking.catalog import Catalog
-from ..linking.ecoinvent import ecoinvent_databases, find_twin
 from ..linking.links import AUTO, read_pins
 from ..linking.locations import read_location
 from ..messages import progress

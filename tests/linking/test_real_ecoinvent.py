@@ -16,7 +16,7 @@ from platformdirs import user_data_dir
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.brightway.catalog import ProjectCatalog
-from bw_netl_pipeline.linking.ecoinvent import ecoinvent_databases
+from bw_netl_pipeline.linking.backgrounds import ecoinvent_databases
 from tests import standins
 from tests.support import plain_score
 
