@@ -117,11 +117,15 @@ class Background:
             self._load(catalog, sorted({*needed, *everything}), distributions)
         self.supply = solve(self._technosphere.csr, self._demand) if providers else self._demand
         self.flows, rows = np.unique(self._emissions.rows, return_inverse=True)
-        emitters = _positions(self._emissions.columns, self._activities)
+        emitters = _positions(self._emissions.columns, self.activities)
         amounts = self._emissions.amounts * self._emissions.signs * (emitters >= 0)
-        shape = len(self.flows), len(self._activities)
-        emissions = sparse.coo_matrix((amounts, (rows, np.maximum(emitters, 0))), shape)
-        self.inventories = emissions @ self.supply  # flows by providers
+        shape = len(self.flows), len(self.activities)
+        self._biosphere = sparse.coo_matrix((amounts, (rows, np.maximum(emitters, 0))), shape)
+        self.inventories = self._biosphere @ self.supply  # flows by providers
+
+    def scores_by_activity(self, demand: Any, methods: list[Method]) -> Any:
+        """What each of `activities` itself emits for a demand on the providers, as activities by methods."""
+        return (self._biosphere.T @ characterization(methods, self.flows)) * (self.supply @ demand)[:, None]
 
     def _load(self, catalog: Catalog, databases: list[str], distributions: bool) -> None:
         self.databases = databases
@@ -146,15 +150,15 @@ class Background:
         certain = np.zeros(len(ours), parts[0].distributions.dtype) if distributions and parts else None
         entries = joined([*parts, Entries(ids, ids, ones, ones, certain)])
         self._products, rows = np.unique(entries.rows, return_inverse=True)
-        self._activities, columns = np.unique(entries.columns, return_inverse=True)
-        if len(self._products) != len(self._activities):
+        self.activities, columns = np.unique(entries.columns, return_inverse=True)
+        if len(self._products) != len(self.activities):
             raise _Incomplete(
                 f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
-                f"{len(self._activities)} activities, so Brightway cannot solve it either. If one of these "
+                f"{len(self.activities)} activities, so Brightway cannot solve it either. If one of these "
                 "databases was imported again, run: netl-pipeline check --repair"
             )
         self._technosphere = _Matrix(entries, rows, columns, (len(self._products), len(self._products)))
-        self._ours = dict(zip(ours, _positions(ids, self._activities), strict=True))
+        self._ours = dict(zip(ours, _positions(ids, self.activities), strict=True))
 
     def _current_state(self) -> list[Any]:
         return [
@@ -178,7 +182,7 @@ class Background:
         """Whether an activity is in the supply chain of any provider."""
         # bw_functional gives a process no column, but one to each of its products.
         for keys in ([key], products_of(key)):
-            rows = _positions(np.array([matrix_id(each) for each in keys], np.int64), self._activities)
+            rows = _positions(np.array([matrix_id(each) for each in keys], np.int64), self.activities)
             if (rows >= 0).any():
                 return bool(self.supply[rows[rows >= 0]].any())
         return False
@@ -188,7 +192,7 @@ class Background:
         factors = characterization(methods, self.flows)
         # Only what the providers draw on, and what the methods count, needs to be drawn.
         counted, used = np.flatnonzero(factors.any(axis=1)), self._in_supply_chains()
-        entries, products, activities = self._technosphere.entries, self._products[used], self._activities[used]
+        entries, products, activities = self._technosphere.entries, self._products[used], self.activities[used]
         ends = _positions(entries.rows, products), _positions(entries.columns, activities)
         inputs = _Matrix(entries, *ends, (len(used), len(used)))
         ends = _positions(self._emissions.rows, self.flows[counted]), _positions(self._emissions.columns, activities)
@@ -200,7 +204,7 @@ class Background:
 
     def _in_supply_chains(self) -> Any:
         """The activities that any exchange leads to from a provider, be its static amount zero."""
-        if not np.array_equal(self._products, self._activities):
+        if not np.array_equal(self._products, self.activities):
             return np.arange(len(self._products))
         links, reached = self._technosphere.csr.copy(), self._demand.any(axis=1)
         links.data[:] = 1

@@ -1,10 +1,19 @@
 """What a reader of a result needs to know about it."""
 
-from ..linking.builtin import builtin_role, supports
+from ..linking.builtin import (
+    GRID_ROLE,
+    US_2010_G_CO2E_PER_KWH,
+    builtin_provider,
+    builtin_role,
+    is_grid_of_2010,
+    supports,
+)
 from ..linking.catalog import Key
+from ..linking.flows import FLOWS, LEFT_OUT
 from ..messages import about_lines, notice, warn
 from ..models.model import Model
 from ..models.registry import fluids, newest
+from ..stored.line import StoredLine
 from ..stored.networks import doubts
 from ..stored.record import split_code
 from .methods import Method
@@ -36,8 +45,60 @@ def caveats(system: System, roots: list[Key]) -> list[str]:
         for other in models
         if one.fluid is other.fluid and one.key != other.key
     ]
-    found = [*unequal, *screening, *_process_caveats(system), *left_out, *mixed]
+    found = [
+        *unequal,
+        *screening,
+        *_grid_caveats(system),
+        *_old_grid_caveats(system),
+        *_left_out_flows(system),
+        *_process_caveats(system),
+        *left_out,
+        *mixed,
+    ]
     return list(dict.fromkeys(filter(None, found)))
+
+
+def _lines_by_grid(system: System) -> dict[Key, list[StoredLine]]:
+    """The lines that draw on each built-in grid."""
+    found: dict[Key, list[StoredLine]] = {}
+    for vertex in system.foreground.vertices.values():
+        for edge in vertex.edges:
+            if (
+                vertex.line
+                and edge.row
+                and edge.row.tag == f"role {GRID_ROLE}"
+                and builtin_role(edge.target) == GRID_ROLE
+            ):
+                found.setdefault(edge.target, []).append(vertex.line)
+    return found
+
+
+def _grid_caveats(system: System) -> list[str]:
+    grids = sorted(
+        filter(None, {builtin_provider(key).grid for key in _lines_by_grid(system)}), key=lambda grid: grid.label
+    )
+    if not grids:
+        return []
+    figures = "; ".join(f"{grid.label}: {grid.g_co2e_per_kwh:g}" for grid in grids)
+    return [
+        f"Built-in grid in g CO2-eq/kWh ({figures}), from Our World in Data, Ember and the Energy Institute. Its other "
+        "pollutants are the US grid's of 2010, scaled by the share of fossil fuels."
+    ]
+
+
+def _old_grid_caveats(system: System) -> list[str]:
+    lines = [line for key, users in _lines_by_grid(system).items() if is_grid_of_2010(key) for line in users]
+    text = (
+        f"electricity is from the built-in US grid of 2010, {US_2010_G_CO2E_PER_KWH} g CO2-eq/kWh, wherever "
+        "the line is. `upgrade` or `link` takes the recent grid of its location"
+    )
+    return [about_lines(list(dict.fromkeys(line.name for line in lines)), text)] if lines else []
+
+
+def _left_out_flows(system: System) -> list[str]:
+    named = [line.record.named_flows for line in system.foreground.lines.values()]
+    flows = [flow for flow in FLOWS if any(each.get(flow) == LEFT_OUT for each in named)]
+    return [f"The lines' emissions of {', '.join(flows)} are left out, as you chose."] if flows else []
 
 
 def _process_caveats(system: System) -> list[str]:

@@ -15,9 +15,9 @@ from ..findings import Problem
 from ..messages import notice, warn
 from ..stored.reader import Reader
 from ..stored.record import read_records
-from .impacts import Target, by_biosphere, per_of
 from .methods import DeadMethod, MethodFinder, Methods
 from .system import System
+from .targets import Target, by_biosphere, per_of
 
 # Brightway's matrices hold 32-bit numbers, and their rounding adds up along a supply chain.
 TOLERANCE = 1e-5

@@ -1,6 +1,8 @@
 """Scores, contributions and the cumulative inventory of lines as they stand."""
 
 from collections.abc import Callable
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,73 +13,65 @@ from ..errors import InputError, choices
 from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
-from ..models.registry import process_keys
-from ..project.line import Lines, read_lines
+from ..project.line import Lines
 from ..stored.line import StoredLine
 from ..stored.networks import net_mj_per_kg, revision_of, with_segments
 from ..stored.reader import Reader
 from ..stored.record import split_code
 from .caveats import announce, method_note
+from .drivers import KINDS, driver_table
 from .foreground import Edge, Vertex, leaves, levels
 from .methods import Methods
+from .other_backgrounds import Backgrounds, SharedMethods, left_behind, moved_to, read_backgrounds
 from .system import System
+from .targets import Target, by_biosphere, per_of, process_of, revisions_of, targets_of
 
-Target = tuple[StoredLine, str | None]
 DIRECT = "direct emissions"
-_PER = {"kilogram": "kg", "unit": "pipeline", "megajoule": "MJ", "year": "year"}
 
 
-def targets_of(reader: Reader, lines: Lines, process: str | None) -> list[Target]:
-    chosen = read_lines(reader, lines)
-    if process is not None and lines is None:
-        chosen = [line for line in chosen if process in [each.key for each in line.record.processes]]
-        if not chosen:
-            raise InputError(f"No line has a process {process!r}. {choices(process, process_keys())}")
-    return [(line, process) for line in chosen]
+Table = Callable[[System, list[Target]], pd.DataFrame]
 
 
-def by_biosphere(targets: list[Target]) -> list[list[Target]]:
-    """Lines on one biosphere share their methods, and one solution of the background."""
-    groups: dict[str, list[Target]] = {}
-    for target in targets:
-        groups.setdefault(target[0].record.biosphere, []).append(target)
-    return list(groups.values())
-
-
-def process_of(target: Target) -> str:
-    return target[1] or target[0].record.processes[0].key
-
-
-def per_of(target: Target) -> str:
-    """The unit of activity that a score is for."""
-    return _PER[target[0].process(target[1]).unit]
-
-
-def revisions_of(reader: Reader, targets: list[Target]) -> dict[str, int]:
-    return {line.name: revision_of(reader, line) for line, _ in targets}
-
-
-@collector_paused()
-def _tabulate(
-    lines: Lines,
-    methods: Methods,
-    process: str | None,
-    table: Callable[[System, list[Target]], pd.DataFrame],
-    **options: Any,
-) -> pd.DataFrame:
-    reader, frames, notes, revisions = Reader(), [], [], dict[str, int]()
-    for targets in by_biosphere(targets_of(reader, lines, process)):
-        system = System(reader, targets, methods, **options)
-        frames.append(table(system, targets))
-        notes += announce(system, [line.key(process) for line, process in targets])
-        revisions |= revisions_of(reader, targets)
+def _joined(frames: list[pd.DataFrame], notes: list[str], revisions: dict[str, int]) -> pd.DataFrame:
     frame = pd.concat(frames, ignore_index=True)
     frame.attrs["notes"] = list(dict.fromkeys(notes))
     frame.attrs["revisions"] = revisions
     return frame
 
 
-def lcia(lines: Lines = None, *, methods: Methods = None, process: str | None = None) -> pd.DataFrame:
+@collector_paused()
+def _tabulate(lines: Lines, methods: Methods, process: str | None, table: Table, **options: Any) -> pd.DataFrame:
+    reader, frames, notes, revisions = Reader(), [], [], dict[str, int]()
+    for targets in by_biosphere(targets_of(reader, lines, process)):
+        system = System(reader, targets, methods, **options)
+        frames.append(table(system, targets))
+        notes += announce(system, [line.key(process) for line, process in targets])
+        revisions |= revisions_of(reader, targets)
+    return _joined(frames, notes, revisions)
+
+
+@collector_paused()
+def _compare(lines: Lines, methods: Methods, process: str | None, table: Table, given: Backgrounds) -> pd.DataFrame:
+    reader, frames, notes = Reader(), [], []
+    backgrounds, stored = read_backgrounds(reader.catalog, given), targets_of(reader, lines, process)
+    names, shared = [line.name for line, _ in stored], SharedMethods(methods)
+    others = {*backgrounds, *(line.record.background for line, _ in stored)}
+    for background in backgrounds:
+        with moved_to(background, names) as (moved, warnings):
+            for targets in by_biosphere([(moved.line(name), process) for name in names]):
+                own_methods = shared.on(background, targets[0][0].record.biosphere)
+                system = System(moved, targets, own_methods, uncommitted=True)
+                frames.append(table(system, targets))
+                warnings += left_behind(system, background, others)
+                notes += [*warnings, *announce(system, [line.key(process) for line, _ in targets])]
+    frame = _joined(frames, [*notes, *shared.report_gaps()], revisions_of(reader, stored))
+    frame.attrs["backgrounds"] = backgrounds
+    return frame
+
+
+def lcia(
+    lines: Lines = None, *, methods: Methods = None, process: str | None = None, backgrounds: Backgrounds = None
+) -> pd.DataFrame:
     """Score lines (by default all) with the project's methods: a row for each line and method.
 
     `methods` takes words such as "ipcc 2021 gwp100" or "traci", Brightway's tuples, or a list of either.
@@ -86,13 +80,35 @@ def lcia(lines: Lines = None, *, methods: Methods = None, process: str | None = 
     goes per tonne-km.
     A fuel also has `per_mj`, on its net heating value, and `per_mj_gross`.
     A network that is named comes with a row for each segment. Caveats are in `attrs["notes"]`.
+
+    With `backgrounds`, there are rows for each of those databases, as if `link` had moved the lines there.
+    The project is not changed.
     """
-    return _tabulate(lines, methods, process, lambda *found: score_table(*found, segments=lines is not None))
+    table = partial(score_table, segments=lines is not None)
+    if backgrounds is not None:
+        return _compare(lines, methods, process, table, backgrounds)
+    return _tabulate(lines, methods, process, table)
 
 
-def contributions(lines: Lines = None, *, methods: Methods = None, process: str | None = None) -> pd.DataFrame:
-    """Split each score by process and by source: the process's direct emissions, or one of its inputs."""
-    return _tabulate(lines, methods, process, contribution_table)
+def contributions(
+    lines: Lines = None,
+    *,
+    methods: Methods = None,
+    process: str | None = None,
+    by: str = "source",
+    top: int | None = 10,
+) -> pd.DataFrame:
+    """Split each score into rows that add up to it.
+
+    By "source", they are each process's direct emissions and its inputs. By "activity" or "flow", they are the
+    `top` emitting activities or elementary flows of the whole supply chain, and a row "rest". None lists all.
+    """
+    if by not in ("source", *KINDS):
+        raise InputError(f"Contributions cannot go by {by!r}. {choices(by, ['source', *KINDS])}")
+    if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
+        raise InputError(f"top must be a whole number of 1 or more, or None for all, not {top!r}.")
+    table = contribution_table if by == "source" else partial(driver_table, by=by, top=top)
+    return _tabulate(lines, methods, process, table)
 
 
 def inventory(lines: Lines = None, *, process: str | None = None) -> pd.DataFrame:

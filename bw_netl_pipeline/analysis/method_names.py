@@ -34,6 +34,10 @@ def name_of(label: str) -> Name:
     return tuple(label.split(_SEPARATOR))
 
 
+def without_release(name: Name) -> Name:
+    return name[1:] if len(name) > 1 and _RELEASE.match(str(name[0])) else name
+
+
 def _normal(text: str) -> str:
     text = re.sub(r"\b(g[wt]p)[ -]?(\d+)a?\b", r"\1\2", text.casefold())
     text = re.sub(r"\b(in|ex)cluding\b", r"\1cl", text)
@@ -114,7 +118,7 @@ class Reading:
 @cache
 def read(name: Name) -> Reading:
     release = _RELEASE.match(str(name[0])) if len(name) > 1 else None
-    own = tuple(map(str, name[1:] if release else name))
+    own = tuple(map(str, without_release(name)))
     text = _normal(label_of(own))
     counted = _EXCLUSION.sub("", text)
     is_climate = bool(_CLIMATE.search(text))
@@ -150,7 +154,7 @@ def read(name: Name) -> Reading:
 def _forms(label: str) -> list[str]:
     """Ways to write a label, from the shortest that still says what it is to the whole."""
     reading = read(name_of(label))
-    own = reading.name[1:] if reading.release else reading.name
+    own = without_release(reading.name)
     odd_indicator = reading.is_climate and _unusual(_VARIANT.sub("", _normal(own[-1])))
     brief = len(own) == 3 and _CATEGORY_SUFFICES.match(reading.family) and not odd_indicator
     return [", ".join(own[:2] if brief else own), ", ".join(own), ", ".join(reading.name)]

@@ -15,13 +15,17 @@ from ..errors import LinkError, listing
 from ..messages import warn
 from ..stored.record import read_records
 from .method_choice import Chooser
-from .method_names import Name, label_of
+from .method_names import Name, label_of, name_of, without_release
 
 Methods = str | Name | Sequence[str | Name] | None
 _DEAD_FLOWS = (
     "has factors for flows that were deleted or written again, as when a biosphere is imported again, and those "
     "count as zero. Import the methods again, then run: netl-pipeline check --repair"
 )
+
+
+class Misfit(LinkError):
+    """A method characterizes none of a biosphere's flows."""
 
 
 class DeadMethod(LinkError):
@@ -41,6 +45,12 @@ class Method:
     @property
     def unit(self) -> str:
         return method_unit(self.name)
+
+
+def as_list(wanted: Any) -> list[Any]:
+    wanted = getattr(wanted, "name", wanted)  # Brightway's Method
+    single = isinstance(wanted, str) or (isinstance(wanted, tuple) and all(isinstance(w, str) for w in wanted))
+    return [wanted] if single else list(wanted)
 
 
 def _versions_in(text: str) -> set[str]:
@@ -80,14 +90,12 @@ class MethodFinder:
                 "The project has no impact assessment methods. Import those of your ecoinvent version, "
                 "or try the package with: netl-pipeline demo"
             )
-        wanted = getattr(wanted, "name", wanted)  # Brightway's Method
         if wanted is None:
             names = self._chooser.defaults()
             if not names:
                 raise self._misfit(label_of(self._names[0]))
         else:
-            single = isinstance(wanted, str) or (isinstance(wanted, tuple) and all(isinstance(w, str) for w in wanted))
-            names = [name for each in ([wanted] if single else wanted) for name in self._resolve(each)]
+            names = [name for each in as_list(wanted) for name in self.resolve(each)]
         if not names:
             raise LinkError("The list of methods is empty. Name at least one, or leave it out for the defaults.")
         methods = [self._load(name) for name in dict.fromkeys(names)]
@@ -95,7 +103,23 @@ class MethodFinder:
             warn(f"The method {damaged.label!r} {_DEAD_FLOWS}")
         return methods
 
-    def _resolve(self, wanted: Any) -> list[Name]:
+    def counterpart(self, wanted: Any) -> Any:
+        """For a method that is named in full but does not fit: the same one from another version of ecoinvent."""
+        given = getattr(wanted, "name", wanted)
+        name = (
+            name_of(given.strip())
+            if isinstance(given, str)
+            else tuple(given)
+            if isinstance(given, tuple | list)
+            else ()
+        )
+        if name not in self._names or self.fits(name):
+            return wanted
+        own = without_release(name)
+        twins = [each for each in self._names if without_release(each) == own and self.fits(each)]
+        return twins[0] if len(twins) == 1 else wanted
+
+    def resolve(self, wanted: Any) -> list[Name]:
         wanted = getattr(wanted, "name", wanted)
         if not isinstance(wanted, str):
             if not isinstance(wanted, tuple | list) or tuple(wanted) not in self._names:
@@ -119,7 +143,7 @@ class MethodFinder:
         tried = (method for method in self._loaded.values() if not self.fits(method.name))
         if dead := next(filter(self._has_dead_flows, tried), None):
             return DeadMethod(f"The method {dead.label!r} {_DEAD_FLOWS}")
-        return LinkError(
+        return Misfit(
             f"The method {wanted!r} characterizes none of the flows in {self.biosphere!r}, the line's biosphere, "
             "so it would score zero. Choose a method made for that biosphere, or move the line with `link`."
         )

@@ -19,9 +19,9 @@ from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce, method_note
 from .foreground import Edge
-from .impacts import Target, per_of, process_of, revisions_of, targets_of
 from .methods import Methods
 from .system import System
+from .targets import Target, per_of, process_of, revisions_of, targets_of
 from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)

@@ -16,10 +16,10 @@ from ..stored.networks import Inputs
 from ..stored.reader import Reader
 from .batch import Batch, require_room
 from .caveats import announce
-from .impacts import Target, per_of, revisions_of
 from .methods import Methods
 from .scenarios import read_range
 from .system import System
+from .targets import Target, per_of, revisions_of
 from .uncertain import (
     Factor,
     by_distribution,

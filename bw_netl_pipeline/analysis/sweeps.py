@@ -17,10 +17,10 @@ from ..stored.reader import Reader
 from .background import Background
 from .batch import Batch, Outcome, require_room
 from .caveats import announce
-from .impacts import per_of, revisions_of
 from .methods import Methods
 from .scenarios import as_table, make_grid, read_scenarios
 from .system import System
+from .targets import per_of, revisions_of
 
 ERROR_COLUMN = "error"
 

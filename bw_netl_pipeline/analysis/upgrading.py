@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..editing.transaction import transaction
-from ..editing.upgrade import is_outdated_revision, upgrade_lines
+from ..editing.upgrade import can_be_upgraded, upgrade_lines
 from ..errors import PipelineError, PipelineWarning
+from ..linking.builtin import GRID_ROLE, US_2010_G_CO2E_PER_KWH, builtin_provider, builtin_role
 from ..messages import about_lines, notice
 from ..project.line import Lines, read_lines
 from ..stored.networks import with_segments
 from ..stored.reader import Reader
 from ..stored.record import read_records
-from .impacts import by_biosphere
 from .methods import Methods
 from .system import System
+from .targets import by_biosphere
 
 COLUMNS = ["line", "item", "before", "after", "unit", "method"]
 
@@ -35,12 +36,13 @@ def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = Fal
     """Move lines (by default all) to the newest revision of their model. A network takes its segments along.
 
     Ids, inputs, distributions, your formulas and exchanges, providers and links into the lines stay. An
-    input that you never set takes the new default. If anything cannot carry over, nothing is written.
+    input that you never set takes the new default, and built-in electricity the grid of the line's location.
+    If anything cannot carry over, nothing is written.
     The result has a row for each value that changes, and for the score, with `before` and `after`.
     """
     reader = Reader()
     chosen = with_segments(reader, read_lines(reader, lines))
-    names = [line.name for line in chosen if is_outdated_revision(line)]
+    names = [line.name for line in chosen if can_be_upgraded(line)]
     if not names:
         notice("Nothing to upgrade: the lines have the newest revision of their models.")
         return pd.DataFrame(columns=COLUMNS)
@@ -66,6 +68,10 @@ def _facts(reader: Reader, names: list[str], methods: Methods, *, uncommitted: b
     facts: Facts = {}
     for line in map(reader.line, names):
         facts[line.name] = {} if line.model.is_network else {("revision", ""): _Fact(line.model.revision)}
+        if (grid := line.record.links.get(GRID_ROLE)) and grid.provider and builtin_role(grid.provider.key):
+            known = builtin_provider(grid.provider.key).grid
+            intensity = known.g_co2e_per_kwh if known else US_2010_G_CO2E_PER_KWH
+            facts[line.name]["built-in grid", ""] = _Fact(intensity, "g CO2-eq/kWh")
         try:
             values = reader.evaluate(line)
         except PipelineError:

@@ -17,6 +17,10 @@ from .sql import rows_where
 _FLOW_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
 
 
+def _categories(given: Any) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
 def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> Node:
     return Node(
         database=database,
@@ -25,7 +29,7 @@ def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> N
         unit=str(data.get("unit") or ""),
         product=str(data.get("reference product") or ""),
         location=str(data.get("location") or ""),
-        categories=tuple(data.get("categories") or ()) if kind in _FLOW_TYPES else (),
+        categories=_categories(data.get("categories") or ()) if kind in _FLOW_TYPES else (),
         is_flow=kind in _FLOW_TYPES,
     )
 
@@ -39,6 +43,7 @@ class ProjectCatalog:
     def __init__(self) -> None:
         self._get = cache(self._find)
         self._depends = cache(self._find_depends)
+        self._has_flows = cache(self._find_flows)
         self._named = cache(self._find_named)
 
     def databases(self) -> list[str]:
@@ -56,6 +61,13 @@ class ProjectCatalog:
         found = {name for (name,) in inputs.distinct().tuples()}
         # Other backends, such as an IO table, need not keep their exchanges in that table.
         return sorted(found.union(listed if backend_of(database) != PLAIN_BACKEND else ()) - {database})
+
+    def has_flows(self, database: str) -> bool:
+        return self._has_flows(database)
+
+    def _find_flows(self, database: str) -> bool:
+        flows = Activities.select(Activities.id).where(Activities.database == database, Activities.type << _FLOW_TYPES)
+        return database in bd.databases and flows.exists()
 
     def get(self, key: Key) -> Node | None:
         return self._get(key)

@@ -148,7 +148,7 @@ class Draft:
                 if not stored.activities or not all(
                     catalog.get(each.input) for each in stored.exchanges if each.input != key
                 ):
-                    self.change.write(stored, builtin_blueprint(catalog, key, self.record.biosphere))
+                    self.change.write(stored, builtin_blueprint(catalog, key, self.record))
 
     def _edits(self) -> dict[str, dict[str, Any]]:
         edits = {}

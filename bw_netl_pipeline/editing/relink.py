@@ -1,5 +1,6 @@
 """Decide a line's background, biosphere and providers, for a new line or one that moves."""
 
+import copy
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,14 +9,14 @@ from ..brightway.names import DEFAULTS_KEY
 from ..brightway.projects import metadata_of
 from ..errors import LinkError, ProjectError
 from ..linking.backgrounds import choose_background, find_twin
-from ..linking.builtin import BUILTIN, builtin_role, is_screening
+from ..linking.builtin import BUILTIN, GRID_ROLE, builtin_provider, builtin_role, is_screening
 from ..linking.catalog import DATABASE, Catalog, Key, Node
-from ..linking.flows import biospheres, choose_biosphere, find_flow
-from ..linking.links import AUTO, NONE, Pin, settle_role
+from ..linking.flows import FLOWS, biospheres, choose_biosphere, find_flows, same_flow, unknown_biosphere_of
+from ..linking.links import AUTO, NONE, Pin, settle_role, with_grid
 from ..linking.locations import DEFAULT_LOCATION
 from ..stored.hand_edits import chosen_by_hand
 from ..stored.line import StoredLine
-from ..stored.record import read_records
+from ..stored.record import Record, read_records
 from .draft import Draft
 from .transaction import Transaction
 
@@ -32,7 +33,11 @@ class Wishes:
     background: str | None = None
     biosphere: str | None = None
     location: str | None = None
-    pins: dict[str, Pin] = field(default_factory=dict)
+    pins: dict[str, Pin] = field(default_factory=dict)  # by role, or by elementary flow
+
+    @property
+    def flow_pins(self) -> dict[str, Pin]:
+        return {name: pin for name, pin in self.pins.items() if name in FLOWS}
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -65,16 +70,21 @@ def store_defaults(change: Transaction, wishes: Wishes) -> None:
 
 def complete(catalog: Catalog, wishes: Wishes, current_biosphere: str | None = None) -> Wishes:
     background = choose_background(catalog, wishes.background)
-    pinned = sorted({pin[0] for pin in wishes.pins.values() if isinstance(pin, tuple)} - {DATABASE})
+    providers = [pin for name, pin in wishes.pins.items() if name not in FLOWS]
+    pinned = sorted({pin[0] for pin in providers if isinstance(pin, tuple)} - {DATABASE})
     suppliers = pinned if background == BUILTIN else [background, *pinned]
-    biosphere = choose_biosphere(catalog, wishes.biosphere, suppliers, current_biosphere)
+    given = wishes.biosphere or (None if background == BUILTIN else unknown_biosphere_of(catalog, background))
+    biosphere = choose_biosphere(catalog, given, suppliers, current_biosphere)
     return Wishes(background, biosphere, wishes.location or DEFAULT_LOCATION, wishes.pins)
 
 
-def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None) -> None:
-    """Settle every role and flow of the draft's model, and merge the result into its rows."""
+def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, renews_grid: bool = False) -> None:
+    """Settle every role and flow of the draft's model, and merge the result into its rows.
+
+    A line keeps its built-in grid unless its location changes, or with `renews_grid`.
+    """
     record, catalog = draft.record, draft.change.reader.catalog
-    old_background, old_links = record.background, record.links
+    old = copy.copy(record)
     background = choose_background(catalog, wishes.background) if wishes.background else record.background
     if background not in (BUILTIN, *catalog.databases()):
         raise LinkError(f"The background {background!r} is gone. Choose another: netl-pipeline link --background DB")
@@ -85,22 +95,56 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None) -> No
     asked = Wishes(background, wishes.biosphere, wishes.location or record.location, pins)
     settled = complete(catalog, asked, record.biosphere)
     record.background, record.biosphere, record.location = (background, str(settled.biosphere), str(settled.location))
+    record.named_flows = _named_flows(
+        old.named_flows if old.biosphere == record.biosphere else {}, wishes, record.biosphere
+    )
+    flows = [exchange.target for exchange in exchanges if exchange.kind == "flow"]
+    record.flows = find_flows(catalog, flows, record.biosphere, record.named_flows)
     record.links = {
         role: settle_role(
-            catalog, role, pin, background=background, biosphere=record.biosphere, location=record.location
+            catalog, role, pin, background=background, biosphere=record.flow_set, location=record.location
         )
         for role, pin in pins.items()
     }
-    flows = [exchange.target for exchange in exchanges if exchange.kind == "flow"]
-    record.flows = {flow: find_flow(catalog, flow, record.biosphere).code for flow in flows}
+    _settle_grid(draft, old, renews=renews_grid or bool(stored and old.location != record.location))
     _refuse_own_providers(draft)
-    named = [f"role {role}" for role in wishes.pins]
+    named = [f"role {role}" for role in wishes.pins if role not in FLOWS]
     draft.merge(restore=named, overrule=[*named, *(f"role {role}" for role in by_hand)])
-    for role, link in old_links.items():
+    for role, link in old.links.items():
         if link.pinned and link.provider and role not in record.links:
             draft.change.warnings.append(f"Line {record.name!r} no longer has the role {role}, which you had linked.")
-    _move_other_exchanges(draft, old_background)
-    _give_notices(draft, set(old_links))
+    _move_other_exchanges(draft, old)
+    _give_notices(draft, set(old.links))
+
+
+def _named_flows(standing: Mapping[str, str], wishes: Wishes, biosphere: str) -> dict[str, str]:
+    """Flows that were named in another biosphere do not apply."""
+    named = dict(standing)
+    for flow, pin in wishes.flow_pins.items():
+        if pin == AUTO:
+            named.pop(flow, None)
+        elif pin[0] == biosphere:
+            named[flow] = pin[1]
+    return named
+
+
+def _builtin_grid(record: Record) -> Node | None:
+    node = record.links[GRID_ROLE].provider if GRID_ROLE in record.links else None
+    return node if node and builtin_role(node.key) == GRID_ROLE else None
+
+
+def _settle_grid(draft: Draft, old: Record, *, renews: bool) -> None:
+    """The links have the newest grid of the location. Put back an earlier one where the numbers are to stay."""
+    record, was, now = draft.record, _builtin_grid(old), _builtin_grid(draft.record)
+    if now is None:
+        return
+    if renews:
+        if was and was.product != now.product:
+            draft.change.notices.append(f"Built-in electricity changes from {was.product!r} to {now.product!r}.")
+    elif was:
+        record.links[GRID_ROLE] = with_grid(record.links[GRID_ROLE], record.flow_set, builtin_provider(was.key).grid)
+    elif record.definition.has_grid_of_2010:
+        record.links[GRID_ROLE] = with_grid(record.links[GRID_ROLE], record.flow_set, None)
 
 
 def _standing_pin(draft: Draft, role: str, by_hand: Mapping[str, Key], background: str) -> Pin:
@@ -133,19 +177,21 @@ def _refuse_own_providers(draft: Draft) -> None:
             raise LinkError(f"Line {draft.record.name!r} cannot take {role} from itself. Name the lines to link.")
 
 
-def _move_other_exchanges(draft: Draft, old_background: str) -> None:
+def _move_other_exchanges(draft: Draft, old: Record) -> None:
     """Take along the exchanges that the user added, so that none is left in a biosphere that scores zero."""
     record, catalog = draft.record, draft.change.reader.catalog
-    other_biospheres = set(biospheres(catalog)) - {record.biosphere}
+    other_biospheres = set(biospheres(catalog, [old.biosphere])) - {record.biosphere}
     providers = {link.provider.key for link in record.links.values() if link.provider}
     for exchange in draft.rows.exchanges:
         database = exchange.input[0]
-        left_behind = database == old_background and record.background not in (database, BUILTIN)
+        left_behind = database == old.background and record.background not in (database, BUILTIN)
         if exchange.input in providers or not (left_behind or database in other_biospheres):
             continue
         node: Node | None = catalog.get(exchange.input)
         target = record.background if left_behind else record.biosphere
         twin = find_twin(catalog, node, target) if node else catalog.get((target, exchange.input[1]))
+        if twin is None and database == old.biosphere and not left_behind:
+            twin = same_flow(catalog, exchange.input, old.named_flows, target, record.named_flows)
         if twin is None:
             raise ProjectError(
                 f"Your exchange of {exchange.code!r} with {node or exchange.input} has no counterpart in "

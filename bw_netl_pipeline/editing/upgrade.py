@@ -1,4 +1,4 @@
-"""Move a line to the newest revision of its model, with all that the user has chosen."""
+"""Move a line to the newest revision of its model and of the built-in grid, with all that the user has chosen."""
 
 from dataclasses import replace
 
@@ -19,8 +19,8 @@ from .transaction import Transaction
 from .writer import Writer
 
 
-def is_outdated_revision(line: StoredLine) -> bool:
-    return newest(line.model) is not line.model
+def can_be_upgraded(line: StoredLine) -> bool:
+    return newest(line.model) is not line.model or line.record.has_grid_of_2010
 
 
 def upgrade_lines(change: Transaction, lines: list[StoredLine]) -> None:
@@ -54,7 +54,7 @@ def _upgrade(writer: Writer, stored: StoredLine) -> list[str]:
         draft.rows.parameters[name] = replace(planned, data=dict(planned.data))
     draft.record.given = []
     shown = len(change.warnings)
-    writer.change_model(draft, stored, target)
+    writer.change_model(draft, stored, target, renews_grid=True)
     obstacles = [text.removeprefix(f"Line {stored.name!r}").strip(":. ") for text in change.warnings[shown:]]
     heirs = {name: _heir(name, stored, draft) for name in chosen}
     for name, row in chosen.items():

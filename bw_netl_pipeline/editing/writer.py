@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from ..brightway.nodes import codes_in
 from ..brightway.rows import Rows, drop_group, read_rows
 from ..errors import InputError, LinkError, PipelineError, ProjectError, listing
-from ..linking.builtin import PROVIDERS, builtin_role
+from ..linking.builtin import builtin_provider, builtin_role
 from ..linking.catalog import DATABASE
+from ..linking.flows import FLOWS
 from ..linking.links import Pin
 from ..linking.locations import DEFAULT_LOCATION
 from ..models.model import SERVICE, Fluid, Model
@@ -37,6 +38,7 @@ class Request:
     route: str | None = None  # None keeps an existing line's
     origin: str | None = None
     whole_table_t_per_year: float | None = None  # goes with `segments`
+    renews_grid: bool = False  # takes the newest built-in grid of the line's location
 
 
 class Writer:
@@ -54,7 +56,7 @@ class Writer:
         asked = wishes.over(Wishes(old.background, None, old.location, old.pins))
         self._defaults = complete(self.change.reader.catalog, asked, old.biosphere)
         if not keep_choices:
-            self._defaults = Wishes(self._defaults.background, self._defaults.biosphere)
+            self._defaults = Wishes(self._defaults.background, self._defaults.biosphere, pins=asked.flow_pins)
         store_defaults(self.change, self._defaults)
         return self._defaults
 
@@ -110,25 +112,28 @@ class Writer:
         self._shape(draft.record, request)
         if draft.record.is_segment and new.service is None:
             raise InputError(f"The line {request.name!r} is a segment, and the model {new.key!r} cannot be one.")
-        if request.wishes or new is not old or draft.record != stored.record:
-            self.change_model(draft, stored, new, request.wishes)
+        if request.wishes or request.renews_grid or new is not old or draft.record != stored.record:
+            self.change_model(draft, stored, new, request.wishes, renews_grid=request.renews_grid)
         return draft
 
-    def change_model(self, draft: Draft, stored: StoredLine, model: Model, wishes: Wishes | None = None) -> None:
+    def change_model(
+        self, draft: Draft, stored: StoredLine, model: Model, wishes: Wishes | None = None, *, renews_grid: bool = False
+    ) -> None:
         """A role that comes with the new model gets the provider that a new line would get."""
         wishes = wishes or Wishes()
         draft.record.take_model(model)
-        pins = self._default_pins(model, apart_from=[*stored.record.links, *wishes.pins])
-        relink(draft, wishes.over(Wishes(pins=pins)), stored)
+        settled_flows = stored.record.named_flows if wishes.background or wishes.biosphere else FLOWS
+        pins = self._default_pins(model, apart_from=[*stored.record.links, *settled_flows, *wishes.pins])
+        relink(draft, wishes.over(Wishes(pins=pins)), stored, renews_grid=renews_grid)
 
     def _default_pins(self, model: Model, *, apart_from: Collection[str]) -> dict[str, Pin]:
-        """The providers that `install` or `link` chose for all lines."""
+        """The providers and flows that `install` or `link` chose for all lines."""
         roles = {each.target for process in model.processes for each in process.exchanges if each.kind == "role"}
         defaults = self._defaults.pins if self._defaults else {}
         return {
-            role: self._followed(role, pin)
+            role: pin if role in FLOWS else self._followed(role, pin)
             for role, pin in defaults.items()
-            if role in roles and role not in apart_from
+            if (role in roles or role in FLOWS) and role not in apart_from
         }
 
     def _followed(self, role: str, pin: Pin) -> Pin:
@@ -203,13 +208,12 @@ class Writer:
             link.provider.key for record in self.records.values() for link in record.links.values() if link.provider
         }
         for code in codes_in(DATABASE):
-            role = builtin_role((DATABASE, code))
-            if role and (DATABASE, code) not in linked and not users_of([code], limit=1):
+            if builtin_role((DATABASE, code)) and (DATABASE, code) not in linked and not users_of([code], limit=1):
                 rows = read_rows(DATABASE, None, [code])
+                planned = {f"flow {flow}": kg for flow, kg in builtin_provider((DATABASE, code)).emissions.items()}
+                planned["product"] = 1
                 # One that the user has edited stays.
-                if sorted(each.data["amount"] for each in rows.exchanges) == sorted(
-                    [1, *PROVIDERS[role].emissions.values()]
-                ):
+                if all(each.data["amount"] == planned.get(each.tag) for each in rows.exchanges):
                     self.change.write(rows, Rows(DATABASE, None))
 
     def _update_network(self, network: StoredLine) -> None:

@@ -1,5 +1,6 @@
-"""Recognise ecoinvent by what a database contains, and find a role's provider in it."""
+"""Recognise ecoinvent and BAFU by what a database contains, and find a role's provider in it."""
 
+from collections.abc import Callable
 from difflib import SequenceMatcher
 from itertools import product
 
@@ -7,34 +8,52 @@ from ..errors import LinkError, choices, listing
 from .builtin import BUILTIN
 from .catalog import DATABASE, Catalog, Node
 from .locations import fallback_order
-from .roles import GAS_BEFORE_3_9, GAS_FROM_3_9, ROLES, Role
+from .roles import BAFU_NAMES, GAS_BEFORE_3_9, GAS_FROM_3_9, ROLES, Role
 
-_NAMES = tuple(sorted({name for role in ROLES.values() for name, _ in role.providers}))
-# A user's own database often holds a copy or two of ecoinvent's activities.
-_ROLES_THAT_MAKE_ECOINVENT = 3
+# Some importers keep the small first letter of ecoinvent 2, from which BAFU descends.
+_BAFU = {role: (name, name[0].lower() + name[1:]) for role, name in BAFU_NAMES.items()}
+_BAFU_LOCATIONS = ("RER", "CH")  # most of its activities have no other
+_NAMES = tuple(sorted({name for role in ROLES.values() for name, _ in role.providers}.union(*_BAFU.values())))
+# A user's own database often holds a copy or two of a background's activities.
+_ROLES_THAT_MAKE_A_BACKGROUND = 3
 KG_PER_M3_FROM_3_9 = 0.735
 KG_PER_M3_BEFORE_3_9 = 0.796  # the same energy per kg, at 39 in place of 36 MJ/m3
 
 
-def _matches(catalog: Catalog, role: Role, database: str) -> list[Node]:
+def _in_ecoinvent(catalog: Catalog, role: Role, database: str) -> list[Node]:
     return [node for node in catalog.named(_NAMES, database) if (node.name, node.product) in role.providers]
 
 
-def ecoinvent_databases(catalog: Catalog) -> list[str]:
-    return [
-        database
-        for database in catalog.databases()
-        if database != DATABASE
-        and sum(bool(_matches(catalog, role, database)) for role in ROLES.values()) >= _ROLES_THAT_MAKE_ECOINVENT
-    ]
+def _in_bafu(catalog: Catalog, role: Role, database: str) -> list[Node]:
+    """By name alone, since importers fill the reference product in different ways."""
+    named = [node for node in catalog.named(_NAMES, database) if node.name in _BAFU.get(role.name, ())]
+    # A product that is a node of its own may have its activity's name.
+    return list(
+        {catalog.product_of(node).key: node for node in sorted(named, key=lambda node: bool(node.location))}.values()
+    )
+
+
+def _roles_found(catalog: Catalog, database: str, matches: Callable[[Catalog, Role, str], list[Node]]) -> int:
+    return sum(bool(matches(catalog, role, database)) for role in ROLES.values())
+
+
+def known_backgrounds(catalog: Catalog) -> list[str]:
+    """The databases that look like ecoinvent or, if none does, like BAFU."""
+    databases = [name for name in catalog.databases() if name != DATABASE]
+    for matches in (_in_ecoinvent, _in_bafu):
+        if found := [
+            name for name in databases if _roles_found(catalog, name, matches) >= _ROLES_THAT_MAKE_A_BACKGROUND
+        ]:
+            return found
+    return []
 
 
 def choose_background(catalog: Catalog, given: str | None) -> str:
     if given is None:
-        found = ecoinvent_databases(catalog)
+        found = known_backgrounds(catalog)
         if len(found) > 1:
             raise LinkError(
-                "Several databases look like ecoinvent. Choose one with --background "
+                "Several databases look like ecoinvent or BAFU. Choose one with --background "
                 f"(background= in Python):{listing([*found, f'{BUILTIN} (screening data)'], limit=50)}"
             )
         return found[0] if found else BUILTIN
@@ -56,17 +75,24 @@ def gas_density(catalog: Catalog, database: str) -> tuple[float, str] | None:
 
 def find_provider(catalog: Catalog, role: Role, database: str, location: str) -> tuple[Node, str]:
     """The provider, and why it was chosen."""
-    matches, order = _matches(catalog, role, database), fallback_order(location, is_national=role.is_national)
-    # A market anywhere comes before a single producer nearby.
-    tries = sorted(product(order, role.providers), key=lambda each: not each[1][0].startswith("market"))
-    for place, wanted in tries:
-        found = [node for node in matches if (node.name, node.product, node.location) == (*wanted, place)]
+    order = fallback_order(location, is_national=role.is_national)
+    in_ecoinvent = _roles_found(catalog, database, _in_ecoinvent)
+    if in_ecoinvent < _ROLES_THAT_MAKE_A_BACKGROUND and _roles_found(catalog, database, _in_bafu) > in_ecoinvent:
+        matches, wanted_name = _in_bafu(catalog, role, database), BAFU_NAMES[role.name]
+        order = list(dict.fromkeys([*order, *_BAFU_LOCATIONS]))
+        tries = [(place, matches) for place in order]
+    else:
+        matches, wanted_name = _in_ecoinvent(catalog, role, database), role.providers[0][0]
+        # A market anywhere comes before a single producer nearby.
+        pairs = sorted(product(order, role.providers), key=lambda each: not each[1][0].startswith("market"))
+        tries = [(place, [node for node in matches if (node.name, node.product) == wanted]) for place, wanted in pairs]
+    for place, nodes in tries:
+        found = [node for node in nodes if node.location == place]
         if len(found) > 1:
             raise LinkError(f"{database!r} holds {found[0]} more than once. Choose:{_flags(role, found)}")
         if found:
             missed = order[: order.index(place)]
             return found[0], f"none in {', '.join(missed)}" if missed else "the line's location"
-    wanted_name = role.providers[0][0]
     near = sorted(
         matches or catalog.containing(role.keyword, database),
         key=lambda node: (-SequenceMatcher(None, wanted_name, node.name).ratio(), node.location not in order),

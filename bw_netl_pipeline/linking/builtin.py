@@ -8,10 +8,12 @@ import re
 from dataclasses import dataclass
 
 from ..models.model import Source
-from .catalog import DATABASE, Node
+from .catalog import DATABASE, Key, Node
+from .grids import GRIDS, Grid
 from .roles import ByRole
 
 BUILTIN = "builtin"
+_CODE = re.compile(r"builtin (\w+)(?: ([A-Z]+ \d{4}))?(?: \(.*\))?")
 _FLOWS = ("co2_fossil", "ch4_fossil", "n2o", "nox", "so2", "co", "nmvoc", "pm_fine", "pm_medium", "pm_coarse")
 
 
@@ -22,10 +24,15 @@ class Provider:
     years: str = ""
     kilograms: tuple[float, ...] = ()  # of each of _FLOWS, per unit
     stands_in_for: Source | None = None
+    grid: Grid | None = None
 
     @property
     def emissions(self) -> dict[str, float]:
         return {flow: amount for flow, amount in zip(_FLOWS, self.kilograms, strict=False) if amount}
+
+    @property
+    def location(self) -> str:
+        return self.grid.place if self.grid else "US"
 
     @property
     def name(self) -> str:
@@ -36,6 +43,13 @@ class Provider:
         if source := self.stands_in_for:
             return (
                 f"Stands in for {source.label}. Link the role {source.role} to your own activity to count its burden."
+            )
+        if grid := self.grid:
+            return (
+                f"Screening data: {grid.g_co2e_per_kwh:g} g CO2-eq per kWh generated in {grid.year}, all counted as "
+                "fossil CO2. Credit: Our World in Data, Ember and the Energy Institute. The other pollutants are not "
+                f"this grid's: they are those of the US grid of 2010 (USLCI; DOE/NREL/Alliance), scaled by the fossil "
+                f"share of generation, {grid.fossil_share:.1%} against {_US_2010_FOSSIL_SHARE:.0%}."
             )
         return (
             f"Screening data ({self.years}): greenhouse gases and criteria air pollutants only, cradle to gate, "
@@ -68,6 +82,9 @@ _SCREENING = {
 }
 # fmt: on
 PROVIDERS = ByRole(_SCREENING, lambda source: Provider(source.product, "kilogram", stands_in_for=source))
+GRID_ROLE = "electricity"
+_US_2010_FOSSIL_SHARE = 0.70  # of net generation (US EIA)
+US_2010_G_CO2E_PER_KWH = 676  # the emissions above, by IPCC 2021 GWP100
 
 _UNSUPPORTED = re.compile(
     r"tox|carcino|water|land|resource|depletion|radiation|energy|total"
@@ -78,19 +95,49 @@ _HARMLESS = re.compile(r"\bexcl[^,)]*|(?:(?<=climate change)|(?<=warming)|(?<=gw
 _SUPPORTED = re.compile(r"climate|warming|\bg[wt]p|acidif|particul|respirat|photochem|smog|ozone formation|eutroph")
 
 
-def builtin_node(role: str, biosphere: str) -> Node:
-    """Lines on different biospheres need providers of their own, so the code names the biosphere."""
+def _provider(role: str, grid: Grid | None) -> Provider:
     provider = PROVIDERS[role]
-    code = f"builtin {role} ({biosphere})" if provider.kilograms else f"builtin {role}"
-    return Node(DATABASE, code, provider.name, provider.unit, provider.product, "US")
+    if grid is None:
+        return provider
+    # The intensity holds all greenhouse gases. Other pollutants are not known, and come with fossil fuels.
+    scale = grid.fossil_share / _US_2010_FOSSIL_SHARE
+    amounts = {flow: scale * amount for flow, amount in provider.emissions.items()}
+    amounts |= {"co2_fossil": grid.g_co2e_per_kwh / 1000, "ch4_fossil": 0, "n2o": 0}
+    kilograms = tuple(amounts[flow] for flow in _FLOWS)
+    return Provider(f"{grid.place} grid electricity, {grid.year}", provider.unit, kilograms=kilograms, grid=grid)
 
 
-def builtin_role(key: tuple[str, str]) -> str | None:
-    match = re.fullmatch(r"builtin (\w+)( \(.*\))?", key[1]) if key[0] == DATABASE else None
-    return match[1] if match and match[1] in PROVIDERS else None
+def builtin_node(role: str, biosphere: str, grid: Grid | None = None) -> Node:
+    """Lines on different biospheres need providers of their own, so the code names the biosphere.
+
+    Electricity without a `grid` is that of the US in 2010.
+    """
+    provider, title = _provider(role, grid), f"builtin {role} {grid.label}" if grid else f"builtin {role}"
+    code = f"{title} ({biosphere})" if provider.kilograms else title
+    return Node(DATABASE, code, provider.name, provider.unit, provider.product, provider.location)
 
 
-def is_screening(key: tuple[str, str]) -> bool:
+def _read_code(key: Key) -> tuple[str | None, Grid | None]:
+    match = _CODE.fullmatch(key[1]) if key[0] == DATABASE else None
+    if not match or match[1] not in PROVIDERS or (match[2] and (match[1] != GRID_ROLE or match[2] not in GRIDS)):
+        return None, None
+    return match[1], GRIDS.get(match[2])
+
+
+def builtin_role(key: Key) -> str | None:
+    return _read_code(key)[0]
+
+
+def builtin_provider(key: Key) -> Provider:
+    role, grid = _read_code(key)
+    return _provider(str(role), grid)
+
+
+def is_grid_of_2010(key: Key) -> bool:
+    return _read_code(key) == (GRID_ROLE, None)
+
+
+def is_screening(key: Key) -> bool:
     return builtin_role(key) in _SCREENING
 
 

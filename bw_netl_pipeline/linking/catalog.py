@@ -35,6 +35,9 @@ class Catalog(Protocol):
     def depends(self, database: str) -> list[str]:
         """The databases from which this one takes inputs or elementary flows."""
 
+    def has_flows(self, database: str) -> bool:
+        """Whether it holds any elementary flow."""
+
     def get(self, key: Key) -> Node | None: ...
 
     def product_of(self, node: Node) -> Node:

@@ -1,7 +1,10 @@
 """The elementary flows that lines emit, and the biosphere databases that hold them."""
 
+from collections.abc import Collection, Iterable, Mapping
+
 from ..errors import LinkError, listing
-from .catalog import DATABASE, Catalog, Node
+from .catalog import DATABASE, Catalog, Key, Node, databases_behind
+from .flow_candidates import ask_for_flows
 
 # Pipelines are rural. The choice matters: EF 3.1 rates particulates 79 times higher in unspecified air.
 COMPARTMENT = ("air", "non-urban air or from high stacks")
@@ -30,31 +33,86 @@ FLOWS = {
 }
 
 
+# The same flows of the Environmental Footprint 3.1, by the mapping in randonneur_data.
+EF_FLOWS = {
+    "co2_fossil": ("08a91e70-3ddc-11dd-9c13-0050c2490048", "carbon dioxide (fossil)"),
+    "co2_non_fossil": ("08a91e70-3ddc-11dd-9241-0050c2490048", "carbon dioxide (biogenic)"),
+    "ch4_fossil": ("fe0acd60-3ddc-11dd-a8e6-0050c2490048", "methane (fossil)"),
+    "n2o": ("08a91e70-3ddc-11dd-94c6-0050c2490048", "nitrous oxide"),
+    "nox": ("191b44d4-90c9-465a-8802-93a651b4fd52", "nitrogen oxides"),
+    "so2": ("fe0acd60-3ddc-11dd-ac4b-0050c2490048", "sulfur dioxide"),
+    "co": ("153f58ea-cb43-4b9d-b3fd-5280d020c114", "carbon monoxide (fossil)"),
+    "nmvoc": ("08a91e70-3ddc-11dd-a305-0050c2490048", "non-methane volatile organic compounds"),
+    "pm_fine": ("08a91e70-3ddc-11dd-9296-0050c2490048", "particles (PM2.5)"),
+    "pm_medium": ("08a91e70-3ddc-11dd-9504-0050c2490048", "particles (PM2.5 - PM10)"),
+    "pm_coarse": ("08a91e70-3ddc-11dd-94ff-0050c2490048", "particles (> PM10)"),
+}
+# How the compartment ends in ecoinvent 3 and EF, in ecoinvent 2 and BAFU, and in SimaPro.
+_RURAL_AIR = (COMPARTMENT[1], "low population density", "low. pop.")
+LEFT_OUT = ""  # in place of the code of a flow that the user has left out
+Named = Mapping[str, str]  # the codes that the user has given for flows, in one biosphere
+
+
+def is_in_kg(node: Node) -> bool:
+    return node.unit.casefold() in ("kilogram", "kg")
+
+
+def _is_rural_air(node: Node) -> bool:
+    place = " ".join(map(str, node.categories)).casefold()
+    return "air" in place and place.endswith(_RURAL_AIR)
+
+
 def _lookup(catalog: Catalog, flow: str, database: str) -> Node | None:
-    uuid, *names = FLOWS[flow]
-    if node := catalog.get((database, uuid)):
+    (uuid, *names), (ef_uuid, ef_name) = FLOWS[flow], EF_FLOWS[flow]
+    if node := catalog.get((database, uuid)) or catalog.get((database, ef_uuid)):
         return node
+    names += [ef_name, ef_name[0].upper() + ef_name[1:]]
     # Searching by name reads a whole database, and one with inputs of its own is no biosphere.
     named = [] if catalog.depends(database) else catalog.named(names, database)
-    return next((node for node in named if node.categories == COMPARTMENT), None)
+    fitting = [node for node in named if _is_rural_air(node) and is_in_kg(node)]
+    return min(fitting, key=lambda node: node.categories != COMPARTMENT, default=None)
 
 
-def find_flow(catalog: Catalog, flow: str, biosphere: str) -> Node:
-    if node := _lookup(catalog, flow, biosphere):
-        return node
-    raise LinkError(
-        f"The biosphere {biosphere!r} has no flow {FLOWS[flow][1]!r} to {COMPARTMENT[1]}. "
-        "Name a database of ecoinvent's elementary flows with --biosphere."
-    )
+def _find(catalog: Catalog, flow: str, biosphere: str, named: Named) -> Node | None:
+    return catalog.get((biosphere, named[flow])) if flow in named else _lookup(catalog, flow, biosphere)
 
 
-def biospheres(catalog: Catalog) -> list[str]:
-    return [name for name in catalog.databases() if name != DATABASE and _lookup(catalog, "co2_fossil", name)]
+def find_flows(catalog: Catalog, flows: Iterable[str], biosphere: str, named: Named) -> dict[str, str]:
+    """The code of each flow in a biosphere."""
+
+    def code_of(flow: str) -> str | None:
+        if named.get(flow) == LEFT_OUT:
+            return LEFT_OUT
+        node = _find(catalog, flow, biosphere, named)
+        return node.code if node else None
+
+    codes = {flow: code_of(flow) for flow in flows}
+    if None in codes.values():
+        missing = {flow: FLOWS[flow][1] for flow in FLOWS if code_of(flow) is None}
+        raise LinkError(ask_for_flows(catalog, missing, biosphere))
+    return {flow: str(code) for flow, code in codes.items()}
 
 
-def biospheres_behind(catalog: Catalog, database: str) -> list[str]:
+def same_flow(catalog: Catalog, key: Key, was_named: Named, biosphere: str, named: Named) -> Node | None:
+    """For one of the flows that lines emit, its counterpart in a biosphere that has other names."""
+    flows = [flow for flow in FLOWS if (node := _find(catalog, flow, key[0], was_named)) and node.key == key]
+    return _find(catalog, flows[0], biosphere, named) if len(flows) == 1 else None
+
+
+def biospheres(catalog: Catalog, also: Collection[str | None] = ()) -> list[str]:
+    """The databases with ecoinvent's or EF's flows, and those of `also`, which a line is known to emit to."""
+    others = [name for name in catalog.databases() if name != DATABASE]
+    return [name for name in others if name in also or _lookup(catalog, "co2_fossil", name)]
+
+
+def _flow_databases(catalog: Catalog) -> list[str]:
+    """Those that may serve as a biosphere once the user has named their flows."""
+    return [name for name in catalog.databases() if name != DATABASE and catalog.has_flows(name)]
+
+
+def biospheres_behind(catalog: Catalog, database: str, also: Collection[str | None] = ()) -> list[str]:
     """The biospheres that a database uses itself or, failing that, through its suppliers."""
-    known, seen, level = biospheres(catalog), {database, DATABASE}, [database]
+    known, seen, level = biospheres(catalog, also), {database, DATABASE}, [database]
     while level:
         level = sorted({name for each in level for name in catalog.depends(each)} - seen)
         if found := [name for name in level if name in known]:
@@ -63,20 +121,30 @@ def biospheres_behind(catalog: Catalog, database: str) -> list[str]:
     return []
 
 
+def unknown_biosphere_of(catalog: Catalog, background: str) -> str | None:
+    """The one database of flows that a background uses, if it uses none that is recognised."""
+    if biospheres_behind(catalog, background):
+        return None
+    used = [name for name in databases_behind(catalog, [background]) if catalog.has_flows(name)]
+    return used[0] if len(used) == 1 else None
+
+
 def choose_biosphere(catalog: Catalog, given: str | None, suppliers: list[str], current: str | None = None) -> str:
     """The biosphere that the supplying databases use, since a flow from any other scores zero."""
-    known = biospheres(catalog)
+    named = [name for name in (given, current) if name and name != DATABASE and catalog.has_flows(name)]
+    known = biospheres(catalog, named) or _flow_databases(catalog)
     if not known:
         raise LinkError(
-            "The current project has no biosphere with ecoinvent's elementary flows. Switch to the right one, "
-            "import ecoinvent, or run "
+            "The current project has no biosphere with ecoinvent's or any other elementary flows. Switch to the "
+            "right one, import ecoinvent, or run "
             "bw2io.create_default_biosphere3(). To try the package without either, run: netl-pipeline demo"
         )
     if given is not None and given not in known:
-        raise LinkError(f"{given!r} is not a biosphere of this project. Choose from:{listing(known)}")
+        options = sorted({*known, *_flow_databases(catalog)})
+        raise LinkError(f"{given!r} is not a biosphere of this project. Choose from:{listing(options)}")
     candidates = [given] if given else known
     for supplier in suppliers:
-        used = biospheres_behind(catalog, supplier)
+        used = biospheres_behind(catalog, supplier, known)
         if used and not set(used) & set(candidates):
             raise LinkError(
                 f"{supplier!r} uses the biosphere {used[0]!r}, but the line would use {candidates[0]!r}, and a "
@@ -85,6 +153,13 @@ def choose_biosphere(catalog: Catalog, given: str | None, suppliers: list[str], 
         candidates = [name for name in candidates if name in used] if used else candidates
     if current in candidates:
         return str(current)
+    candidates = [name for name in candidates if _is_ecoinvents(catalog, name)] or candidates
     if len(candidates) > 1:
         raise LinkError(f"The project has several biospheres. Choose one with --biosphere:{listing(candidates)}")
     return candidates[0]
+
+
+def _is_ecoinvents(catalog: Catalog, biosphere: str) -> bool:
+    node = _lookup(catalog, "co2_fossil", biosphere)
+    uuid, name = FLOWS["co2_fossil"]
+    return node is not None and (node.code == uuid or (node.name, node.categories) == (name, COMPARTMENT))

@@ -8,10 +8,14 @@ from ..errors import InputError, LinkError, choices
 from ..messages import warn
 from ..parameters.units import factor, tidy
 from .backgrounds import KG_PER_M3_FROM_3_9, find_provider, gas_density
-from .builtin import BUILTIN, PROVIDERS, builtin_node, builtin_role
+from .builtin import BUILTIN, GRID_ROLE, PROVIDERS, builtin_node, builtin_role
 from .catalog import Catalog, Key, Node
+from .flows import FLOWS, is_in_kg
+from .grids import Grid, grid_at
 from .roles import ROLES, Role, sources
 
+# In Brightway's inventories, unlike in NETL's documents, "ton" is the metric ton.
+_BRIGHTWAY_UNITS = {"ton": "tonne", "standard cubic meter": "Sm3", "normal cubic meter": "Nm3"}
 AUTO, NONE = "auto", "none"
 Pin = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
 
@@ -33,14 +37,18 @@ class Link:
 
 
 def read_pins(catalog: Catalog, given: Mapping[str, Any] | None) -> dict[str, Pin]:
-    """Check choices of provider, each an activity, a key, "DB:CODE", "auto", "builtin" or "none"."""
+    """Check choices of provider or flow, each an activity, a key, "DB:CODE", "auto", "builtin" or "none"."""
     if given is not None and (not isinstance(given, Mapping) or hasattr(given, "key")):
         raise LinkError("Give the links by role, as in links={'captured_co2': activity}.")
     pins: dict[str, Pin] = {}
     for role, choice in (given or {}).items():
-        if role not in ROLES:
-            raise LinkError(f"There is no role {role!r}. {choices(role, ROLES)}")
-        if not isinstance(choice, str) or choice not in (AUTO, NONE, BUILTIN):
+        if role in FLOWS:
+            pins[role] = (
+                choice if isinstance(choice, str) and choice in (AUTO, NONE) else _read_flow(catalog, role, choice).key
+            )
+        elif role not in ROLES:
+            raise LinkError(f"There is no role {role!r}. {choices(role, [*ROLES, *FLOWS])}")
+        elif not isinstance(choice, str) or choice not in (AUTO, NONE, BUILTIN):
             node = _read_provider(catalog, role, choice)
             conversion(catalog, ROLES[role], node, quiet=True)  # refuses a unit of the wrong kind
             pins[role] = node.key
@@ -51,7 +59,7 @@ def read_pins(catalog: Catalog, given: Mapping[str, Any] | None) -> dict[str, Pi
     return pins
 
 
-def _read_provider(catalog: Catalog, role: str, choice: Any) -> Node:
+def _read_node(catalog: Catalog, role: str, choice: Any) -> Node:
     if isinstance(choice, str):
         # Database names and codes may both contain colons.
         keys = [(choice[:index], choice[index + 1 :]) for index, char in enumerate(choice) if char == ":"]
@@ -68,6 +76,20 @@ def _read_provider(catalog: Catalog, role: str, choice: Any) -> Node:
         else:
             cause = f"{database!r} has no activity with the code {code!r}. An activity's code is activity['code']."
         raise LinkError(f"Cannot link {role}: {cause}")
+    return node
+
+
+def _read_flow(catalog: Catalog, flow: str, choice: Any) -> Node:
+    node = _read_node(catalog, flow, choice)
+    if not node.is_flow:
+        raise LinkError(f"Cannot link {flow} to {node}: it is an activity. Choose an elementary flow.")
+    if not is_in_kg(node):
+        raise LinkError(f"Cannot link {flow} to {node}: emissions are in kg. Choose a flow in that unit.")
+    return node
+
+
+def _read_provider(catalog: Catalog, role: str, choice: Any) -> Node:
+    node = _read_node(catalog, role, choice)
     if node.is_flow:
         raise LinkError(f"Cannot link {role} to {node}: it is an elementary flow. Choose an activity.")
     return catalog.product_of(node)
@@ -82,8 +104,10 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
     elif BUILTIN in (pin, background) or not role.providers:
         if name not in PROVIDERS:
             return Link(None, "left out: the built-in background has none", pinned)
-        node = builtin_node(name, biosphere)
+        grid, reason = grid_at(location) if name == GRID_ROLE else (None, "")
+        node = builtin_node(name, biosphere, grid)
         why = "built-in screening data" if role.providers else f"until you link your {sources()[name].label} activity"
+        why += f"; {reason}" if reason else ""
     else:
         node, why = find_provider(catalog, role, background, location)
         # Where products are nodes of their own, the activity's name and location still tell the user more.
@@ -92,9 +116,14 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
     return Link(node, why, pinned, *conversion(catalog, role, node))
 
 
+def with_grid(link: Link, biosphere: str, grid: Grid | None) -> Link:
+    """The link to built-in electricity, from another grid. None is that of the US in 2010."""
+    node = builtin_node(GRID_ROLE, biosphere, grid)
+    return link if node == link.provider else replace(link, provider=node, why="built-in screening data")
+
+
 def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False) -> tuple[float | str, str]:
-    # In Brightway's inventories, unlike in NETL's documents, "ton" is the metric ton.
-    unit = "tonne" if node.unit == "ton" else node.unit
+    unit = _BRIGHTWAY_UNITS.get(node.unit, node.unit)
 
     def size_in(target: str) -> float | None:
         try:

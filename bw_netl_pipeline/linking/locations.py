@@ -35,9 +35,13 @@ def read_location(text: object) -> str:
     )
 
 
+def is_european(location: str) -> bool:
+    return location.partition("-")[0] in (*_EUROPE.split(), "RER", _WITHOUT_CH)
+
+
 def fallback_order(location: str, *, is_national: bool = False) -> list[str]:
     country = location.partition("-")[0]
-    european = country in (*_EUROPE.split(), "RER", _WITHOUT_CH)
+    european = is_european(location)
     order = [location, country]
     if european:
         order += ["RER"] if country == "CH" else [_WITHOUT_CH, "RER"]

@@ -1,4 +1,4 @@
-"""The inputs that lines take from a background, and ecoinvent's names for them from 3.5 to 3.12."""
+"""The inputs that lines take from a background, and their names in ecoinvent 3.5 to 3.12 and in BAFU."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -91,5 +91,16 @@ _BACKGROUND_ROLES = {
     )
 }
 
+# The Swiss federal database, by brightpath's catalogue of the 2025 release.
+BAFU_NAMES = {
+    "steel": "Steel, low-alloyed, at plant",
+    "pipe_forming": "Drawing of pipes, steel",
+    "raw_gas": "Natural gas, at production onshore",
+    "fuel_gas": "Natural gas, high pressure, at consumer",
+    "electricity": "Electricity, medium voltage, at grid",
+    "diesel": "Diesel, burned in building machine, average",
+    "road_freight": "Transport, freight, lorry, fleet average",
+    "rail_freight": "Transport, freight, rail",
+}
 
 ROLES = ByRole(_BACKGROUND_ROLES, lambda source: Role(source.role, "kg"))

@@ -69,6 +69,7 @@ class Model:
     first_line: str = ""  # the name of the line that `install` writes with it
     demo_line: str = ""  # the name of one that the demo adds, with the examples in `needs`
     absent: Mapping[str, str] = field(default_factory=dict)  # why it lacks inputs that users may expect
+    has_grid_of_2010: bool = False  # it was released when built-in electricity was that of the US in 2010
     faults: str = ""  # what a later revision corrects
 
     @property

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from ..analysis.batch import Batch
 from ..analysis.caveats import announce
 from ..analysis.crosscheck import compare, differences
-from ..analysis.impacts import DIRECT, Target, contribution_table, inventory_table, own_edges, score_table
+from ..analysis.impacts import DIRECT, contribution_table, inventory_table, own_edges, score_table
 from ..analysis.methods import Methods
 from ..analysis.montecarlo import simulate
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
+from ..analysis.targets import Target
 from ..analysis.uncertain import require_count
 from ..errors import PipelineError
 from ..linking.roles import sources

@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.caveats import announce
-from ..analysis.impacts import by_biosphere, contribution_table, inventory_table, score_table
+from ..analysis.impacts import contribution_table, inventory_table, score_table
 from ..analysis.methods import Methods
 from ..analysis.system import System
+from ..analysis.targets import by_biosphere
 from ..garbage import collector_paused
 from ..parameters.guards import GUARDS
 from ..stored.line import StoredLine

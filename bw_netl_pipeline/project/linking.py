@@ -8,11 +8,12 @@ import pandas as pd
 from ..editing.relink import Wishes, stored_defaults
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
-from ..errors import LinkError
-from ..linking.backgrounds import ecoinvent_databases, find_twin
+from ..errors import LinkError, listing
+from ..linking.backgrounds import find_twin, known_backgrounds
 from ..linking.builtin import BUILTIN
 from ..linking.catalog import Catalog
-from ..linking.links import AUTO, read_pins
+from ..linking.flows import FLOWS, LEFT_OUT
+from ..linking.links import AUTO, NONE, read_pins
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.registry import first_lines
@@ -30,9 +31,23 @@ def read_wishes(
     location: str | None,
     links: Mapping[str, Any] | None,
 ) -> Wishes:
-    return Wishes(
-        background, biosphere, None if location is None else read_location(location), read_pins(catalog, links)
-    )
+    place = None if location is None else read_location(location)
+    wishes = Wishes(background, biosphere, place, read_pins(catalog, links))
+    _settle_named_flows(wishes)
+    return wishes
+
+
+def _settle_named_flows(wishes: Wishes) -> None:
+    """Naming a flow names its biosphere. A flow that is left out is so in that biosphere alone."""
+    named = {pin[0] for pin in wishes.flow_pins.values() if isinstance(pin, tuple)}
+    databases = sorted({*named, *filter(None, [wishes.biosphere])})
+    if len(databases) > 1:
+        raise LinkError(f"A line emits to one biosphere, but these are named:{listing(databases)}")
+    wishes.biosphere = databases[0] if databases else wishes.biosphere
+    for flow in (flow for flow, pin in wishes.flow_pins.items() if pin == NONE):
+        if not wishes.biosphere:
+            raise LinkError(f"To leave out {flow}, also give the --biosphere in which it is missing.")
+        wishes.pins[flow] = wishes.biosphere, LEFT_OUT
 
 
 def install(
@@ -45,9 +60,9 @@ def install(
 ) -> pd.DataFrame:
     """Write the lines "co2" and "gas" into the current project, and return their link table.
 
-    With no arguments it finds ecoinvent and its biosphere, or else uses the built-in screening data.
-    `links` maps a role to an activity, a key or "DB:CODE". Running it again changes nothing, unless
-    you give arguments: those then move every line, as `link` does.
+    With no arguments it finds ecoinvent or BAFU and its biosphere, or else uses the built-in screening data.
+    `links` maps a role to an activity, a key or "DB:CODE", and an emission such as "co2_fossil" to its flow.
+    Running it again changes nothing, unless you give arguments: those then move every line, as `link` does.
     """
     with transaction(dry_run=dry_run) as change:
         reader, writer = change.reader, Writer(change)
@@ -56,9 +71,9 @@ def install(
             _move(writer, read_lines(reader, None), wishes, everything=True)
         elif wishes or stored_defaults(change) is None:
             writer.set_defaults(wishes)
-        elif found := _unused_ecoinvent(reader, writer):
+        elif found := _unused_background(reader, writer):
             change.notices.append(
-                f"The lines use screening data. To use ecoinvent: netl-pipeline link --background {found!r}"
+                f"The lines use screening data. For a full background: netl-pipeline link --background {found!r}"
             )
         for name, model in first_lines().items():
             if name not in writer.records:
@@ -67,9 +82,9 @@ def install(
         return link_table(reader, [reader.line(name) for name in first_lines()])
 
 
-def _unused_ecoinvent(reader: Reader, writer: Writer) -> str | None:
+def _unused_background(reader: Reader, writer: Writer) -> str | None:
     on_builtin = any(record.background == BUILTIN for record in writer.records.values())
-    return next(iter(ecoinvent_databases(reader.catalog)), None) if on_builtin else None
+    return next(iter(known_backgrounds(reader.catalog)), None) if on_builtin else None
 
 
 def link(
@@ -83,7 +98,8 @@ def link(
 ) -> pd.DataFrame:
     """Move lines (by default all) to another background, location or provider, and return the link table.
 
-    Parameters, edits and links into the lines are kept. A network takes its segments along.
+    Parameters, edits and links into the lines are kept. A network takes its segments along. Built-in
+    electricity comes from the grid of the line's location afterwards, even if you ask for nothing else.
     """
     with transaction(dry_run=dry_run) as change:
         reader, writer = change.reader, Writer(change)
@@ -91,6 +107,9 @@ def link(
         chosen = with_segments(reader, read_lines(reader, lines))
         if wishes:
             _move(writer, chosen, wishes, everything=lines is None)
+            writer.finish()
+        elif outdated := [line for line in chosen if line.record.has_grid_of_2010]:
+            _move(writer, outdated, wishes, everything=False)
             writer.finish()
         moved = [reader.line(line.name) for line in chosen]
         if lines is not None:
@@ -102,12 +121,17 @@ def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything
     if len(lines) > 20:
         writer.change.expect_many_lines()
     for line in progress(lines, "Linking"):
-        writer.put(Request(line.name, wishes=wishes))
+        writer.put(Request(line.name, wishes=wishes, renews_grid=True))
     if everything:
         old, catalog = stored_defaults(writer.change) or Wishes(), writer.change.reader.catalog
         carried = {}
         for role, pin in old.pins.items():
-            if isinstance(pin, tuple) and pin[0] == old.background and wishes.background not in (None, BUILTIN):
+            if (
+                role not in FLOWS
+                and isinstance(pin, tuple)
+                and pin[0] == old.background
+                and wishes.background not in (None, BUILTIN)
+            ):
                 node = catalog.get(pin)
                 twin = node and find_twin(catalog, node, str(wishes.background))
                 carried[role] = twin.key if twin else AUTO
@@ -116,5 +140,5 @@ def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything
 
 def require_roles(wishes: Wishes, lines: list[StoredLine]) -> None:
     roles = sorted({role for line in lines for role in line.record.links})
-    if unused := [role for role in wishes.pins if role not in roles]:
+    if unused := [role for role in wishes.pins if role not in roles and role not in FLOWS]:
         raise LinkError(f"The role {unused[0]} is not used here. The roles are: {', '.join(roles)}.")

@@ -43,6 +43,8 @@ def shared_links(writer: Writer, network: Record | None) -> Wishes:
     for record in filter(None, (writer.records.get(name) for name, *_ in network.segments)):
         for role, link in record.links.items():
             choices.setdefault(role, set()).add(link.pin)
+        for flow, code in record.named_flows.items():
+            choices.setdefault(flow, set()).add((record.biosphere, code))
     pins = {role: found.pop() for role, found in choices.items() if len(found) == 1}
     return Wishes(network.background, network.biosphere, network.location, pins)
 

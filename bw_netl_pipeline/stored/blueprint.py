@@ -7,9 +7,9 @@ from typing import Any
 from ..brightway.generations import PROCESS_TYPE
 from ..brightway.names import TAG
 from ..brightway.rows import ExchangeRow, ParameterRow, Rows
-from ..linking.builtin import PROVIDERS, builtin_node, builtin_role
+from ..linking.builtin import builtin_provider
 from ..linking.catalog import DATABASE, Catalog, Key
-from ..linking.flows import find_flow
+from ..linking.flows import LEFT_OUT, find_flows
 from ..linking.roles import ROLES
 from ..models.entries import TOTAL, entering_name
 from ..models.model import NETWORK, SERVICE
@@ -45,7 +45,7 @@ def plan_key(record: Record) -> Hashable:
     """Equal for lines whose blueprints differ only in the line's name and location."""
     own = ("name", "location", "edits", "given", "route")
     rest = {name: value for name, value in vars(record).items() if name not in own}
-    rest |= {name: tuple(rest[name].items()) for name in ("links", "flows", "entries")}
+    rest |= {name: tuple(rest[name].items()) for name in ("links", "flows", "named_flows", "entries")}
     return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
 
 
@@ -100,6 +100,8 @@ def blueprint(record: Record, database: str = DATABASE) -> Rows:
         for parameter in process.parameters:
             rows.parameters[parameter.name] = _parameter_row(parameter, key[1])
         for exchange in process.exchanges:
+            if exchange.kind == "flow" and record.flows[exchange.target] == LEFT_OUT:
+                continue
             source = _source(exchange, record, database)
             kind = "biosphere" if exchange.kind == "flow" else "technosphere"
             tag = f"{exchange.kind} {exchange.target}"
@@ -129,13 +131,13 @@ def _add_entries(rows: Rows, record: Record) -> None:
             rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
 
 
-def builtin_blueprint(catalog: Catalog, key: Key, biosphere: str) -> Rows:
-    role, rows = str(builtin_role(key)), Rows(DATABASE, None)
-    node, provider = builtin_node(role, biosphere), PROVIDERS[role]
-    _add_activity(rows, key, node.name, node.product, node.unit, node.location, provider.comment)
-    for flow, amount in provider.emissions.items():
-        source = find_flow(catalog, flow, biosphere).key
-        rows.exchanges.append(_exchange_row(source, key, "biosphere", amount, f"flow {flow}"))
+def builtin_blueprint(catalog: Catalog, key: Key, record: Record) -> Rows:
+    provider, rows = builtin_provider(key), Rows(DATABASE, None)
+    _add_activity(rows, key, provider.name, provider.product, provider.unit, provider.location, provider.comment)
+    for flow, code in find_flows(catalog, provider.emissions, record.biosphere, record.named_flows).items():
+        if code != LEFT_OUT:
+            source, amount = (record.biosphere, code), provider.emissions[flow]
+            rows.exchanges.append(_exchange_row(source, key, "biosphere", amount, f"flow {flow}"))
     return rows
 
 

@@ -76,4 +76,12 @@ def link_table(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
             basis = "your value" if edited else link.basis
             conversion = "none" if basis == "same unit" else f"{size:.4g} {ROLES[role].unit} per {node.unit} ({basis})"
             rows.append([line.name, role, node.name, node.location, node.unit, conversion, why, *node.key])
+        for flow, code in line.record.named_flows.items():
+            if node := reader.catalog.get((line.record.biosphere, code)):
+                place = " / ".join(node.categories)
+                rows.append([line.name, flow, node.name, place, node.unit, "none", "your choice", *node.key])
+            else:
+                rows.append(
+                    [line.name, flow, "(none)", "", "", "", "gone" if code else "left out: your choice", "", ""]
+                )
     return pd.DataFrame(rows, columns=LINK_COLUMNS)

@@ -66,11 +66,11 @@ def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
         yield Problem(line.name, "deleted exchange", f"{message} To restore it: check --repair --force")
 
 
-def _biospheres_of(reader: Reader, key: Key) -> list[str]:
+def _biospheres_of(reader: Reader, key: Key, own: str) -> list[str]:
     """The biospheres that an input is in, or emits to."""
-    known = biospheres(reader.catalog)
+    known = biospheres(reader.catalog, [own])
     if key[0] != DATABASE:
-        return [key[0]] if key[0] in known else biospheres_behind(reader.catalog, key[0])
+        return [key[0]] if key[0] in known else biospheres_behind(reader.catalog, key[0], [own])
     if other := reader.find(split_code(key[1])[0]):
         return [other.record.biosphere]
     return sorted({database for database, _ in inputs_of(DATABASE, [key[1]])}.intersection(known))
@@ -84,7 +84,7 @@ def biosphere_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
         if key[0] != own and not builtin_role(key)
     }
     for source, key in sources.items():
-        if source not in line.rows.activities and (used := _biospheres_of(reader, key)) and own not in used:
+        if source not in line.rows.activities and (used := _biospheres_of(reader, key, own)) and own not in used:
             message = f"it emits to {own!r}, but its inputs from {source!r} belong to {used[0]!r}"
             yield Problem(line.name, "wrong biosphere", f"{message}, and a method scores only one of them.")
 

@@ -6,6 +6,7 @@ they are, outlives the deletion of any one of them, and passes through bw2io's E
 
 import json
 import unicodedata
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,6 +15,7 @@ from typing import Any
 from ..brightway.names import GROUP_PREFIX, RECORD_KEY
 from ..brightway.nodes import nodes_in
 from ..errors import InputError
+from ..linking.builtin import is_grid_of_2010
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
 from ..models.entries import SHARE_NAME, TOTAL
@@ -51,6 +53,17 @@ class Record:
     origin: str = ""
     # For a network: the tonnage that an import fixed since it skipped rows. The next import does not keep it.
     whole_table_t_per_year: float | None = None
+    named_flows: dict[str, str] = field(default_factory=dict)  # the codes that the user gave; "" leaves a flow out
+
+    @property
+    def flow_set(self) -> str:
+        """The same for lines that can share built-in providers."""
+        digest = zlib.crc32(json.dumps(self.named_flows, sort_keys=True).encode())
+        return f"{self.biosphere}, {digest:08x}" if self.named_flows else self.biosphere
+
+    @property
+    def has_grid_of_2010(self) -> bool:
+        return any(link.provider and is_grid_of_2010(link.provider.key) for link in self.links.values())
 
     @property
     def definition(self) -> Model:

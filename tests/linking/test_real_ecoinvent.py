@@ -16,7 +16,7 @@ from platformdirs import user_data_dir
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.brightway.catalog import ProjectCatalog
-from bw_netl_pipeline.linking.backgrounds import ecoinvent_databases
+from bw_netl_pipeline.linking.backgrounds import known_backgrounds
 from tests import standins
 from tests.support import plain_score
 
@@ -41,7 +41,7 @@ def _folder_names(name):
 
 
 def link_and_compare():
-    backgrounds = ecoinvent_databases(ProjectCatalog())
+    backgrounds = known_backgrounds(ProjectCatalog())
     assert backgrounds, "no database was recognised as ecoinvent"
     for number, background in enumerate(backgrounds):
         print(netl.install(background=background).to_string())

@@ -168,6 +168,7 @@ ENGINEERING_1 = Model(
         "49 CFR 195.106, Internal design pressure. Wall thickness.",
         "Volkart, Bauer and Boulet (2013), second-hand from premise. Leakage, diesel, freight.",
     ),
+    has_grid_of_2010=True,
     faults=(
         "It pumps only where it places a booster, so its score jumps with length and falls when a route is cut into "
         "segments. It vents the whole line at each inspection, takes a gas for a liquid, and has no ranges."

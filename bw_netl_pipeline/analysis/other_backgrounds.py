@@ -1,0 +1,101 @@
+"""Lines as `link` would make them on another background, inside a transaction that is taken back."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ..editing.relink import Wishes
+from ..editing.transaction import transaction
+from ..editing.writer import Request, Writer
+from ..errors import InputError, LinkError
+from ..linking.backgrounds import choose_background
+from ..linking.catalog import Catalog, databases_behind
+from ..messages import about_lines, progress, warn
+from ..stored.networks import with_segments
+from ..stored.reader import Reader
+from .method_names import Name
+from .methods import MethodFinder, Methods, Misfit, as_list
+from .system import System
+
+Backgrounds = str | Sequence[str] | None
+
+
+def read_backgrounds(catalog: Catalog, given: Backgrounds) -> list[str]:
+    """Names, or Brightway's databases."""
+    several = isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "name")
+    names: list[Any] = [getattr(each, "name", each) for each in (given if several and given is not None else [given])]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"Give backgrounds as a list of one or more names of databases, not {given!r}.")
+    return [choose_background(catalog, name) for name in dict.fromkeys(names)]
+
+
+@contextmanager
+def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[str]]]:
+    """A reader of the moved lines, and what moving them would warn of."""
+    try:
+        with transaction(dry_run=True) as change:
+            reader, writer = change.reader, Writer(change)
+            reader.expect(names)
+            lines = with_segments(reader, [reader.line(name) for name in names])
+            if len(lines) > 20:
+                change.expect_many_lines()
+            for line in progress(lines, background):
+                writer.put(Request(line.name, wishes=Wishes(background), renews_grid=True))
+            warnings = [f"On {background!r}: {text}" for text in change.warnings]
+            # Nothing is changed, so nothing is announced as changed. The caller may add to the warnings.
+            change.notices, change.warnings, change.cautions = [], warnings, {}
+            yield reader, warnings
+    except LinkError as error:
+        raise LinkError(f"Cannot score on {background!r}. {error}") from None
+
+
+class SharedMethods:
+    """The methods that were asked for, on one biosphere after another. Each needs to fit only one of them."""
+
+    def __init__(self, wanted: Methods) -> None:
+        self._wanted = None if wanted is None else as_list(wanted)
+        self._gaps: dict[int, dict[str, LinkError]] = {}  # by position in the list, then by background
+        self._found: set[int] = set()
+
+    def on(self, background: str, biosphere: str) -> Methods:
+        if not self._wanted:
+            return self._wanted
+        finder, names = MethodFinder(biosphere), list[Name]()
+        for index, each in enumerate(self._wanted):
+            try:
+                names += finder.resolve(finder.counterpart(each))
+                self._found.add(index)
+            except Misfit as error:
+                self._gaps.setdefault(index, {})[background] = error
+        if not names:
+            raise self._gaps[0][background]
+        return names
+
+    def report_gaps(self) -> list[str]:
+        """Warn of a method that some backgrounds lack, and refuse one that all do."""
+        notes = []
+        for index, errors in self._gaps.items():
+            if index not in self._found:
+                raise next(iter(errors.values()))
+            notes += [f"On {background!r}, a method is left out. {error}" for background, error in errors.items()]
+        for text in notes:
+            warn(text)
+        return notes
+
+
+def left_behind(system: System, background: str, others: set[str]) -> list[str]:
+    """A note for each provider that stays on another background, since that part is not compared."""
+    catalog, notes = system.reader.catalog, []
+    stale = others - {background, *databases_behind(catalog, [background])}
+    for key in system.foreground.providers:
+        used = stale.intersection(databases_behind(catalog, [key[0]]))
+        if used and (node := catalog.get(key)):
+            notes.append(f"Your provider {node} draws on {min(used)!r}, whichever background the lines take.")
+    unmoved = [line for line in system.foreground.lines.values() if line.record.background != background]
+    if unmoved:
+        notes.append(
+            about_lines(
+                [line.name for line in unmoved], "a supplier that stays on its own background. Name it to move it too"
+            )
+        )
+    return notes
