@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .project.linking import install, link
     from .readers.importing import ImportResult, add_lines
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ImportResult", "InputError", "Line", "LinkError", "MonteCarloResult", "PipelineError", "PipelineWarning",
     "Problem", "ProjectError", "Sweeper", "add_co2_line", "add_gas_line", "add_lines", "check", "contributions",
