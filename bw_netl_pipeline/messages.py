@@ -7,9 +7,38 @@ from pathlib import Path
 from typing import Any
 
 from .errors import PipelineWarning
+from .wrapping import WIDEST_TEXT, terminal_width, wrap
 
 logger = logging.getLogger("bw_netl_pipeline")
 _shown: set[str] = set()
+
+
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith(("ipykernel", "google.colab", "marimo"))
+
+
+def tell(text: str, *, standing: bool = False) -> None:
+    """Show a message, wrapped for its reader. In a file or a pipe it keeps its line, unless it is a standing caveat."""
+    width = WIDEST_TEXT if _in_notebook() else terminal_width(sys.stderr) or (80 if standing else None)
+    print(wrap(text, width, "  "), file=sys.stderr)
+
+
+def is_standing(record: logging.LogRecord) -> bool:
+    return getattr(record, "standing", False)
+
+
+class _LastResort(logging.Handler):
+    """Like Python's own, it shows a record only if no other handler would. But it wraps the text."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if logger.handlers == [self] and not (logger.propagate and logging.root.handlers):
+            try:
+                tell(record.getMessage(), standing=is_standing(record))
+            except (OSError, ValueError):  # a closed stream must not stop a calculation
+                self.handleError(record)
+
+
+logger.addHandler(_LastResort())
 
 
 def notice(text: str) -> None:
@@ -19,10 +48,10 @@ def notice(text: str) -> None:
 
 
 def notice_once(text: str) -> None:
-    """The same, for what holds from call to call."""
+    """The same, for a standing caveat: what holds from call to call is shown once in a process."""
     if text not in _shown:
         _shown.add(text)
-        notice(text)
+        logger.warning("%s", text, extra={"standing": True})
 
 
 def forget_shown() -> None:
@@ -40,10 +69,11 @@ def warn(text: str) -> None:
 
 
 def progress(items: Any, label: str) -> Any:
-    """Wrap an iterable in a progress bar that appears only if the work takes a while."""
+    """Wrap an iterable in a progress bar that appears only if the work takes a while, and someone is watching."""
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, delay=0.5, leave=False, file=sys.stderr)
+    is_watched = _in_notebook() or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+    return tqdm(items, desc=label, delay=0.5, leave=False, file=sys.stderr, disable=not is_watched)
 
 
 def about_lines(names: list[str], text: str) -> str:

@@ -10,7 +10,7 @@ from ..linking.builtin import (
 )
 from ..linking.catalog import Key
 from ..linking.flows import FLOWS, LEFT_OUT
-from ..messages import about_lines, notice, warn
+from ..messages import about_lines, notice_once, warn
 from ..models.model import Model
 from ..models.registry import fluids, newest
 from ..stored.line import StoredLine
@@ -169,7 +169,7 @@ def method_warnings(system: System, roots: list[Key]) -> list[str]:
 
 
 def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[str]:
-    """Show the warnings and caveats, and return them to be kept with the result."""
+    """Show the warnings, and the caveats not yet shown. Return them all, to be kept with the result."""
     networks = [line for line in system.foreground.lines.values() if line.record.segments]
     warnings = [text for network in networks for text in doubts(system.reader, network)]
     warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, roots)]
@@ -179,5 +179,5 @@ def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[s
     for text in warnings:
         warn(text)
     for text in standing:
-        notice(text)
+        notice_once(text)
     return [*system.formula_warnings, *warnings, *standing]

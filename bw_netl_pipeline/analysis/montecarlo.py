@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import InputError, choices
 from ..linking.catalog import Key
-from ..messages import notice, progress, warn
+from ..messages import notice, notice_once, progress, warn
 from ..parameters.distributions import quantiles
 from ..project.line import Lines
 from ..stored.reader import Reader
@@ -78,7 +78,7 @@ def montecarlo(
     result = simulate(system, targets, iterations, seed, background=background, independent=independent)
     result.summary.attrs["notes"] = [*announce(system, [line.key(process) for line, _ in targets]), result.coverage]
     result.summary.attrs["revisions"] = revisions_of(reader, targets)
-    notice(result.coverage)
+    notice_once(result.coverage)
     return result
 
 

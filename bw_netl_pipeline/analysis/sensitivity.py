@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..messages import notice, warn
+from ..messages import notice_once, warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
 from ..parameters.inputs import Input, find_inputs, read_distribution
 from ..project.line import Line, read_line
@@ -103,7 +103,7 @@ def sensitivity(
     varied = [factor.label for factor in factors]
     held = [name for name in (*fixed_inputs(batch), *(f.label for f in factors_of(batch))) if name not in varied]
     notes.append(f"Held fixed: {'; '.join([*held, 'the background'])}.")
-    notice(notes[-1])
+    notice_once(notes[-1])
     table.attrs = {"line": target[0].name, "notes": notes, "revisions": revisions_of(batch.system.reader, [target])}
     return table
 

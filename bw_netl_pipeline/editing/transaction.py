@@ -5,8 +5,11 @@ from contextlib import contextmanager
 
 from ..brightway.commits import Commit, committing
 from ..linking.catalog import Key
-from ..messages import about_lines, notice, warn
+from ..messages import about_lines, notice, notice_once, warn
 from ..stored.reader import Reader
+
+# Notices that open so hold for every write on the built-in background. The others tell what this write did.
+_STANDING = ("Using the built-in background", "The role ")
 
 
 class Transaction(Commit):
@@ -23,7 +26,7 @@ def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
     with committing(Transaction, dry_run=dry_run) as change:
         yield change
     for text in dict.fromkeys(change.notices):
-        notice(text)
+        (notice_once if text.startswith(_STANDING) else notice)(text)
     cautions = [about_lines(list(dict.fromkeys(names)), text) for text, names in change.cautions.items()]
     for text in dict.fromkeys([*change.warnings, *cautions]):
         warn(text)
