@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis.sweeps import Sweeper, sweep
     from .analysis.upgrading import upgrade
     from .findings import Problem
+    from .outputs.comparison_plots import plot_backgrounds, plot_drivers
     from .outputs.exports import export
     from .outputs.network_plot import plot_network
     from .outputs.plots import (
@@ -35,8 +36,9 @@ __all__ = [
     "ImportResult", "InputError", "Line", "LinkError", "MonteCarloResult", "PipelineError", "PipelineWarning",
     "Problem", "ProjectError", "Sweeper", "add_co2_line", "add_gas_line", "add_lines", "check", "contributions",
     "export", "get_line", "install", "inventory", "lcia", "link", "list_lines", "montecarlo",
-    "plot_contributions", "plot_map", "plot_montecarlo", "plot_network", "plot_segments", "plot_sobol",
-    "plot_sweep", "plot_tornado", "remove", "report", "sensitivity", "sweep", "swings", "upgrade",
+    "plot_backgrounds", "plot_contributions", "plot_drivers", "plot_map", "plot_montecarlo", "plot_network",
+    "plot_segments", "plot_sobol", "plot_sweep", "plot_tornado", "remove", "report", "sensitivity", "sweep", "swings",
+    "upgrade",
 ]  # fmt: skip
 
 # Importing Brightway takes a second and opens its data directory, so names are loaded on first use.
@@ -47,6 +49,7 @@ _MODULES = {
     "analysis.sweeps": "Sweeper sweep",
     "outputs.exports": "export",
     "readers.importing": "ImportResult add_lines",
+    "outputs.comparison_plots": "plot_backgrounds plot_drivers",
     "outputs.network_plot": "plot_network",
     "outputs.plots": " ".join(name for name in __all__ if name.startswith("plot_")),
     "outputs.report": "report",

@@ -50,17 +50,17 @@ def rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def prepare_axes(ax: Axes | None, height: float = 4.0) -> Axes:
-    ax = ax or _Figure(figsize=(7.2, height), layout="constrained").add_subplot()
+def prepare_axes(ax: Axes | None, height: float = 4.0, width: float = 7.2) -> Axes:
+    ax = ax or _Figure(figsize=(width, height), layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     ax.tick_params(labelsize=9)
     return ax
 
 
-def finish(ax: Axes, title: str, table: pd.DataFrame, *, x: str = "", y: str = "") -> Any:
+def finish(ax: Axes, title: str, table: pd.DataFrame, *, x: str = "", y: str = "", title_width: int = 62) -> Any:
     screening = " (screening data)" if rests_on_screening(table.attrs.get("notes", [])) else ""
-    ax.set_title(plain_text(title + screening, 62), fontsize=10, loc="left", pad=14)
+    ax.set_title(plain_text(title + screening, title_width), fontsize=10, loc="left", pad=14)
     ax.set_xlabel(plain_text(x, 70), fontsize=9)
     ax.set_ylabel(plain_text(y, 45), fontsize=9)
     for axis in (ax.xaxis, ax.yaxis):
@@ -71,9 +71,11 @@ def finish(ax: Axes, title: str, table: pd.DataFrame, *, x: str = "", y: str = "
     return ax.figure
 
 
-def add_legend(ax: Axes, handles: list[Any], labels: list[Any], title: str = "", *, below: bool = False) -> None:
+def add_legend(
+    ax: Axes, handles: list[Any], labels: list[Any], title: str = "", *, below: bool = False, drop_in: float = 0.45
+) -> None:
     texts = [plain_text(label, 34) for label in labels]
-    under_label = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    under_label = ax.transAxes + ScaledTranslation(0, -drop_in, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {"bbox_to_anchor": (1.01, 1)}
     if below:
         place = {"bbox_to_anchor": (0, 0), "bbox_transform": under_label, "ncols": 2, "borderpad": 0}
@@ -110,9 +112,16 @@ def pick_method(labels: Any, method: str | None) -> str:
     return found[0]
 
 
-def require_table(table: Any, columns: list[str], source: str) -> None:
+def require_table(table: Any, columns: list[str], source: str, *, one_background: bool = True) -> None:
     if not isinstance(table, pd.DataFrame) or table.empty or not set(columns) <= set(table.columns):
         raise InputError(f"This plot takes the table that {source} returns.")
+    if one_background and {"line", "background"} <= set(table.columns):
+        counts = table.groupby("line")["background"].nunique()
+        if counts.max() > 1:
+            raise InputError(
+                f"The table scores {counts.idxmax()!r} on several backgrounds, and this plot shows one. Use "
+                f'plot_backgrounds, or pick one: table[table["background"] == {table["background"].iloc[0]!r}]'
+            )
 
 
 def basis(unit: str, per: str) -> tuple[float, str]:
