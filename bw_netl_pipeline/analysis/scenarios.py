@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -99,6 +99,19 @@ def read_range(text: str, one: Input) -> tuple[float, float, int | None]:
     return low, high, int(parts[2]) if len(parts) == 3 else None
 
 
+def typed_units(grid: Mapping[str, Any], parameters: Mapping[str, Parameter]) -> dict[str, dict[str, Any]]:
+    """For each column of a grid, the first unit that was typed, and the scale and shift from it to the column's."""
+    found = {}
+    for one in _find_inputs(list(grid), parameters):
+        given = grid[one.spelled]
+        values = given.split(":")[:2] if isinstance(given, str) else given if np.iterable(given) else [given]
+        texts = (value for value in values if isinstance(value, str) or hasattr(value, "units"))
+        units = (split_quantity(text)[1] for text in texts if str(text) not in ("auto", "off"))
+        if unit := next(filter(None, units), ""):
+            found[one.name] = {"unit": unit, "scale": one.scale(unit), "shift": one.shift(unit)}
+    return found
+
+
 def make_grid(grid: Mapping[str, Any], parameters: Mapping[str, Parameter], methods: int) -> pd.DataFrame:
     """Every combination of the values, each given as a list or as "low:high:count"."""
     if not isinstance(grid, Mapping) or not grid:
@@ -106,7 +119,6 @@ def make_grid(grid: Mapping[str, Any], parameters: Mapping[str, Parameter], meth
     axes: dict[str, Any] = {}
     for one in _find_inputs(list(grid), parameters):
         given = grid[one.spelled]
-        given = list(given) if isinstance(given, Iterator) else given
         if isinstance(given, str) and ":" in given:
             low, high, count = read_range(given, one)
             if count is None:

@@ -1,6 +1,6 @@
 """Scores for a table or a grid of scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +18,7 @@ from .background import Background
 from .batch import Batch, Outcome, require_room
 from .caveats import announce
 from .methods import Methods
-from .scenarios import as_table, make_grid, read_scenarios
+from .scenarios import as_table, make_grid, read_scenarios, typed_units
 from .system import System
 from .targets import per_of, revisions_of
 
@@ -68,6 +68,8 @@ class Sweeper:
         if self._state != (project_state(), self._method_state()) or not self._system.background.is_current():
             self._load(self._system.background)
         parameters, methods = self._inputs.parameters, self._system.methods
+        if isinstance(grid, Mapping):  # its values are read twice
+            grid = {name: list(given) if isinstance(given, Iterator) else given for name, given in grid.items()}
         table = make_grid(grid, parameters, len(methods)) if grid is not None else as_table(scenarios)
         require_room(len(table), table.shape[1] + len(methods), "Use fewer methods, or sweep the table in parts.")
         arrays, failures, axis_labels = read_scenarios(table, parameters)
@@ -87,6 +89,7 @@ class Sweeper:
             "per": per_of((self._stored, self._process)),
             "methods": {method.label: method.unit for method in methods},
             "inputs": axis_labels,
+            "typed_units": typed_units(grid or {}, parameters),
             "revisions": self._revisions,
             "notes": [*notes, *self._notes],
         }

@@ -1,5 +1,8 @@
 """Charts of the tables that the analyses return. Each draws on `ax`, or on a new figure, and returns the figure."""
 
+import textwrap
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -26,8 +29,11 @@ from .chart_style import (
     require_table,
     rounded,
 )
+from .comparison_plots import plot_drivers
+from .typed_units import as_numbers, as_typed
 
 _MOST_BARS = 15
+_MOST_STAGES = 4
 
 
 def _stage_colours(stages: list[str]) -> dict[str, str]:
@@ -48,6 +54,8 @@ def stage_names(table: pd.DataFrame) -> pd.Series:
 
 def plot_contributions(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     """Each stage's share of each impact category, from `contributions`."""
+    if {"activity", "flow"} & set(getattr(table, "columns", ())) and "share" in table:
+        return plot_drivers(table, ax=ax)
     require_table(table, ["source", "process", "score"], "contributions()")
     scores = table.assign(stage=stage_names(table)).pivot_table(
         "score", ["line", "method"], "stage", "sum", fill_value=0, sort=False
@@ -81,33 +89,51 @@ def plot_contributions(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure
     )
 
 
-def _sweep_axes(result: pd.DataFrame, method: str | None) -> tuple[str, float, str, list[str]]:
-    """The method's column, its scale and axis label, and the inputs that vary, with the length first."""
+def plot_stages(stages: pd.DataFrame) -> Figure:
+    """A small chart of one score: its largest stages, each with its share, and the rest."""
+    shown, rest = stages.head(_MOST_STAGES), stages.iloc[_MOST_STAGES:]
+    names, shares = list(shown["stage"]), list(shown["share"].fillna(0))
+    colours = list(_stage_colours(names).values())
+    if len(rest):
+        names, shares, colours = [*names, "all others"], [*shares, rest["share"].sum()], [*colours, GREY]
+    ax = prepare_axes(None, 0.1 + 0.36 * len(names), width=3.4)
+    for place, (name, share, colour) in enumerate(zip(names, shares, colours, strict=True)):
+        ax.barh(place, share, 0.36, color=colour)
+        text = plain_text(f"{share:.1%}  {textwrap.shorten(name, 38, placeholder=' ...')}")
+        ax.text(0, place - 0.24, text, fontsize=10, transform=ax.get_yaxis_transform(), in_layout=False)
+    ax.set_ylim(len(names) - 0.7, -0.7)
+    ax.set_axis_off()
+    return cast(Figure, ax.figure)
+
+
+def _sweep_axes(result: pd.DataFrame, method: str | None) -> tuple[pd.DataFrame, str, str, dict[str, str]]:
+    """The table as it is drawn, the method's column and axis label, and labels for the inputs that vary."""
     if not isinstance(result, pd.DataFrame) or "inputs" not in result.attrs:
         raise InputError("This plot takes the table that sweep() returns, with its attrs, which a file does not keep.")
     label = pick_method(result.attrs["methods"], method)
     varying = [name for name in result.attrs["inputs"] if result[name].nunique() > 1]
-    if text := [name for name in varying if not pd.api.types.is_numeric_dtype(result[name])]:
-        raise InputError(f"The column {text[0]!r} holds text. To plot it, use numbers, with the unit in the header.")
+    (table, labels), names = as_typed(result), {}
+    for name in sorted(varying, key=lambda name: not name.startswith("length")):
+        table[name], names[name] = as_numbers(table[name], labels[name])
     scale, unit = basis(result.attrs["methods"][label], result.attrs["per"])
-    return label, scale, f"Score [{unit}]", sorted(varying, key=lambda name: not name.startswith("length"))
+    table[label] *= scale
+    return table, label, f"Score [{unit}]", names
 
 
 def plot_sweep(result: pd.DataFrame, *, method: str | None = None, ax: Axes | None = None) -> Figure:
     """The score against one input of a `sweep`, such as length, with a curve for each value of a second."""
-    label, scale, unit, varying = _sweep_axes(result, method)
+    result, label, unit, names = _sweep_axes(result, method)
+    varying = list(names)
     if len(varying) not in (1, 2) or (len(varying) == 2 and result[varying[1]].nunique() > len(COLOURS)):
         raise InputError(f"Curves need one input that varies, or two, the second with up to {len(COLOURS)} values.")
-    ax, names = prepare_axes(ax), result.attrs["inputs"]
+    ax = prepare_axes(ax)
     groups = list(result.groupby(varying[1])) if len(varying) == 2 else [(0, result)]
     curves = []
     for index, (_, rows) in enumerate(groups):
         rows = rows.sort_values(varying[0])
-        curves += ax.plot(
-            rows[varying[0]], scale * rows[label], color=COLOURS[index], linestyle=DASHES[index % len(DASHES)]
-        )
+        curves += ax.plot(rows[varying[0]], rows[label], color=COLOURS[index], linestyle=DASHES[index % len(DASHES)])
     if len(varying) == 2:
-        add_legend(ax, curves, [rounded(value) for value, _ in groups], names[varying[1]])
+        add_legend(ax, curves, [f"{value:,.6g}" for value, _ in groups], names[varying[1]])
     ax.grid(color="#e5e5e5")
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     return finish(ax, f"{result.attrs['line']}: {short_label(label)}", result, x=names[varying[0]], y=unit)
@@ -115,14 +141,13 @@ def plot_sweep(result: pd.DataFrame, *, method: str | None = None, ax: Axes | No
 
 def plot_map(result: pd.DataFrame, *, method: str | None = None, ax: Axes | None = None) -> Figure:
     """The score over a grid of two inputs of a `sweep`, such as length and flow. Invalid cells are blank."""
-    label, scale, unit, varying = _sweep_axes(result, method)
+    result, label, unit, names = _sweep_axes(result, method)
+    varying = list(names)
     if len(varying) != 2 or np.prod([result[name].nunique() for name in varying]) > 4 * len(result):
         raise InputError("A map needs a grid in which exactly two inputs vary.")
     grid = result.drop_duplicates(varying).pivot(index=varying[1], columns=varying[0], values=label)
-    ax, names = prepare_axes(ax, 4.4), result.attrs["inputs"]
-    cells = ax.pcolormesh(
-        grid.columns, grid.index, scale * grid.to_numpy(), cmap="cividis", shading="nearest", rasterized=True
-    )
+    ax = prepare_axes(ax, 4.4)
+    cells = ax.pcolormesh(grid.columns, grid.index, grid.to_numpy(), cmap="cividis", shading="nearest", rasterized=True)
     key = ax.figure.colorbar(cells, ax=ax)
     key.set_label(plain_text(unit), fontsize=9)
     key.ax.tick_params(labelsize=9)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..analysis.batch import Batch
 from ..analysis.caveats import announce
 from ..analysis.crosscheck import compare, differences
+from ..analysis.drivers import KINDS, driver_table
 from ..analysis.impacts import DIRECT, contribution_table, inventory_table, own_edges, score_table
 from ..analysis.methods import Methods
 from ..analysis.montecarlo import simulate
@@ -74,12 +75,14 @@ def report(
     notes[:0] = map(str, disputed.values())
     scores = score_table(system, targets, segments=False)
     lead = system.methods[0].label
+    details = [_detail(system, line, scores, notes) for line in progress(chosen[:_MOST_DETAILED], "Charts")]
     page = {
         "title": ", ".join(line.name for line in chosen[:_MOST_COLUMNS])
         + (" and others" * (len(chosen) > _MOST_COLUMNS)),
         "lead_method": lead,
         "scores": scores.to_dict("records"),
-        "details": [_detail(system, line, scores, notes) for line in progress(chosen[:_MOST_DETAILED], "Charts")],
+        "details": details,
+        "boundaries": _boundaries(details),
         "disputed": disputed,
         "plain_scores": {(row.line, row.method): row.bw2calc for row in compared.itertuples()},
         "undetailed": len(chosen[_MOST_DETAILED:]),
@@ -141,6 +144,8 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
     return {
         "name": line.name,
         "summary": summary(reader, line),
+        **{f"by_{kind}": _lead_drivers(system, target, kind) for kind in KINDS},
+        "model": _model_of(line, members),
         "product": line.record.processes[0].product,
         "fluid": line.model.fluid,
         "headline": scores[scores["line"] == line.name].iloc[0].to_dict(),
@@ -155,10 +160,37 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
         "emitted": sorted(set(flows.loc[flows["direct"] != 0, "flow"])),
         "flows": (flows if len(flows) <= _MOST_FLOWS else flows[flows["direct"] != 0]).to_dict("records"),
         "flow_count": len(flows),
+        "stage_chart": len(drivers) and _chart(plots.plot_stages, drivers, notes),
         "contribution_chart": _chart(plots.plot_contributions, charted, notes),
         "tornado_chart": swings is not None and len(swings) and _chart(plots.plot_tornado, swings, notes),
         **_segments(system, line, notes),
     }
+
+
+def _lead_drivers(system: System, target: Target, kind: str) -> list[Any]:
+    table = driver_table(system, [target], by=kind)
+    return table[table["method"] == system.methods[0].label].to_dict("records")
+
+
+def _model_of(line: StoredLine, members: list[StoredLine]) -> str:
+    segments = sorted({title_of(member.model) for member in members if not member.model.is_network})
+    return f"{title_of(line.model)} of: {'; '.join(segments)}" if line.record.segments else title_of(line.model)
+
+
+def _boundaries(details: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One boundary for each model, with all that crosses it in any of its lines. A process is described once."""
+    boundaries, described = [], set[tuple[str, str]]()
+    for model in dict.fromkeys(detail["model"] for detail in details):
+        own = [detail for detail in details if detail["model"] == model]
+        merged = {
+            key: list(dict.fromkeys(item for detail in own for item in detail[key]))
+            for key in ("roles", "processes", "emitted")
+        }
+        comments = [process for process in merged["processes"] if process not in described]
+        described.update(comments)
+        names = [detail["name"] for detail in own]
+        boundaries.append(merged | {"model": model, "lines": names, "product": own[0]["product"], "comments": comments})
+    return boundaries
 
 
 def _inputs(system: System, target: Target) -> list[tuple[Any, float]]:

@@ -57,6 +57,10 @@ def test_plots_show_the_tables_numbers_with_units(hostile):
 def test_the_report_leads_with_the_result_and_keeps_names_as_text(hostile, tmp_path):
     page = netl.report(tmp_path / "r.html", hostile).read_text(encoding="utf-8")
     assert page.index(f'"big">{1000 * expected.transport(100, 5000):.3g}<') < page.index("<h2")
+    assert page.index("<img") < page.index("<h2")
+    assert page.count('class="boundary"') == 1
+    drivers = page[page.index('id="drivers"') : page.index('id="uncertainty"')]
+    assert drivers.count(f">{1000 * expected.vented_kg(100):.3g}<") == 2 * len(hostile)  # by activity, and by flow
     assert HOSTILE[1] not in page
     assert html.escape(HOSTILE[1]) in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
@@ -110,3 +114,18 @@ def test_text_stays_text_in_a_workbook(tmp_path, monkeypatch):
     with pytest.raises(netl.InputError, match="holds 2 rows"):
         files.write_workbook(tmp_path / "long.xlsx", {"Long": [[1], [2], [3]]})
     assert [path.name for path in tmp_path.iterdir()] == ["t.xlsx"]
+
+
+def test_sweep_plots_use_the_units_that_were_typed(co2):
+    result = netl.sweep(co2, grid={"length": "50:150mi:3", "flow": iter(["1 Mt/yr", "2500 kt/yr"])})
+    assert list(result.columns[:2]) == ["length_km", "flow_t_per_day"]
+    (ax,) = netl.plot_sweep(result).axes
+    assert (ax.get_xlabel(), ax.get_legend().get_title().get_text()) == ("Length [mi]", "Flow [Mt/yr]")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["1", "2.5"]
+    assert ax.lines[0].get_xdata() == approx([50, 100, 150])
+    assert netl.plot_map(result).axes[0].get_ylabel() == "Flow [Mt/yr]"
+    assert result["length_km"].iloc[0] == approx(80.4672)
+    (ax,) = netl.plot_sweep(netl.sweep(co2, {"length": ["100 mi", "50 mi"]})).axes
+    assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("Length [mi]", [50, 100])
+    with pytest.raises(netl.InputError, match="holds text"):
+        netl.plot_sweep(netl.sweep(co2, {"length": ["100 mi", "50 km"]}))
