@@ -68,6 +68,7 @@ def test_the_demo_leaves_a_users_project_alone(run):
 def test_verify_passes_and_leaves_no_project(tmp_path):
     result = in_a_process("verify", BRIGHTWAY2_DIR=str(tmp_path), PYTHONIOENCODING="cp1252")  # as on Windows
     assert (result.returncode, list(tmp_path.iterdir())) == (0, [])
+    assert "CO2 pipeline pigging: NETL 2013, Table 1" in result.stdout
     assert "69 of 69 numbers match" in result.stdout
     assert "* the prose has 1.76E-04" in result.stdout
 

@@ -65,7 +65,7 @@ def _flows(bench: Bench, table: str, title: str, line: str, process: str) -> Ite
 
 
 def _construction(bench: Bench) -> Iterator[Comparison]:
-    title = "NETL 2012, Table 1"
+    title = "CO2 pipeline construction: NETL 2012, Table 1"
     for row in source_table("construction-table-1"):
         flow = float(row["upper_short_ton_per_day"]) * factor("short ton", "t")
         near, far = (
@@ -77,11 +77,13 @@ def _construction(bench: Bench) -> Iterator[Comparison]:
         yield Comparison(title, f"slope, {band}", row["slope_in_per_mi"], (far - near) / 100, contradiction=count)
         yield Comparison(title, f"intercept, {band}", row["intercept_in"], 2 * near - far)
     bench.edit("co2", flow_t_per_day=10_000 * factor("short ton", "t"), length_km=100 * factor("mi", "km"))
-    yield from _flows(bench, "construction-table-2", "NETL 2012, Table 2", "co2", "construction")
+    yield from _flows(
+        bench, "construction-table-2", "CO2 pipeline construction: NETL 2012, Table 2", "co2", "construction"
+    )
 
 
 def _pigging(bench: Bench) -> Iterator[Comparison]:
-    title = "NETL 2013, Table 1"
+    title = "CO2 pipeline pigging: NETL 2013, Table 1"
     bench.add("volume", "co2", "engineering", length_km=100, flow_t_per_day=1000)
     for row in source_table("pigging-table-1"):
         length_km, case = (
@@ -102,11 +104,11 @@ def _pigging(bench: Bench) -> Iterator[Comparison]:
         bench.edit("co2", length_km=length_km)  # the power law does not depend on the flow
         yield Comparison(title, f"predicted, {case}", row["predicted"], bench.emitted_co2("co2", "pigging"))
     bench.edit("co2", length_km=250 * factor("mi", "km"))
-    yield from _flows(bench, "pigging-table-2", "NETL 2013, Table 2", "co2", "pigging")
+    yield from _flows(bench, "pigging-table-2", "CO2 pipeline pigging: NETL 2013, Table 2", "co2", "pigging")
 
 
 def _wellhead(bench: Bench) -> Iterator[Comparison]:
-    for each in _flows(bench, "wellhead-table-2", "NETL 2011, Table 2", "gas", "wellhead"):
+    for each in _flows(bench, "wellhead-table-2", "Gas wellhead compression: NETL 2011, Table 2", "gas", "wellhead"):
         # 9.99E-03 lb/MMBtu gives 9.3295E-06, so the source must have used more digits than it prints.
         rounded = each.item.startswith("pm_fine")
         yield (
@@ -118,7 +120,7 @@ def _wellhead(bench: Bench) -> Iterator[Comparison]:
     for row in source_table("wellhead-table-1"):
         item, clash = row["item"], _CONTRADICTIONS.get(row["item"], "")
         yield Comparison(
-            "NETL 2011, Table 1 (part_load=1, its own shaft energy)",
+            "Gas wellhead compression: NETL 2011, Table 1 (part_load=1, its own shaft energy)",
             item,
             row["printed"],
             values[item],
@@ -129,7 +131,7 @@ def _wellhead(bench: Bench) -> Iterator[Comparison]:
 def _station(bench: Bench) -> Iterator[Comparison]:
     from stats_arrays import MCRandomNumberGenerator, UncertaintyBase
 
-    title, exchanges = "EMEP/EEA 2023, Table 2-1", bench.exchanges("gas", "station")
+    title, exchanges = "Gas compressor station: EMEP/EEA 2023, Table 2-1", bench.exchanges("gas", "station")
     for row in source_table("station-table-2-1"):
         exchange, item = exchanges[row["item"]], row["item"]
         yield Comparison(title, f"{item} [g/GJ]", row["printed"], exchange["amount"] * 1e6)
