@@ -7,6 +7,7 @@ import typer
 import bw_netl_pipeline as netl
 
 from ..errors import InputError
+from ..messages import tell
 from ..models.model import NETWORK, SERVICE
 from .console import (
     Format,
@@ -14,15 +15,15 @@ from .console import (
     Methods,
     Name,
     Names,
-    Output,
     Project,
     Seed,
     WholeBackground,
     pairs,
     running,
-    tell,
     text_option,
 )
+from .scores import show_backgrounds, show_contributions, show_scores
+from .variations import show_draws, show_sobol, show_sweep, show_swings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +31,7 @@ if TYPE_CHECKING:
 Process = Annotated[str | None, text_option("One process, such as pigging, in place of the line's product.", "PROCESS")]
 Plot = Annotated[str | None, text_option("Draw the result into a .png, .pdf or .svg file.", "FILE")]
 _MOST_CURVES = 6
-_MOST_BLOCKS = 8
-_METHOD = ("method", "unit")
+_TOP = 10
 
 
 def _check_plot(path: str | None) -> None:
@@ -47,48 +47,6 @@ def _save(figure: Any, path: str) -> None:
 
     save_plot(figure, path)
     tell(f"Wrote {path}")
-
-
-def _flagged(table: "pd.DataFrame") -> "pd.DataFrame":
-    """For the eye: shorter method names, marked where the background cannot support them."""
-    from ..analysis.caveats import UNSUPPORTED
-    from ..analysis.method_names import short_label
-
-    labels = table["method"].unique()
-    names = table["method"].map({label: short_label(label, labels) for label in labels})
-    if "note" in table:
-        names += table["note"].map(lambda note: " (INCOMPLETE: screening data)" if note == UNSUPPORTED else "")
-    return table.assign(method=names)
-
-
-def show_scores(out: Output, table: "pd.DataFrame") -> None:
-    from ..stored.overview import title_of
-    from ..stored.reader import Reader
-
-    table = _flagged(table)
-    blocks = table.groupby(["line", "process"], sort=False)
-    bases = ["per_tonne", *["per_mj"] * int(table["per_mj"].notna().any()), "per_tonne_km", "per_year"]
-    if len(blocks) > _MOST_BLOCKS or SERVICE in set(table["process"]):
-        for (method, unit), rows in table.groupby(["method", "unit"], sort=False):
-            out.table(rows[["line", "process", "score", "per", *bases]], f"{method} [{unit}]")
-        if SERVICE in set(table["process"]):
-            tell("A segment's per_tonne is its share of a tonne that the network delivers.")
-        return
-    reader = Reader()
-    for (line, process), rows in blocks:
-        first = rows.iloc[0]
-        data = "screening data" if first["note"] else first["background"]
-        title = f"{line}: {process}, per {first['per']} ({title_of(reader.line(str(line)).model)}; {data})"
-        out.table(
-            rows[["method", "unit", "score", "direct", "upstream", *bases]].dropna(axis=1, how="all"),
-            title,
-            lead=_METHOD,
-        )
-        if rows["supply_score"].any() and first["per"] == "kg":
-            split = rows[["method", "unit"]].assign(
-                supply=1000 * rows["supply_score"], transport=1000 * rows["transport_score"]
-            )
-            out.table(split, f"{line}: supply and transport, per tonne", lead=_METHOD)
 
 
 def _is_one_map(table: "pd.DataFrame") -> bool:
@@ -110,28 +68,43 @@ def lcia(
     ] = False,
     form: FormatOption = Format.table,
     plot: Plot = None,
+    by: Annotated[
+        str | None, text_option("Split each score by source, activity or flow. Implies --contributions.", "WHAT")
+    ] = None,
+    top: Annotated[int | None, text_option(f"With --by activity or flow: how many; by default {_TOP}.", "N")] = None,
+    background: Annotated[
+        list[str] | None,
+        text_option("Score on this database, or builtin, and change nothing. Repeat it to compare.", "DB"),
+    ] = None,
 ) -> None:
     """Score lines with the project's methods."""
     with running(project) as out:
         _check_plot(plot)
         options: dict[str, Any] = {"lines": names or None, "methods": method or None, "process": process}
-        table = (netl.contributions if contributions else netl.lcia)(**options)
+        by = "source" if by is None and contributions else by
+        if top is not None and by in (None, "source"):
+            raise InputError("--top limits a list of activities or flows. Add --by activity or --by flow.")
+        if by is not None and background:
+            raise InputError("Contributions are for the lines' own background. Leave out --background, or link first.")
+        if by is not None:
+            table = netl.contributions(**options, by=by, top=_TOP if top is None else top)
+        else:
+            table = netl.lcia(**options, backgrounds=background or None)
+        is_comparison = len(set(background or ())) > 1
         if form is not Format.table:
             out.data(table, form)
-        elif contributions:
-            for (line, name, unit, per), rows in _flagged(table).groupby(["line", "method", "unit", "per"], sort=False):
-                stages = (
-                    rows.groupby(["process", "source", "scope"], sort=False)[["score", "share"]].sum().reset_index()
-                )
-                out.table(
-                    stages.assign(share=stages["share"].map("{:.1%}".format)), f"{line}: {name} [{unit} per {per}]"
-                )
+        elif by is not None:
+            show_contributions(out, table, by)
         else:
-            show_scores(out, table)
-        if plot and not contributions and NETWORK in set(table["process"]) and SERVICE in set(table["process"]):
+            (show_backgrounds if is_comparison else show_scores)(out, table)
+        if plot and by is not None:
+            _save((netl.plot_contributions if by == "source" else netl.plot_drivers)(table), plot)
+        elif plot and not is_comparison and {NETWORK, SERVICE} <= set(table["process"]):
             _save((netl.plot_network if _is_one_map(table) else netl.plot_segments)(table), plot)
+        elif plot and background:
+            _save(netl.plot_backgrounds(table), plot)
         elif plot:
-            _save(netl.plot_contributions(table if contributions else netl.contributions(**options)), plot)
+            _save(netl.plot_contributions(netl.contributions(**options)), plot)
 
 
 def sweep(
@@ -157,7 +130,6 @@ def sweep(
 ) -> None:
     """Score a line for a grid or a table of scenarios."""
     with running(project) as out:
-        from ..analysis.method_names import short_label
         from ..outputs.files import TABLE_SUFFIXES, output_path, write_table
         from ..readers.scenario_files import read_scenario_file
 
@@ -177,9 +149,7 @@ def sweep(
             write_table(target, result, "Sweep")
             tell(f"Wrote {file}")
         elif form is Format.table:
-            units = result.attrs["methods"]
-            headers = {label: f"{short_label(label, units)} [{unit}]" for label, unit in units.items()}
-            out.table(result.rename(columns=headers), f"{name}: scores per {result.attrs['per']}")
+            show_sweep(out, result)
         else:
             out.data(result, form)
         if plot:
@@ -210,12 +180,7 @@ def montecarlo(
             names or None, methods=method or None, process=process, independent=independent or (), **options
         )
         if form is Format.table:
-            for (line, per), rows in _flagged(result.summary).groupby(["line", "per"], sort=False):
-                columns = ["method", "unit", "static", "p2.5", "p50", "p97.5"]
-                out.table(rows[columns], f"{line}, per {per}: {iterations:,} draws, seed {seed}", lead=_METHOD)
-            for row in _flagged(result.comparison).itertuples() if len(result.comparison) else ():
-                if row.share_lower >= (1 - row.share_tied) / 2 and row.share_lower:
-                    out.text(f"{row.line} beats {row.other} in {row.share_lower:.1%} of draws: {row.method}")
+            show_draws(out, result)
         else:
             out.data(result.summary, form)
         if plot:
@@ -253,12 +218,7 @@ def sensitivity(
             netl.swings(name, **options) if tornado else netl.sensitivity(name, samples=samples, seed=seed, **options)
         )
         if form is Format.table:
-            for label, rows in table.groupby("method", sort=False):
-                if tornado:
-                    title = f"{label}: {rows['score'].iloc[0]:.4g} {rows['unit'].iloc[0]} per {table.attrs['per']}"
-                    out.table(rows.drop(columns=["method", "unit", "score", "note"]), title, lead=["parameter"])
-                else:
-                    out.table(rows.drop(columns="method").round(3), str(label), lead=["parameter"])
+            (show_swings if tornado else show_sobol)(out, table)
         else:
             out.data(table, form)
         if plot:

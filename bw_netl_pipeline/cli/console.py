@@ -3,10 +3,8 @@
 import io
 import json
 import logging
-import math
 import os
 import shlex
-import shutil
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -18,12 +16,15 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
-from ..messages import forget_shown, logger, notice
+from ..messages import forget_shown, is_standing, logger, notice, tell
+from ..wrapping import terminal_width, wrap
+from .tables import render, without_room
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_TABLE_ROWS = 2000
+_FILE_WIDTH = 220
 
 
 class Format(str, Enum):
@@ -69,19 +70,42 @@ def quoted(text: str) -> str:
     return text if shlex.quote(text) == text else f'"{text}"'
 
 
-def tell(text: str) -> None:
-    print(text, file=sys.stderr)
+class _Held(logging.Handler):
+    """Holds notices and warnings back until the result is out, and shows each one time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+        self._waiting: list[tuple[str, bool]] = []
+
+    def hold(self, prefix: str, text: str, *, standing: bool = False) -> None:
+        if text not in self._seen:
+            self._seen.add(text)
+            self._waiting.append((f"{prefix}: {text}", standing))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.hold("Note", record.getMessage(), standing=is_standing(record))
+
+    def show(self) -> None:
+        while self._waiting:
+            text, standing = self._waiting.pop(0)
+            tell(text, standing=standing)
 
 
 class Output:
     def __init__(self, stream: TextIO) -> None:
-        self.stream = stream
+        self.stream, self.messages = stream, _Held()
+        # What is piped into a pager still ends up on the terminal.
+        self.width = terminal_width(stream) or terminal_width(sys.stderr)
         if isinstance(stream, io.TextIOWrapper):
             # A redirected stream on Windows would have a code page that lacks some names' letters.
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
 
     def text(self, text: str = "") -> None:
         print(text, file=self.stream, flush=True)
+
+    def prose(self, text: str) -> None:
+        self.text(wrap(text, self.width, "  "))
 
     def data(self, table: "pd.DataFrame", form: Format) -> None:
         """Print a table in full."""
@@ -95,72 +119,25 @@ class Output:
         else:
             self.table(table)
 
-    def table(self, table: "pd.DataFrame", title: str = "", *, digits: int = 4, lead: Sequence[str] = ()) -> None:
-        """Print a table for the eye. Where the terminal is too narrow, `lead` columns get a line of their own."""
-        width = shutil.get_terminal_size().columns if self.stream.isatty() else 220
-        shown = table.head(_MOST_TABLE_ROWS)
-        lines = _render(shown, digits, None)
-        if max(map(len, lines)) > width and lead:
-            rest = _render(shown.drop(columns=list(lead)), digits, None)
-            titles = ("; ".join(str(cell) for cell in row if cell) for row in shown[list(lead)].to_numpy())
-            lines = [f"  {line}" for line in rest[:2]]
-            lines += [line for first, second in zip(titles, rest[2:], strict=False) for line in (first, f"  {second}")]
-        elif max(map(len, lines)) > width:
-            # Rich overshoots where it has to keep long words whole.
-            tries = (_render(shown, digits, narrower) for narrower in range(width, width // 2, -4))
-            lines = next((each for each in tries if max(map(len, each)) <= width), lines)
-        self.text("\n".join([*filter(None, [title]), *lines, ""]))
+    def table(
+        self, table: "pd.DataFrame", title: str = "", *, digits: int = 4, optional: Sequence[str] = (), keys: int = 0
+    ) -> list[str]:
+        """Print a table for the eye, and return the `optional` columns for which there was no room."""
+        width, shown = self.width or _FILE_WIDTH, table.head(_MOST_TABLE_ROWS)
+        left_out = without_room(shown, optional, width, digits)
+        if title:
+            self.prose(title)
+        self.text("\n".join([*render(shown.drop(columns=left_out), width, digits, keys), ""]))
         if len(table) > _MOST_TABLE_ROWS:
             tell(f"These are the first {_MOST_TABLE_ROWS:,} of {len(table):,} rows. For all, use --format csv.")
-
-
-def _render(table: "pd.DataFrame", digits: int, width: int | None) -> list[str]:
-    """The lines of a table, wrapped between words if it has a width. No number or name is ever cut."""
-    from pandas.api.types import is_numeric_dtype
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    cells = [[_cell(value, digits) for value in row] for row in table.itertuples(index=False)]
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, (name, dtype) in enumerate(table.dtypes.items()):
-        words = " ".join([str(name), *(row[index] for row in cells)]).split()
-        side: Any = "right" if is_numeric_dtype(dtype) else "left"
-        grid.add_column(Text(str(name)), justify=side, overflow="fold", min_width=max(map(len, words), default=0))
-    for row in cells:
-        grid.add_row(*map(Text, row))
-    page = io.StringIO()
-    Console(file=page, width=width or 100_000, color_system=None, force_jupyter=False).print(grid, crop=False)
-    return [line.rstrip() for line in page.getvalue().splitlines()]
-
-
-def _cell(value: Any, digits: int) -> str:
-    if not isinstance(value, float):
-        return " ".join(str(value).split())
-    return "" if math.isnan(value) else f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
-
-
-class _Once(logging.Handler):
-    """Shows each notice and warning one time."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._shown: set[str] = set()
-
-    def show(self, prefix: str, text: str) -> None:
-        if text not in self._shown:
-            self._shown.add(text)
-            tell(f"{prefix}: {text}")
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.show("Note", record.getMessage())
+        return left_out
 
 
 @contextmanager
 def running(project: str | None) -> Iterator[Output]:
     """Open the project, and turn a user's mistake into one message and a non-zero exit."""
-    out, messages = Output(sys.stdout), _Once()
+    out = Output(sys.stdout)
+    messages = out.messages
     logger.addHandler(messages)
     forget_shown()
     try:
@@ -169,15 +146,17 @@ def running(project: str | None) -> Iterator[Output]:
             _import_brightway()
             warnings.simplefilter("always", PipelineWarning)
             warnings.showwarning = lambda text, kind, *_: (
-                messages.show("Warning", str(text)) if kind is PipelineWarning else None
+                messages.hold("Warning", str(text)) if kind is PipelineWarning else None
             )
             with nullcontext() if project is None else _opened(project):
                 yield out
     except PipelineError as error:
+        messages.show()
         tell(f"Error: {error}")
         raise typer.Exit(1) from None
     finally:
         logger.removeHandler(messages)
+        messages.show()
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from ..analysis.method_names import short_label
 from ..errors import InputError
+from ..messages import tell
 from .console import (
     DryRun,
     Format,
@@ -20,9 +20,10 @@ from .console import (
     pairs,
     quoted,
     running,
-    tell,
     text_option,
 )
+from .links import show_links
+from .scores import brief_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,23 +33,24 @@ Biosphere = Annotated[str | None, text_option("The elementary flows; by default 
 Location = Annotated[str | None, text_option("Where the line is, such as US or NO.", "PLACE")]
 Links = Annotated[
     list[str] | None,
-    text_option("A provider of your choice, or auto, builtin or none. Repeatable.", "ROLE=DB:CODE", "--link"),
+    text_option(
+        "A role's provider, or auto, builtin or none; or an elementary flow, as in co2_fossil=DB:CODE. Repeatable.",
+        "ROLE=DB:CODE",
+        "--link",
+    ),
 ]
 LINK_SHAPE = "--link ROLE=DB:CODE"
-_LINK_LEAD = ("role", "provider", "database")
 _ROWS_WITH_DETAIL = 6
+_WIDTH_FOR_MEANINGS = 100
 
 
 def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) -> None:
-    table = table.drop(columns="code")
-    if table["line"].nunique() > _ROWS_WITH_DETAIL:
-        table = table.groupby(list(table.columns[1:]), sort=False).size().rename("lines").reset_index()
-    out.table(table, lead=[name for name in ("line", *_LINK_LEAD) if name in table])
+    show_links(out, table)
     if dry_run:
         tell("Dry run: nothing was written.")
 
 
-def show_line(out: Output, name: str, *, everything: bool = False, links: bool = True) -> None:
+def show_line(out: Output, name: str, *, everything: bool = False, links: bool = True, meanings: bool = False) -> None:
     from ..parameters.guards import GUARDS
     from ..stored.overview import link_table, parameter_table, summary
     from ..stored.problems import require_whole
@@ -60,11 +62,17 @@ def show_line(out: Output, name: str, *, everything: bool = False, links: bool =
     table = parameter_table(reader, line, brief=not everything).drop(list(GUARDS), errors="ignore").reset_index()
     table["origin"] += table["formula"].map(lambda formula: "*" if formula else "")
     table["meaning"] += table["distribution"].map(lambda text: f"; {text}" if text else "")
-    columns = ["parameter", "value", "unit", "origin", "meaning", *(["formula"] if everything else [])]
-    out.table(table[columns], f"{line.name}: {summary(reader, line)}", digits=6)
-    out.text("* calculated by a formula\n")
+    columns = ["parameter", "value", "unit", "origin", "meaning"]
+    has_meanings = everything or meanings or (out.width or _WIDTH_FOR_MEANINGS) >= _WIDTH_FOR_MEANINGS
+    title = f"{line.name}: {summary(reader, line)}"
+    if out.table(table[columns], title, digits=6, optional=[] if has_meanings else ["meaning"]):
+        out.prose("* calculated by a formula. For meanings and distributions, use show --all.\n")
+    else:
+        out.text("* calculated by a formula\n")
+    if everything:
+        out.table(table.loc[table["formula"] != "", ["parameter", "formula"]])
     if links:
-        out.table(link_table(reader, [line]).drop(columns=["line", "code"]), lead=_LINK_LEAD)
+        show_links(out, link_table(reader, [line]), with_lines=False)
 
 
 def list_lines(out: Output, names: list[str]) -> None:
@@ -73,7 +81,7 @@ def list_lines(out: Output, names: list[str]) -> None:
 
     reader = Reader()
     for name in names:
-        out.text(f"{name}: {summary(reader, reader.line(name))}")
+        out.prose(f"{name}: {summary(reader, reader.line(name))}")
 
 
 def own_names(values: dict[str, str], *reserved: str) -> dict[str, Any]:
@@ -98,8 +106,8 @@ def install(
             background=background, biosphere=biosphere, location=location, links=links, dry_run=dry_run
         )
         _show_links(out, table, dry_run=dry_run)
-        if not dry_run:
-            tell(f"Next: netl-pipeline lcia -p {quoted(project)}")
+    if not dry_run:
+        tell(f"Next: netl-pipeline lcia -p {quoted(project)}")
 
 
 def set_(
@@ -120,7 +128,7 @@ def set_(
     with running(project) as out:
         line = netl.get_line(name)
         (line.set_uncertainty if uncertainty else line.set)(**own_names(pairs(values, "NAME=VALUE"), "self"))
-        show_line(out, line.name, links=False)
+        show_line(out, line.name, links=False, meanings=uncertainty)
 
 
 def show(
@@ -174,7 +182,7 @@ def upgrade(project: Project, names: Names = None, method: Methods = None, dry_r
             for line, rows in values.groupby("line", sort=False):
                 out.table(rows[["item", "before", "after", "unit"]], f"{line}: what changes")
         for (label, unit), rows in scores.groupby(["method", "unit"], sort=False):
-            out.table(rows[["line", "before", "after"]], f"{short_label(label)} [{unit}]")
+            out.table(rows[["line", "before", "after"]], f"{brief_labels(scores['method'])[label]} [{unit}]")
         if len(table):
             count = (table["item"] == "revision").sum()
             tell("Dry run: nothing was written." if dry_run else f"Upgraded {count} line{'s' * int(count > 1)}.")
@@ -188,7 +196,7 @@ def _compare_scores(out: Output, methods: list[str] | None) -> list["netl.Proble
     for (method, unit), rows in scored.groupby(["method", "unit"], sort=False):
         verdicts = rows["agrees"].map({True: "same", False: "DIFFERENT"})
         shown = rows[["line", "per", "ours", "bw2calc"]].assign(result=verdicts)
-        out.table(shown, f"{short_label(method, scored['method'].unique())} [{unit}]", digits=6)
+        out.table(shown, f"{brief_labels(scored['method'])[method]} [{unit}]", digits=6)
     return differences(table)
 
 
@@ -209,7 +217,7 @@ def check(
         if scores or method:
             problems += _compare_scores(out, method or None)
         for problem in problems:
-            out.text(f"{'Repaired' if problem.repaired else 'Problem'} ({problem.kind}). {problem}")
+            out.prose(f"{'Repaired' if problem.repaired else 'Problem'} ({problem.kind}). {problem}")
         if not problems:
             out.text("No problems found.")
         elif not all(problem.repaired for problem in problems):
@@ -227,4 +235,4 @@ def remove(
     """Remove lines that nothing of yours links to."""
     with running(project) as out:
         netl.remove(names or None, everything=everything, segments=segments)
-        out.text(f"Removed {', '.join(names) if names else 'everything'}.")
+        out.prose(f"Removed {', '.join(names) if names else 'everything'}.")

@@ -10,14 +10,16 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from .analyses import show_scores
-from .console import Output, quoted, running, tell, text_option
+from ..messages import tell
+from ..wrapping import terminal_width
+from .console import Output, quoted, running, text_option
+from .scores import show_scores
 
 _NEXT = (
     "show -p {} co2",
     'add -p {} north --length 160km --flow "3 Mt/yr"',
     "lcia -p {} north --method traci --plot north.png",
-    'sweep -p {} co2 length=100km:300km:5 --method "ipcc gwp100"',
+    'sweep -p {} co2 length=100km:300km:5 -m "ipcc gwp100"',
     "report -p {} --out report.html",
 )
 
@@ -34,7 +36,8 @@ def demo(
 
         names = make_demo(project, lambda step: tell(f"{step} ..."))
         show_scores(out, netl.lcia(names))
-        out.text(f"These lines are in the Brightway project {project!r}. Try next:")
+        out.messages.show()
+        out.prose(f"\nThese lines are in the Brightway project {project!r}. Try next:")
         for command in _NEXT:
             out.text(f"  netl-pipeline {command.format(quoted(project))}")
         out.text('For an existing project of your own:\n  netl-pipeline install -p "my study"')
@@ -47,10 +50,12 @@ def verify() -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         code = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as m; sys.exit(m.print_verification())"
         environment = os.environ | {"BRIGHTWAY2_DIR": folder, "PYTHONIOENCODING": "utf-8"}
+        if width := terminal_width(sys.stdout):
+            environment["COLUMNS"] = str(width)
         result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, encoding="utf-8")
     Output(sys.stdout).text(result.stdout.rstrip())
     if result.returncode:
-        tell(result.stderr)
+        print(result.stderr, file=sys.stderr)
         raise typer.Exit(1)
 
 
@@ -66,10 +71,14 @@ def print_verification() -> int:
             remarks = [(each.contradiction and f"* {each.contradiction}") or each.note for each in own]
             rows = [[each.item, each.printed, each.computed, "ok" if each.matches else "MISMATCH"] for each in own]
             table = pd.DataFrame(rows, columns=["item", "printed", "computed", "result"])
-            out.table(table.assign(remark=remarks) if any(remarks) else table, title, digits=5)
+            table = table.assign(remark=remarks) if any(remarks) else table
+            if out.table(table, title, digits=5, optional=["remark"]):
+                for remark, items in table[table["remark"] != ""].groupby("remark", sort=False)["item"]:
+                    out.prose(f"{items.iloc[0] if len(items) == 1 else f'{len(items)} items'}: {remark}")
+                out.text()
         failed = sum(not each.matches for each in comparisons)
         out.text("* The source contradicts itself here.")
-        out.text(
+        out.prose(
             f"{len(comparisons) - failed} of {len(comparisons)} numbers match, to the printed digits or as remarked."
         )
         return int(bool(failed))
