@@ -23,8 +23,8 @@ RAW = {"Activities", "Exchanges", "inventory_db", "LEGACY", "select_in"}
 def test_the_public_names():
     names = """ImportResult InputError Line LinkError MonteCarloResult PipelineError PipelineWarning Problem
         ProjectError Sweeper add_co2_line add_gas_line add_lines check contributions export get_line install inventory
-        lcia link list_lines montecarlo plot_contributions plot_map plot_montecarlo plot_network plot_segments
-        plot_sobol plot_sweep plot_tornado remove report sensitivity sweep swings upgrade"""
+        lcia link list_lines montecarlo plot_backgrounds plot_contributions plot_drivers plot_map plot_montecarlo
+        plot_network plot_segments plot_sobol plot_sweep plot_tornado remove report sensitivity sweep swings upgrade"""
     assert netl.__all__ == names.split()
     assert [getattr(netl, name).__name__ for name in netl.__all__] == netl.__all__
 

@@ -92,7 +92,7 @@ def _show_line(out: Output, rows: "pd.DataFrame") -> None:
     scores = rows["score"].where(rows["score"] != 0)
     shares = {"direct": rows["direct"]}
     if rows["supply_score"].any() and first["per"] == "kg":
-        shares["transport"] = rows["transport_score"]
+        shares["from transport"] = rows["transport_score"]
     shown = shown.assign(**{name: _percent(part / scores) for name, part in shares.items()})
     data = "screening data" if first["note"] else first["background"]
     title = f"{first['line']}: {first['process']} ({title_of(Reader().line(first['line']).model)}; {data})"
