@@ -55,8 +55,9 @@ def test_the_demo_runs_twice_on_real_flows_and_methods(tmp_path):
     assert [(each["line"], each["process"], each["unit"]) for each in records] == [
         ("co2", "transport", "kg CO2-Eq"),
         ("gas", "delivery", "kg CO2-Eq"),
+        ("gas trunk", "delivery", "kg CO2-Eq"),
     ]
-    assert [each["score"] for each in records] == approx([expected.transport(), expected.delivery()], rel=1e-6)
+    assert [each["score"] for each in records[:2]] == approx([expected.transport(), expected.delivery()], rel=1e-6)
 
 
 def test_the_demo_leaves_a_users_project_alone(run):
@@ -128,7 +129,7 @@ def test_a_whole_study(run, tmp_path):
         ("add x --length 160 --flow 3Mt/yr", "needs a unit"),
         ("add x --length -5km --flow 3Mt/yr", "above 0"),
         ("add x --length 5km --flow '9 ton/day'", "short ton"),
-        ("add x --kind gas --length 5km", "no length"),
+        ("add x --kind gas --length 5km", "needs a flow"),
         ("add x --kind oil", "no kind"),
         ("add x --length 5km --flow 1kg/s --set name=y", "not a parameter"),
         ("add", "Give a NAME"),
