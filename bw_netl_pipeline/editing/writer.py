@@ -95,7 +95,7 @@ class Writer:
         record.take_model(request.model)
         draft = Draft.new(self.change, record)
         self._shape(draft.record, request)
-        relink(draft, wishes)
+        relink(draft, wishes, renews_grid=request.renews_grid)
         return draft
 
     def _revise(self, stored: StoredLine, request: Request) -> Draft:

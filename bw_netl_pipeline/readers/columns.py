@@ -180,12 +180,13 @@ def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> 
     return columns
 
 
-def near_miss(header: str, fluid: Fluid) -> str | None:
-    """The parameter that an ignored header may be a misspelling of."""
+def near_miss(header: str, fluid: Fluid, *, is_cut: bool = False) -> str | None:
+    """The parameter that an ignored header may be a misspelling of or, if it `is_cut`, the start of."""
     parameters = {
         name: field
         for name, (field, rank) in _known_headers(models_of(fluid)).items()
         if field not in TEXT_FIELDS and not rank
     }
     close = get_close_matches(fold(_readings(header)[0][0]), parameters, n=1, cutoff=0.85)
+    close += [name for name in parameters if is_cut and name.startswith(fold(header))]
     return parameters[close[0]] if close else None

@@ -1,4 +1,4 @@
-"""What a table says beside its inputs: which fluid it holds, and what lies offshore."""
+"""What a table says beside its inputs: which fluid it holds, what lies offshore, and what is not built."""
 
 import re
 from collections.abc import Mapping
@@ -17,6 +17,12 @@ from .sheets import text_of
 _CARRIER = r"(carrier|commodity|fluid|product|medium|substance|(pipeline |pipe )?type)( type| name)?"
 _WITHOUT_MODEL = r"\b(h2|hydrogen|wasserstoff|oil|crude|ngl|lpg|ammonia|nh3|methanol|water|ac|dc|electric\w*)\b"
 _OFFSHORE = r"off ?shore|under ?water|sub ?sea|submarine"
+_STATUS = r"((project|pipeline|pipe) )?status"
+_GIVEN_UP = r"cancell?ed|shelved|abandoned|retired|decommissioned|not built|unbuilt|rejected"
+_IS_BUILT, _NO = r"(is )?(active|built|selected)", r"false|f|no|n|0(\.0)?"
+_PIPE_COUNT = (
+    r"(number of|no of|num|n) ?(parallel )?(pipes|pipelines|lines|strings)|num parallel|parallel (pipes|lines)"
+)
 _UNCHECKED = "If the table is right as it is, use --column carrier=none"
 
 
@@ -121,3 +127,23 @@ def note_offshore(table: Table) -> None:
                 "construction is understated. A column 'wall [mm]' gives the walls, in a model that has them."
             )
             return
+
+
+def note_unread_claims(table: Table) -> None:
+    """Columns that are no input, but say that a row is no pipe, or several."""
+    for headers, words in ((_STATUS, _GIVEN_UP), (_IS_BUILT, _NO)):
+        for column in table.ignored_like(headers):
+            idle = [row for row in table.rows if re.fullmatch(words, row.text_in(column).casefold())]
+            values = dict.fromkeys(row.text_in(column) for row in table.rows)
+            others = [value for value in values if not re.fullmatch(words, value.casefold())]
+            if idle and others:
+                table.warnings.append(
+                    f"{column.header!r} says {idle[0].text_in(column)!r}, but these count as built: "
+                    f'{row_numbers(idle)}. To leave them out, use --where "{column.header}={",".join(others)}".'
+                )
+    for column in table.ignored_like(_PIPE_COUNT):
+        if several := [row for row in table.rows if not re.fullmatch(r"|1([.,]0+)?", row.text_in(column))]:
+            table.warnings.append(
+                f"{column.header!r} is ignored, so these count as one pipe each: {row_numbers(several)}. "
+                "Give each parallel pipe a row, with its own flow."
+            )

@@ -22,12 +22,14 @@ def apply_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool
     _name_rows(table)
     _settle_lengths(table)
     rows = [row for row in table.rows if not row.faults or _has_known_course(table, row)]
+    table.why_no_nodes = "a single route is a network only if you name it with --network"
     if not table.has_nodes and len(rows) >= (1 if wants_network or has_tonnage else 2):
         _note_copies(table, rows)
         try:
             _join_ends(table, rows, has_tonnage=has_tonnage)
         except NoNodes as cause:
             _note_repeats(table, rows)
+            table.why_no_nodes = f"the routes do not settle it: {cause}"
             if not has_tonnage:
                 table.warnings.append(
                     f"The routes do not settle what the network delivers: {cause}. "

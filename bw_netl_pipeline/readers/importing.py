@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,21 +11,21 @@ import pandas as pd
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
-from ..errors import InputError, choices, listing
+from ..errors import InputError, PipelineError, choices, listing
 from ..linking.locations import read_location
 from ..messages import notice
 from ..models.model import DELIVERED, FLOW, Fluid
 from ..models.registry import fluids, network_model, read_fluid, read_model
 from ..parameters.inputs import spellings
 from ..project.line import Line
-from ..stored.networks import delivery_notice, segment_revisions
+from ..stored.networks import delivery_notice
 from ..stored.record import Record, read_name
 from .columns import table_inputs
-from .contents import note_offshore
+from .contents import note_offshore, note_unread_claims
 from .directions import settle_two_way, turn_reversed
 from .geometry import apply_routes
 from .maps import read_source
-from .naming import Origin, default_network, give_own_lines, name_rows
+from .naming import Origin, default_network, give_own_lines, left_by, name_rows, row_name
 from .rows import Table
 from .sheets import PathLike
 from .tables import describe_columns, read_table
@@ -32,7 +33,7 @@ from .tonnage import Ends, joined_ends, tonnage_of, why_unknown
 from .writing import Defaults, report_faults, request_for, shared_links, write_lines
 
 _FLOW_IS = ("design", "actual")
-_ASK_TONNAGE = 'Give what the network delivers with --delivered, such as --delivered "5 Mt/yr"'
+_ASK_TONNAGE = 'give what the network delivers with --delivered, such as --delivered "5 Mt/yr"'
 
 
 @dataclass(frozen=True)
@@ -92,13 +93,14 @@ def add_lines(
     turn_reversed(table)
     name_rows(table)
     note_offshore(table)
+    note_unread_claims(table)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
         notice(text)
     table.notices = []
     wishes = Wishes(location=location and read_location(location))
-    defaults = Defaults(fluid, model, revision, values, wishes, {}, is_actual)
+    defaults = Defaults(fluid, model, revision, values, wishes, is_actual)
     if model is not None:
         read_model(fluid, model, revision)
     with transaction(dry_run=dry_run) as change:
@@ -141,6 +143,7 @@ class _Import:
     def __init__(
         self, writer: Writer, table: Table, defaults: Defaults, origin: Origin, network: str | None, delivered: Any
     ) -> None:
+        origin = origin.of_routes(writer.records, table)
         self.writer, self.table, self.defaults, self.origin, self.delivered = writer, table, defaults, origin, delivered
         self.is_named = network is not None
         self.name = default_network(writer.records, origin, table) if network is None else read_name(network)
@@ -154,18 +157,20 @@ class _Import:
 
     def _has_old_lines(self) -> bool:
         own = {name for name, *_ in self.old.segments} if self.old else set()
-        names = (row.texts.get("name") for row in self.table.rows)
-        return any(name in own or f"{self.name}: {name}" in own for name in names)
+        own |= {row_name(name, self.name) for name in own}
+        return any(row.texts.get("name") in own for row in self.table.rows)
 
     def write(self, *, skip_invalid: bool) -> list[str]:
         writer, table = self.writer, self.table
         existing = set(writer.records)
-        before = self._old_tonnage()
+        before = self._stored_tonnage()
         origin = self.origin.digest  # which tells a line without a network from another scenario's
         give_own_lines(writer.records, table, self.name, origin)
         segments = (writer.records.get(name) for name, *_ in self.old.segments) if self.old else ()
-        self.defaults.revisions = segment_revisions(filter(None, segments))
+        self.defaults.follow(list(filter(None, segments)))
         requests = self._requests()
+        is_watched = not self.is_named and bool(self.old or self.origin.is_frame)
+        inputs_before = {each.name: self._inputs(each.name) for each in requests.values()} if is_watched else {}
         lacking = self._why_no_tonnage()
         self.is_joined = lacking is None
         is_scenario = table.has_nodes or self.origin.is_choice or any(row.route for row in table.rows)
@@ -178,16 +183,18 @@ class _Import:
         if lacking is None:
             self._write_network(written, self.defaults.fluid)
         elif self.is_named or self.old:
-            raise InputError(f"A network needs its delivered tonnage, and {lacking}. {_ASK_TONNAGE}.")
+            raise InputError(f"A network needs its delivered tonnage, and {lacking}. So {_ASK_TONNAGE}.")
         elif table.has_nodes:
-            table.warnings.append(f"The lines are written, but no network, since {lacking}. {_ASK_TONNAGE}.")
+            table.warnings.append(f"The lines are written, but no network, since {lacking}. For one, {_ASK_TONNAGE}.")
         elif len(written) > 1 and all(row.route is None for row in table.rows):
             table.notices.append("No network was made. For one, add columns 'from' and 'to', or give --delivered.")
         writer.finish()
         if updated := [name for name in written.values() if name in existing]:
             table.notices.append(f"These lines exist already, and take the table's values:{listing(updated)}")
         if self.is_joined:
-            self._describe(before)
+            self._describe()
+        if is_watched and (self.old or is_scenario):
+            self._warn_of_changes({name: inputs_before[name] for name in written.values()}, before)
         return list(written.values())
 
     def _requests(self) -> dict[int, Request]:
@@ -198,20 +205,29 @@ class _Import:
                 self.carried[row.number] = carried
         return requests
 
-    def _old_tonnage(self) -> float | None:
+    def _inputs(self, name: str) -> tuple[Any, ...] | None:
+        """What a table can change in a line; None if there is no such line."""
+        line = self.writer.change.reader.find(name) if name in self.writer.records else None
+        if line is None:
+            return None
+        known, record = line.model.parameters, line.record
+        amounts = {key: row.amount for key, row in line.rows.parameters.items() if key in known and known[key].is_input}
+        return record.model, record.location, record.route, amounts
+
+    def _stored_tonnage(self) -> float | None:
         row = self.writer.change.reader.line(self.name).rows.parameters.get(DELIVERED) if self.old else None
         return row.amount if row else None
 
     def _keeps_users_tonnage(self) -> bool:
         if self.old is None or self.writer.change.reader.line(self.name).follows_nodes:
             return False
-        return self.old.whole_table_t_per_year != self._old_tonnage()
+        return self.old.whole_table_t_per_year != self._stored_tonnage()
 
     def _why_no_tonnage(self) -> str | None:
         if self.delivered is not None or self._keeps_users_tonnage():
             return None
         if not self.table.has_nodes:
-            return "the table has no columns 'from' and 'to'"
+            return self.table.why_no_nodes
         return why_unknown(self.table, self.ends, self.carried)
 
     def _write_network(self, written: Mapping[int, str], fluid: Fluid) -> None:
@@ -246,6 +262,9 @@ class _Import:
         )
         if is_replaced and not self.is_named:
             raise InputError(f"The network {self.name!r} exists, with other segments. Name this one with --network.")
+        for name in (name for name in dropped if name in self.writer.records and row_name(name, self.name) != name):
+            with suppress(PipelineError):  # a damaged line may leave too
+                self.writer.put(Request(name, origin=left_by(self.name)))
         if dropped:
             self.table.warnings.append(
                 f"These lines stay in the project, but have left the network {self.name!r}:{listing(dropped)}"
@@ -258,7 +277,7 @@ class _Import:
         if any(row.faults and row.number not in self.carried for row in self.table.rows):
             self.table.warnings.append(
                 f"A skipped row has no readable flow or end nodes, so the {whole:,.0f} t/yr that are delivered leave "
-                f"it out. If that is wrong: {_ASK_TONNAGE}."
+                f"it out. If that is wrong, {_ASK_TONNAGE}."
             )
         if math.isclose(whole, rest):
             return None
@@ -268,7 +287,7 @@ class _Import:
         )
         return whole
 
-    def _describe(self, before: float | None) -> None:
+    def _describe(self) -> None:
         reader, table = self.writer.change.reader, self.table
         line = reader.line(self.name)
         if line.follows_nodes:
@@ -278,9 +297,22 @@ class _Import:
                 "Each segment is taken to carry its capacity times its capacity_factor, whatever the network "
                 "delivers. If they run emptier, energy and losses are overstated: use --set capacity_factor=SHARE."
             )
-        now = line.rows.parameters[DELIVERED].amount
-        if before and now and not self.is_named and not math.isclose(before, now):
-            table.warnings.append(
-                f"The network {self.name!r} was updated, from {before:,.0f} to {now:,.0f} t/yr. "
-                "To keep scenarios side by side, give each a name with --network."
+
+    def _warn_of_changes(self, inputs_before: Mapping[str, tuple[Any, ...] | None], before: float | None) -> None:
+        """An edited table and another scenario look alike, so an update that names no network is never quiet."""
+        changes = [f"{name}: changed" for name, old in inputs_before.items() if old and old != self._inputs(name)]
+        if self.old:
+            was, now = (
+                {name: ends for name, *ends in each.segments} for each in (self.old, self.writer.records[self.name])
+            )
+            changes += [f"{name}: joined" for name in now if name not in was]
+            changes += [f"{name}: left" for name in was if name not in now]
+            changes += [f"{name}: other end nodes" for name in now if was.get(name, now[name]) != now[name]]
+        if before and (after := self._stored_tonnage()) and not math.isclose(before, after):
+            changes.insert(0, f"delivered: from {before:,.0f} to {after:,.0f} t/yr")
+        if changes:
+            subject = f"The network {self.name!r} was" if self.old else "Lines that exist already were"
+            self.table.warnings.append(
+                f"{subject} updated. To keep scenarios side by side, give each a name with --network "
+                f"(in Python, network=):{listing(changes)}"
             )

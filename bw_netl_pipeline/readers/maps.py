@@ -117,5 +117,6 @@ def _sheet(layer: Layer, crs: Any) -> Sheet:
         [(0, [as_cell(header) for header in headers]), *rows],
         f"{layer.form}{title}, a row for each feature",
         separator=",",  # so that a point is a decimal point
+        cuts_headers=layer.form == "shapefile",
         routes={number: route for (number, _), route in zip(rows, routes, strict=True)},
     )

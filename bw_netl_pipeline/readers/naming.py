@@ -1,9 +1,10 @@
 """Which network and which lines an import writes to, so that it never changes another's."""
 
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from ..errors import InputError
 from ..models.model import FLOW, LENGTH, NETWORK
 from ..stored.record import LONGEST_NAME, Record, read_name
+from ..stored.routes import decode_route
+from .geometry import stored_route
 from .rows import Table, TableRow, row_numbers
 from .selection import wanted_values
 
@@ -25,6 +28,7 @@ class Origin:
     detail: str  # what may tell it from another file of that label
     digest: str  # a project is passed on, so it holds no path
     is_choice: bool  # of some of its rows
+    is_frame: bool  # it has no file, so nothing tells an edited table from another
 
     @classmethod
     def of(cls, source: Any, sheet: str | None, where: Mapping[str, Any]) -> "Origin":
@@ -32,9 +36,37 @@ class Origin:
         picked = sorted((str(header).casefold(), sorted(wanted_values(value))) for header, value in where.items())
         label = " ".join([Path(source).stem if path else NETWORK, *(",".join(values) for _, values in picked)])
         detail = sheet or (path.parent.name if path else "")
-        return cls(
-            _fit(label, LONGEST_NAME - 25), _fit(detail, 20), _digest(repr((str(path), sheet, picked))), bool(where)
-        )
+        digest = _digest(repr((str(path), sheet, picked)))
+        return cls(_fit(label, LONGEST_NAME - 25), _fit(detail, 20), digest, bool(where), path is None)
+
+    def of_routes(self, records: Mapping[str, Record], table: Table) -> "Origin":
+        """Every frame of unnamed routes has a `route 1`, so such frames are told apart by where they lie."""
+        routes = sorted(filter(None, map(stored_route, table.rows))) if self.is_frame else []
+        if not routes or table.column_of("name") or table.column_of("from"):
+            return self
+        courses, shared = set(map(_course, routes)), Counter[str]()
+        for record in (each for each in records.values() if each.origin.startswith(f"{self.digest}-")):
+            lines = filter(None, (records.get(name) for name, *_ in record.segments or [[record.name]]))
+            count = sum(_course(line.route) in courses for line in lines if line.route)
+            shared[record.origin] += count
+        known = (+shared).most_common(1)
+        return replace(self, digest=known[0][0] if known else f"{self.digest}-{_digest(repr(routes))}")
+
+
+def _course(route: str) -> frozenset[bytes]:
+    """A stored route's two ends, to about 100 m."""
+    parts = decode_route(route)
+    return frozenset((point.round(3) + 0.0).tobytes() for point in (parts[0][0], parts[-1][-1]))
+
+
+def left_by(network: str) -> str:
+    """The origin of a line that has left a network, by which it is found if its row comes back."""
+    return _digest(f"left {network}")
+
+
+def row_name(line: str, network: str) -> str:
+    """A line's name without its network's before it."""
+    return re.sub(rf"^{re.escape(_fit(network, _LONGEST_LABEL))}( \(\d+\))?: ", "", line)
 
 
 def _digest(text: str) -> str:
@@ -98,8 +130,13 @@ def default_network(records: Mapping[str, Record], origin: Origin, table: Table)
     # A network of the first release does not say where it came from.
     if (record := records.get(label)) and record.segments and not record.origin:
         return label
-    name = next(name for name in names if name.casefold() not in existing and name.casefold() not in lines)
-    if name != label and table.has_nodes:
+    free = [name for name in names if name.casefold() not in existing and name.casefold() not in lines]
+    # Lines whose network could not be made hold its name. Frames all want the same one.
+    loose = (each for each in records.values() if origin.is_frame and each.origin and ": " in each.name)
+    holders = {prefix: each.origin for each in loose if each.origin != left_by(prefix := each.name.partition(": ")[0])}
+    held = (name for name in free if holders.get(name) == origin.digest)
+    name = next(chain(held, (name for name in free if name not in holders), free))
+    if name != label and label.casefold() in existing and table.has_nodes:
         table.warnings.append(
             f"The network {label!r} came from another table, and stays as it is. This one is {name!r}. "
             f'To update the other instead, use --network "{label}".'
@@ -111,7 +148,8 @@ def give_own_lines(records: Mapping[str, Record], table: Table, network: str, or
     """Put the network's name before those of its lines, if another network has one of them."""
     own = {name for name, *_ in records[network].segments} if network in records else set()
     members = Counter(name for record in records.values() for name, *_ in record.segments)
-    own |= {name for name, record in records.items() if record.origin == origin and name not in members}
+    origins = (origin, left_by(network))
+    own |= {name for name, record in records.items() if record.origin in origins and name not in members}
     taken = {name.casefold() for name, times in members.items() if times > (name in own)}
     taken |= {
         name.casefold() for name, record in records.items() if record.origin and name not in own and not record.segments

@@ -25,6 +25,7 @@ _SRID = re.compile(r"SRID=(\d+); ?", re.IGNORECASE)
 _SEARCHED_ROWS = 1000
 _AXES = (("long", "lon", "lng", "longitude"), ("lat", "latitude"))
 _LENGTH_HEADERS = ("length", "len", "distance", "pipeline length", "pipe length", "line length", "route length")
+_CUT_LENGTH_HEADERS = ("distance m", "distance k", "distance f")
 _KM_PER_UNIT = {"km": 1, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 _UNIT_TOLERANCE = 0.05
 _ROUTE_HEADERS = ("geometry", "geom", "the geom", "wkt", "wkt geom", "shape")
@@ -125,7 +126,8 @@ def _agreeing_unit(km_per_number: list[float]) -> str | None:
 def name_length_unit(sheet: Sheet) -> None:
     """Give a length column that states no unit the one in which it agrees with the routes."""
     headers = sheet.rows[0][1] if sheet.routes else []
-    for column in (index for index, header in enumerate(headers) if fold(text_of(header)) in _LENGTH_HEADERS):
+    unclear = (*_LENGTH_HEADERS, *(_CUT_LENGTH_HEADERS if sheet.cuts_headers else ()))
+    for column in (index for index, header in enumerate(headers) if fold(text_of(header)) in unclear):
         sizes_km = []
         for number, cells in sheet.rows[1:]:
             try:
@@ -133,8 +135,11 @@ def name_length_unit(sheet: Sheet) -> None:
             except (LookupError, TypeError, ValueError, ZeroDivisionError):
                 continue
         if unit := _agreeing_unit(sizes_km):
-            notice(f"The column {headers[column]!r} states no unit. In {unit}, it agrees with the routes.")
-            headers[column] = f"{headers[column]} [{unit}]"
+            notice(f"The column {headers[column]!r} states no clear unit. In {unit}, it agrees with the routes.")
+            if fold(text_of(headers[column])) in _CUT_LENGTH_HEADERS:
+                sheet.length_units[column] = unit
+            else:
+                headers[column] = f"{headers[column]} [{unit}]"
         elif sizes_km:
             notice(
                 f"The column {headers[column]!r} agrees with the routes in no usual unit. "

@@ -26,7 +26,7 @@ class TableRow:
 
     @property
     def ends(self) -> tuple[str, str]:
-        return self.texts.get("from", "").casefold(), self.texts.get("to", "").casefold()
+        return _node(self.texts.get("from", "")), _node(self.texts.get("to", ""))
 
     @property
     def is_reversed(self) -> bool:
@@ -49,6 +49,7 @@ class Table:
     warnings: list[str]
     unbuilt: list[TableRow] = field(default_factory=list)
     flows_may_be_capacities: bool = False  # so they give a tonnage only if they balance
+    why_no_nodes: str = "the table has no columns 'from' and 'to'"
 
     @property
     def has_nodes(self) -> bool:
@@ -64,6 +65,11 @@ class Table:
     def ignored_like(self, pattern: str) -> list[Column]:
         """The columns that are no input, and whose header matches."""
         return [each for each in self.columns if each.field is None and re.fullmatch(pattern, fold(each.header))]
+
+
+def _node(text: str) -> str:
+    """pandas writes the node 2 as 2.0 in a column that has had a gap."""
+    return (text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text).casefold()
 
 
 def cell_at(cells: list[Cell], column: Column) -> Cell:

@@ -52,6 +52,8 @@ class Sheet:
     title: str | None = None
     fault: str | None = None  # why the rows break off
     is_cut: bool = False  # it has more rows than were read
+    cuts_headers: bool = False  # as a shapefile does
+    length_units: dict[int, str] = field(default_factory=dict)  # by column, what the routes say of a cut header
     routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
 
 

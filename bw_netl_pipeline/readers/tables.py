@@ -9,6 +9,7 @@ from ..models.model import FLOW, LENGTH, Fluid
 from ..parameters.units import is_by_energy
 from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
 from .contents import require_fluid
+from .cut_headers import longer_units, may_be_cut, yields_to
 from .decimals import decimal_mark, read_number
 from .layout import data_rows, find_header, set_unit, take_extra_headers
 from .nested import unnested
@@ -41,6 +42,8 @@ def read_table(
     given_units = {read_field(name, fluid): unit for name, unit in units.items()}
     sheet, start, found = find_header([unnested(sheet) for sheet in sheets], chosen, fluid)
     table = Table("", found, [], [], [])
+    if (length := table.column_of(LENGTH)) and length.index in sheet.length_units:
+        given_units.setdefault(LENGTH, sheet.length_units[length.index])
     everything = sheet.rows[start + 1 :]
     if not all(number in sheet.routes for number, _ in everything):
         body = everything[take_extra_headers(found, everything, table.notices, fluid) :]
@@ -53,7 +56,7 @@ def read_table(
     if fold(chosen.get(CARRIER, "")) != NO_COLUMN:
         require_fluid(table, records, fluid, chosen.get(CARRIER), where or {})
     optional = {name for name, is_given in ((LENGTH, sheet.routes), (FLOW, has_flow)) if is_given}
-    _settle_columns(found, records, chosen, given_units, fluid, optional)
+    _settle_columns(found, records, chosen, given_units, fluid, optional, is_shapefile=sheet.cuts_headers)
     if not records:
         raise InputError(f"The table has a header, in row {sheet.rows[start][0]}, but no lines under it.")
     require_one_case(table, records, sheet.routes, where or {})
@@ -68,7 +71,7 @@ def read_table(
     )
     if len(table.rows) > MAX_LINES:
         raise _too_many(f"{len(table.rows):,} lines")
-    table.warnings += _ignored_columns(table, chosen, fluid)
+    table.warnings += _ignored_columns(table, chosen, fluid, is_shapefile=sheet.cuts_headers)
     described = sheet.description + (", with decimal commas" if mark == "," else "")
     table.description = f"{described}, header in row {sheet.rows[start][0]}"
     return table
@@ -88,15 +91,18 @@ def _count_built(columns: list[Column], records: list[Numbered]) -> int:
     return sum(all(figure.match(text_of(cell_at(cells, each))) for each in sizes) for _, cells in records)
 
 
-def _ignored_columns(table: Table, chosen: Mapping[str, str], fluid: Fluid) -> Iterator[str]:
+def _ignored_columns(table: Table, chosen: Mapping[str, str], fluid: Fluid, *, is_shapefile: bool) -> Iterator[str]:
     settled = {*chosen, *(column.field for column in table.columns)}
     for column in table.columns:
+        is_cut = is_shapefile and may_be_cut(column.header)
         if column.outranked_as == FLOW and fold(column.header) != "p nom":
             yield (
                 f"The flow is read from {table.header_of(FLOW)!r}, and {column.header!r} is ignored. "
                 f'For that one, use --column "flow={column.header}".'
             )
-        elif column.field is None and (meant := near_miss(column.header, fluid)) and meant not in settled:
+        elif (
+            column.field is None and (meant := near_miss(column.header, fluid, is_cut=is_cut)) and meant not in settled
+        ):
             yield f"The column {column.header!r} is ignored. If it means {meant}, rename it or use --column."
 
 
@@ -169,6 +175,8 @@ def _settle_columns(
     units: Mapping[str, str],
     fluid: Fluid,
     optional: set[str],
+    *,
+    is_shapefile: bool,
 ) -> None:
     """Apply the user's units, and ask at once for all that is still missing."""
     fields = [column.field for column in columns]
@@ -197,7 +205,14 @@ def _settle_columns(
             )
         elif column.is_parameter:
             if name in units:
+                if yields_to(column, units[name], is_shapefile=is_shapefile):
+                    column.unit = ""
                 set_unit(column, units[name], "--unit")
+            elif is_shapefile and (longer := longer_units(column)):
+                options = " or ".join(f'--unit "{short}={unit}"' for unit in (column.unit, *longer))
+                needs.append(
+                    f"a shapefile cuts headers to 10 characters, so {column.header!r} is unclear: use {options}"
+                )
             cells = filled([cell_at(cells, column) for _, cells in records])
             try:
                 if column.unit or (cells and not any(re.search(r"\d.*[^\d\s.,]$", text_of(cell)) for cell in cells)):

@@ -12,7 +12,9 @@ _TOTAL = re.compile(
     r"(grand |network |sub ?)?(totals?|totale|totaal|totalt|sum|summe|somme|gesamt)( length| network| general)?"
 )
 # A company is called Total too, so these raise a doubt only where the length adds up.
-_PERHAPS_TOTAL = re.compile(r"\b(total|totals|sum|all|overall|whole|gesamt|summe)\b")
+_PERHAPS_TOTAL = re.compile(r"\b((sub)?totals?|(zwischen)?summe|sum|all|overall|whole|gesamt)\b")
+# As Excel's Subtotal command and pivot tables label them.
+_SUBTOTAL = re.compile(r".+ (sub ?)?total|(sub ?total|zwischensumme) .+")
 _STATISTICS = ("average", "mean", "median", "minimum", "maximum", "mittelwert", "moyenne")
 
 
@@ -30,7 +32,8 @@ def without_totals(rows: list[TableRow], notices: list[str]) -> list[TableRow]:
         label = fold(text_of(filled(row.cells)[0]))
         is_total = bool(_TOTAL.fullmatch(re.sub(r" ?\(.*\)", "", label)))
         has_nodes = row.texts.get("from") and row.texts.get("to")
-        is_doubtful = len(kept) > 1 and _PERHAPS_TOTAL.search(label) and not has_nodes
+        is_subtotal = bool(_SUBTOTAL.fullmatch(label)) and not has_nodes
+        is_doubtful = (len(kept) > 1 or (is_subtotal and kept)) and _PERHAPS_TOTAL.search(label) and not has_nodes
         adds_up = (is_total or is_doubtful) and any(_adds_up(row, kept[start:]) for start in (0, section))
         if label in _STATISTICS or (is_total and (adds_up or any(each.faults or each.lacks for each in (row, *kept)))):
             notices.append(f"Row {row.number} is a {'total' if is_total else 'statistic'}, and was skipped.")
@@ -40,5 +43,6 @@ def without_totals(rows: list[TableRow], notices: list[str]) -> list[TableRow]:
             row.reject(None, "it is labelled as a total, but its length is not the sum. Delete it, or rename the line")
         elif adds_up:
             row.reject(None, "it may be a total, since its length is the sum. Delete it, or rename the line")
+            section = len(kept) + 1
         kept.append(row)
     return kept

@@ -1,5 +1,7 @@
 """From a table's rows to lines."""
 
+import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,15 +13,19 @@ from ..linking.links import Pin
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid, Model
-from ..models.registry import default_model, parameters_of, read_model
+from ..models.registry import default_model, models_of, parameters_of, read_model
 from ..parameters.inputs import read_inputs, spellings
 from ..parameters.units import HEATING_VALUE
+from ..stored.networks import segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
 from .geometry import route_values, stored_route
 from .rows import Table, TableRow, grouped_faults, total_km
 
 _MOST_FAULTS, _MOST_SKIPPED_ROWS = 200, 500
+_NO_NODE = re.compile(
+    r"""[-"'?\u2013\u2014\u201c\u201d\u3003]+|ditto|(?-i:nan|NaN)|#?n/a|#ref!|#name\?|#value!""", re.IGNORECASE
+)
 
 
 @dataclass
@@ -31,8 +37,15 @@ class Defaults:
     revision: int | None
     values: Mapping[str, Any]
     wishes: Wishes
-    revisions: Mapping[str, int]  # by model, those of the network's segments
     is_actual: bool  # the flows are what is carried, and not design rates
+    revisions: Mapping[str, int] = dataclasses.field(default_factory=dict)  # by model, those of the network's segments
+    renews_grid: bool = False  # the network's segments have left the grid that their revision came with
+
+    def follow(self, segments: list[Record]) -> None:
+        """Let a new segment be like those that are in its network."""
+        self.revisions = segment_revisions(segments)
+        came_with_old_grid = any(each.definition.has_grid_of_2010 for each in segments)
+        self.renews_grid = came_with_old_grid and not any(each.has_grid_of_2010 for each in segments)
 
 
 def shared_links(writer: Writer, network: Record | None) -> Wishes:
@@ -84,10 +97,12 @@ def report_faults(table: Table, *, skip_invalid: bool) -> None:
 
 
 def _model(key: str | None, existing: Record | None, defaults: Defaults) -> Model:
-    """A line keeps its model and revision, and a new segment takes the revision of its network."""
+    """A line keeps its model and revision, and a new segment takes those of its network."""
     current = existing.definition if existing else None
     if current and current.fluid is defaults.fluid and LENGTH in current.parameters and key in (None, current.key):
         return asked_model(defaults.fluid, current, key, defaults.revision)
+    if key is None and len(defaults.revisions) == 1:
+        key = next((each.key for each in models_of(defaults.fluid) if each.key in defaults.revisions), None)
     key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
     revision = defaults.revisions.get(key) if defaults.revision is None else defaults.revision
     model = read_model(defaults.fluid, key, revision)
@@ -108,6 +123,8 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     for field in ("from", "to") if "from" in row.texts else ("name",):
         if row.texts.get(field) == "":
             row.reject(table.header_of(field), "it is empty")
+        elif field != "name" and _NO_NODE.fullmatch(row.texts.get(field, "")):
+            row.reject(table.header_of(field), f"{row.texts[field]!r} is no node. Write the node's name")
     if all(row.ends) and len(set(row.ends)) == 1:
         row.reject(table.header_of("to"), "the line ends where it starts")
     name = read("name", read_name) or ""
@@ -145,4 +162,6 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     moves = location is not None and not (existing and existing.location == location)
     is_known = FLOW in own or (FLOW in values and not row.faults)
     carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None
-    return Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row)), carried
+    request = Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row))
+    request.renews_grid = defaults.renews_grid and existing is None
+    return request, carried

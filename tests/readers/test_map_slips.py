@@ -61,10 +61,10 @@ def test_a_store_that_may_be_a_junction(project):
 
 
 def test_a_length_in_the_wrong_unit_names_a_remedy_that_works(project, tmp_path):
-    frame(distance_m=[km / 1.609344 for km in LENGTHS]).to_file(tmp_path / "hub.shp")  # cut from distance_miles
+    frame(distance_m=[km / 1.609344 for km in LENGTHS]).to_file(tmp_path / "hub.gpkg")
     with pytest.warns(netl.PipelineWarning, match="--column length=none"):
-        add(tmp_path / "hub.shp")
-    assert_is_the_hub(add(tmp_path / "hub.shp", columns={"length": None}))
+        add(tmp_path / "hub.gpkg")
+    assert_is_the_hub(add(tmp_path / "hub.gpkg", columns={"length": None}))
 
 
 def test_of_two_columns_of_wkt_the_geometry_counts(project):
