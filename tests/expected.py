@@ -20,6 +20,8 @@ SCREENING = {
     "pipe_forming": 0,
     "captured_co2": 0,
 }
+US_GRID = 0.3844  # the recent one, which all but revision 1 of the engineering model take
+BUILT_IN = SCREENING | {"electricity": US_GRID}
 BANDS = [tuple(map(float, row.values())) for row in source_table("construction-table-1")]
 OUTSIDE_IN = {4: 4.5, 6: 6.625, 8: 8.625, 10: 10.75, 12: 12.75, 16: 16, 20: 20, 24: 24, 30: 30, 36: 36, 42: 42, 48: 48}
 

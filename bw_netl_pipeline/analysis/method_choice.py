@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 
 from ..errors import LinkError, listing
-from ..messages import notice, warn
+from ..messages import notice_once, warn
 from .method_names import Name, Reading, Words, label_of, read, words_of
 
 _DEFAULT_CLIMATE = ("ipcc 2021 gwp100", "ipcc 2013 gwp100")
@@ -191,7 +191,7 @@ class Chooser:
         others = (each for each in _leads(rivals) if each.family_label != lead.family_label)
         if other := next(filter(self._fit, others), None):
             reason = "By default" if by_default else f"For {text!r}"
-            notice(f"{reason}, using {lead.family_label!r}. The project also has others, such as {other.label!r}.")
+            notice_once(f"{reason}, using {lead.family_label!r}. The project also has others, such as {other.label!r}.")
 
     def _first_found(self, texts: Iterable[str], test: Callable[[Reading], object]) -> Readings:
         for text in texts:

@@ -43,7 +43,7 @@ def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[s
                 writer.put(Request(line.name, wishes=Wishes(background), renews_grid=True))
             warnings = [f"On {background!r}: {text}" for text in change.warnings]
             # Nothing is changed, so nothing is announced as changed. The caller may add to the warnings.
-            change.notices, change.warnings, change.cautions = [], warnings, {}
+            change.notices, change.caveats, change.warnings, change.cautions = [], [], warnings, {}
             yield reader, warnings
     except LinkError as error:
         raise LinkError(f"Cannot score on {background!r}. {error}") from None

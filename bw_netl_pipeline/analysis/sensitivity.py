@@ -128,7 +128,8 @@ def sobol_table(
     outcome = run_draws(batch, runs, draws) if are_given else run_within_model(batch, runs, draws, None)
     outcome.require_valid("samples", "Narrow the ranges.")
     for text, outside in outcome.cautions.items():
-        warn(f"In {outside / (samples * (count + 2)):.0%} of the samples {text}.")
+        share = f"{outside / runs:.0%}" if outside >= 0.01 * runs else "under 1%"
+        warn(f"In {share} of the samples {text}.")
     rows = []
     for method, scores in zip(methods, outcome.scores.reshape(len(methods), count + 2, samples), strict=True):
         estimates = np.full((4, count), np.nan)
@@ -199,8 +200,10 @@ def _default_ends(batch: Batch) -> dict[str, dict[Any, Any]]:
     for variable in batch.effective:
         value, label = variable[0].definitions[variable[1]], label_of(variable)
         bounds = described[variable].bounds if variable in described else None
-        if label in fixed and isinstance(value, int | float) and value and not (bounds and bounds.whole):
-            moved = value * np.array([1 - DEFAULT_SWING, 1 + DEFAULT_SWING])
+        is_left_to_model = variable in described and value == described[variable].auto
+        can_move = isinstance(value, int | float) and value and not is_left_to_model and not (bounds and bounds.whole)
+        if label in fixed and can_move:
+            moved = np.array([1 - DEFAULT_SWING, 1 + DEFAULT_SWING]) * value
             ends.setdefault(label, {})[variable] = np.clip(moved, bounds.low, bounds.high) if bounds else moved
     return ends
 

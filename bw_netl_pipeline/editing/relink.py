@@ -21,7 +21,7 @@ from .draft import Draft
 from .transaction import Transaction
 
 SCREENING_NOTICE = (
-    "Using the built-in background: old USLCI figures for air emissions only, fit for screening. "
+    "Using the built-in background: mostly old figures, for air emissions only, fit for screening. "
     "To use ecoinvent, import it and run: netl-pipeline link --background DB"
 )
 
@@ -204,6 +204,6 @@ def _move_other_exchanges(draft: Draft, old: Record) -> None:
 def _give_notices(draft: Draft, old_roles: set[str]) -> None:
     for role, link in draft.record.links.items():
         if link.provider and is_screening(link.provider.key):
-            draft.change.notices.append(SCREENING_NOTICE)
+            draft.change.caveats.append(SCREENING_NOTICE)
         elif link.provider is None and not link.pinned and role not in old_roles:
-            draft.change.notices.append(f"The role {role} is left out: the built-in background has no data for it.")
+            draft.change.caveats.append(f"The role {role} is left out: the built-in background has no data for it.")

@@ -8,15 +8,13 @@ from ..linking.catalog import Key
 from ..messages import about_lines, notice, notice_once, warn
 from ..stored.reader import Reader
 
-# Notices that open so hold for every write on the built-in background. The others tell what this write did.
-_STANDING = ("Using the built-in background", "The role ")
-
 
 class Transaction(Commit):
     def __init__(self) -> None:
         self.reader = Reader()
         super().__init__()
         self.notices: list[str] = []  # these, too, are shown only if the write succeeds
+        self.caveats: list[str] = []  # what holds from write to write, and is shown once
         self.cautions: dict[str, list[str]] = {}  # the lines that each concerns
         self.builtins: set[Key] = set()  # those that are known to be written
 
@@ -26,7 +24,9 @@ def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
     with committing(Transaction, dry_run=dry_run) as change:
         yield change
     for text in dict.fromkeys(change.notices):
-        (notice_once if text.startswith(_STANDING) else notice)(text)
+        notice(text)
+    for text in change.caveats:
+        notice_once(text)
     cautions = [about_lines(list(dict.fromkeys(names)), text) for text, names in change.cautions.items()]
     for text in dict.fromkeys([*change.warnings, *cautions]):
         warn(text)

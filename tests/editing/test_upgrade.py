@@ -11,12 +11,12 @@ import bw_netl_pipeline as netl
 from bw_netl_pipeline.cli import app
 from bw_netl_pipeline.models.registry import registered
 from tests import hydrogen, support
-from tests.expected import SCREENING
+from tests.expected import SCREENING, US_GRID
 from tests.support import CLIMATE, our_score, plain_edit, plain_score
 
 
 def first(km=100, tonnes=100, push=0.5, pipe=2000, steel=SCREENING["steel"], flare=0.001):
-    return flare + push * km / 1000 * SCREENING["electricity"] + pipe * km / (tonnes * 365.25 * 4e4) * steel
+    return flare + push * km / 1000 * US_GRID + pipe * km / (tonnes * 365.25 * 4e4) * steel
 
 
 def second(km=100, tonnes=100, pipe=None, **others):

@@ -10,10 +10,10 @@ import bw_netl_pipeline as netl
 from bw_netl_pipeline.cli import app
 from bw_netl_pipeline.models.registry import registered
 from tests import hydrogen, standins, support
-from tests.expected import SCREENING
+from tests.expected import BUILT_IN
 
 
-def by_hand(km, tonnes, *, made=0.0, per=SCREENING):
+def by_hand(km, tonnes, *, made=0.0, per=BUILT_IN):
     return 1.01 * made + 0.001 + 0.0005 * km * per["electricity"] + 2000 * km / (tonnes * 365.25 * 4e4) * per["steel"]
 
 

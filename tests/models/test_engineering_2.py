@@ -13,7 +13,7 @@ import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.co2.engineering_1 import ENGINEERING_1
 from bw_netl_pipeline.models.co2.engineering_2 import ENGINEERING_2
 from tests import released, support
-from tests.expected import SCREENING
+from tests.expected import SCREENING, US_GRID
 from tests.models import integration
 from tests.models.formulas import solved
 from tests.support import CLIMATE, our_score, plain_score
@@ -41,8 +41,13 @@ def add(name="e", **inputs):
     return netl.add_co2_line(name, model="engineering", **(A | inputs))
 
 
+def specified_grid():
+    """The specification's scores are on the US grid of 2010."""
+    return {"electricity": support.add_activity("mine", "grid", unit="kilowatt hour", co2=SCREENING["electricity"])}
+
+
 def score_of(values):
-    """Per kg, on the built-in background, by hand from the amounts."""
+    """Per kg, on the specification's background, by hand from the amounts."""
     work = SCREENING["steel"] + 12.26 * SCREENING["diesel"]
     work += 1.167 * SCREENING["road_freight"] + 0.204 * SCREENING["rail_freight"]
     lost, built = values["leaked_kg"] + values["vented_kg"], values["steel_kg"] * values["pipelines_per_kg"]
@@ -51,7 +56,7 @@ def score_of(values):
 
 @pytest.mark.parametrize(("inputs", "printed"), CHECKS)
 def test_the_check_values(project, inputs, printed):
-    line = add(**inputs)
+    line = add(**inputs, links=specified_grid())
     v = support.stored("e")
     found = [v["required_bore_in"] * 0.0254, v["diameter_in"], v["wall_mm"], v["friction_loss_pa"] / 1e6]
     per_kg = v["electricity_kwh"], v["steel_kg"] * v["pipelines_per_kg"], v["leaked_kg"], v["vented_kg"]
@@ -102,7 +107,7 @@ def test_a_network_scores_as_the_whole_and_compresses_once(project):
     inputs = {"flow": "15 Mt/yr", "supply_pressure": "1.1 bar"}
     netl.install(links={"captured_co2": support.add_activity("mine", "capture", co2=0.1)})
     whole = netl.lcia(add(length="400 km", **inputs), methods=CLIMATE).iloc[0]
-    assert whole["supply_score"] == approx(0.1 + 0.0889 * SCREENING["electricity"], rel=2e-3)
+    assert whole["supply_score"] == approx(0.1 + 0.0889 * US_GRID, rel=2e-3)
     assert whole["per_tonne_km"] * 400 == approx(1000 * score_of(design(length="400 km", flow="15 Mt/yr")), rel=1e-5)
     rows = [[f"n{n}", f"n{n + 1}", km, 15] for n, km in enumerate([2, 140, 8, 130, 120])]
     table = pd.DataFrame(rows, columns=["from", "to", "length [km]", "flow [Mt/yr]"])
@@ -112,7 +117,7 @@ def test_a_network_scores_as_the_whole_and_compresses_once(project):
     netl.add_lines(named, model="engineering", network="bare", delivered="12.75 Mt/yr", supply_pressure="1.1 bar")
     assert plain_score("bare-network") == approx(whole["score"], rel=1e-5)
     swept = netl.sweep(network, {"supply_pressure_bara": [0, 1.1]}, methods=CLIMATE).iloc[:, -1]
-    assert swept[1] - swept[0] == approx(0.0889 * SCREENING["electricity"], rel=2e-3)
+    assert swept[1] - swept[0] == approx(0.0889 * US_GRID, rel=2e-3)
     assert netl.check(scores=True) == []
     netl.get_line("n2-n3").set(model="netl", flow="5 Mt/yr")
     assert netl.check(scores=True) == []
@@ -124,7 +129,7 @@ def test_each_source_compresses_its_own_and_a_gas_is_raised_again(project):
     network = netl.add_lines(pd.DataFrame(rows, columns=columns).assign(length_km=1), model="engineering").network
     first, second, third = (support.stored(line.name)["compression_kwh"] for line in network.segments)
     # The trunk compresses the 3 Mt that arrive as gas and the 2 Mt that are new at the hub.
-    right = (1 * first + 3 * second + 5 * third) / 6 * SCREENING["electricity"]
+    right = (1 * first + 3 * second + 5 * third) / 6 * US_GRID
     assert netl.lcia(network, methods=CLIMATE)["supply_score"].iloc[-1] == approx(right, rel=1e-4)
     with pytest.warns(netl.PipelineWarning, match="'hub-store': the fluid arrives at a lower pressure"):
         network.set(supply_pressure="1.1 bar")
@@ -137,7 +142,7 @@ def test_a_step_within_one_phase_and_a_feeder_of_another_model(project):
     table = pd.DataFrame([["a", "x", "y", 5, 3, 1.1], ["b", "y", "z", 35, 20, 5]], columns=columns)
     table = table.assign(length_km=1, flow_t_per_day=500)
     network = netl.add_lines(table, model="engineering", network="n").network
-    right = sum(support.stored(name)["compression_kwh"] for name in "ab") * SCREENING["electricity"]
+    right = sum(support.stored(name)["compression_kwh"] for name in "ab") * US_GRID
     assert netl.lcia(network, methods=CLIMATE)["supply_score"].iloc[-1] == approx(right, rel=1e-4)
     # A formula of the user's keeps its meaning when the rows change places.
     edge = support.exchange("n-network", "CO2 compression to pipeline pressure, a")
@@ -265,7 +270,7 @@ def test_every_input_of_revision_1_is_accepted_and_means_what_it_meant():
 
 
 def test_shipped_ranges_give_the_specified_interval(project):
-    line = add()
+    line = add(links=specified_grid())
     summary = netl.montecarlo(line, methods=CLIMATE, iterations=20_000).summary
     assert 1000 * summary.loc[0, ["p2.5", "p97.5"]].to_numpy() == approx([1.35, 3.35], rel=0.03)
     marks = [text for text in line.parameters()["distribution"] if text]
@@ -290,9 +295,15 @@ def test_a_project_of_the_last_release_upgrades():
     with pytest.warns(netl.PipelineWarning, match="revision 1 of the engineering model.*jumps.*upgrade"):
         netl.lcia("built", methods=CLIMATE)
     chosen = {name: netl.get_line(name).parameters().query("origin == 'user'") for name in ("built", "tuned", "edited")}
-    ids = {row["id"] for table in ("activitydataset", "exchangedataset") for row in support.snapshot()[table]}
+
+    def ids():
+        """Apart from the built-in grid, which is replaced."""
+        rows = [row for table in ("activitydataset", "exchangedataset") for row in support.snapshot()[table]]
+        return {row["id"] for row in rows if not row.get("code", row.get("output_code")).startswith("builtin elec")}
+
+    before = ids()
     shown = netl.upgrade(methods=CLIMATE).set_index(["line", "item"])
-    assert ids <= {row["id"] for table in ("activitydataset", "exchangedataset") for row in support.snapshot()[table]}
+    assert before <= ids()
     assert {name: netl.get_line(name).revision for name in ("co2", "built", "hub", "given")} == {
         "co2": 1, "built": 2, "hub": 2, "given": 1
     }  # fmt: skip

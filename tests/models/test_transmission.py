@@ -18,7 +18,7 @@ import bw_netl_pipeline as netl
 from bw_netl_pipeline.cli import app
 from bw_netl_pipeline.models.gas.transmission import TRANSMISSION
 from tests import expected, standins, support
-from tests.expected import SCREENING
+from tests.expected import BUILT_IN
 from tests.models import integration
 from tests.models.formulas import solved
 from tests.support import CLIMATE, our_score, plain_score
@@ -47,7 +47,7 @@ def design(**inputs):
     return solved(TRANSMISSION, **inputs)
 
 
-def transport_of(v, per=SCREENING):
+def transport_of(v, per=BUILT_IN):
     """Per kg, by hand from the amounts."""
     work = per["steel"] + per["pipe_forming"] + 12.26 * per["diesel"]
     work += 1.167 * per["road_freight"] + 0.204 * per["rail_freight"]
@@ -253,3 +253,10 @@ def test_the_manuals_comparison_with_real_lines():
             ]
         )
         assert f"| {len(misses)} | {(misses == 0).mean():.0%} | {(misses <= 1).mean():.0%} |" in page
+
+
+def test_a_tornado_leaves_alone_an_input_that_is_left_to_the_model(project):
+    line = netl.add_gas_line("g", length="1000 km", flow="15 bcm/yr")
+    assert "known_leak_per_1000_km" not in set(netl.swings(line, methods=CLIMATE)["parameter"])
+    swings = netl.swings(line.set(leak_per_1000_km="0.2%"), methods=CLIMATE).set_index("parameter")
+    assert swings.loc["known_leak_per_1000_km", ["low", "high"]].tolist() == approx([0.0018, 0.0022])

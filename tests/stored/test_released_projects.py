@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.cli import app
+from tests.expected import SCREENING, US_GRID
 from tests.released import open_format_1
 from tests.support import CLIMATE, OURS, activity, our_score, snapshot, stored
 
@@ -95,9 +96,13 @@ def test_scores_stay_through_link(facts):
     netl.link(["edited", "hub"], links={"steel": ("my study", "steel by the tonne")})
     assert our_score("edited") != approx(facts["lines"]["edited"]["lcia"][0], rel=1e-4)
     netl.link(["edited", "hub"], links={"steel": "auto"})
-    netl.link(background="builtin")
     assert_released_scores(facts)
+    netl.link(background="builtin")
     assert snapshot(theirs_only=True) == theirs
+    # Only the built-in grid is renewed, from the 676 g of 2010.
+    for name in ("co2", "gas", "built"):
+        kwh = netl.get_line(name).parameters()["value"].get("electricity_kwh", 0)
+        assert our_score(name) == approx(facts["lines"][name]["lcia"][0] + kwh * (US_GRID - SCREENING["electricity"]))
 
 
 def test_scores_stay_through_repair(facts):
