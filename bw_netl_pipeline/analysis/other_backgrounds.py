@@ -18,6 +18,10 @@ from .methods import MethodFinder, Methods, Misfit, as_list
 from .system import System
 
 Backgrounds = str | Sequence[str] | None
+_LINK_REMEDY = (
+    "\nThose flags belong to `link`, not to `lcia`. Move the lines to that background with them first, "
+    "in a copy of the project if this one is to stay as it is."
+)
 
 
 def read_backgrounds(catalog: Catalog, given: Backgrounds) -> list[str]:
@@ -46,7 +50,8 @@ def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[s
             change.notices, change.caveats, change.warnings, change.cautions = [], [], warnings, {}
             yield reader, warnings
     except LinkError as error:
-        raise LinkError(f"Cannot score on {background!r}. {error}") from None
+        remedy = _LINK_REMEDY if "--link" in str(error) or "--biosphere" in str(error) else ""
+        raise LinkError(f"Cannot score on {background!r}. {error}{remedy}") from None
 
 
 class SharedMethods:

@@ -10,7 +10,7 @@ from ..errors import LinkError, ProjectError
 from ..garbage import collector_paused
 from ..linking.builtin import is_screening
 from ..linking.catalog import Key
-from ..linking.flows import biospheres
+from ..linking.flows import biospheres, known_flows, rival_biospheres
 from ..messages import progress, warn
 from ..stored.line import StoredLine
 from ..stored.reader import Reader
@@ -103,9 +103,13 @@ class System:
             return
         emitted = [*background.flows[background.inventories.any(axis=1)].tolist(), *self.flow_ids.values()]
         used = {*background.databases, *(database for database, _ in self.flow_ids)}
-        for other in set(biospheres(self.reader.catalog)) & used - {self.biosphere}:
+        catalog = self.reader.catalog
+        for other in set(biospheres(catalog)) & used - {self.biosphere}:
             ids = list(matrix_ids(other).values())
             blind = [method for method in self.methods if not np.isin(method.flows, ids).any()]
+            if other not in rival_biospheres(catalog, self.biosphere):
+                # It may hold a user's further flows, such as noise, which a method need not count.
+                ids = [matrix_id(key) for key in known_flows(catalog, other)]
             if blind and np.isin(emitted, ids).any():
                 raise LinkError(
                     f"Part of the supply chain emits to {other!r}, which {blind[0].label!r} does not characterize, "

@@ -11,12 +11,21 @@ from ..errors import LinkError, ProjectError
 from ..linking.backgrounds import choose_background, find_twin
 from ..linking.builtin import BUILTIN, GRID_ROLE, builtin_provider, builtin_role, is_screening
 from ..linking.catalog import DATABASE, Catalog, Key, Node
-from ..linking.flows import FLOWS, biospheres, choose_biosphere, find_flows, same_flow, unknown_biosphere_of
+from ..linking.flows import (
+    FLOWS,
+    biospheres,
+    choose_biosphere,
+    find_flows,
+    rival_biospheres,
+    same_flow,
+    unknown_biosphere_of,
+)
 from ..linking.links import AUTO, NONE, Pin, settle_role, with_grid
 from ..linking.locations import DEFAULT_LOCATION
 from ..stored.hand_edits import chosen_by_hand
 from ..stored.line import StoredLine
 from ..stored.record import Record, read_records
+from ..stored.shared_methods import is_scored_with
 from .draft import Draft
 from .transaction import Transaction
 
@@ -68,14 +77,30 @@ def store_defaults(change: Transaction, wishes: Wishes) -> None:
     change.metadata[DEFAULTS_KEY] = json.dumps(vars(wishes), sort_keys=True)
 
 
-def complete(catalog: Catalog, wishes: Wishes, current_biosphere: str | None = None) -> Wishes:
+def complete(catalog: Catalog, wishes: Wishes, current: Wishes | Record) -> Wishes:
     background = choose_background(catalog, wishes.background)
     providers = [pin for name, pin in wishes.pins.items() if name not in FLOWS]
     pinned = sorted({pin[0] for pin in providers if isinstance(pin, tuple)} - {DATABASE})
     suppliers = pinned if background == BUILTIN else [background, *pinned]
-    given = wishes.biosphere or (None if background == BUILTIN else unknown_biosphere_of(catalog, background))
-    biosphere = choose_biosphere(catalog, given, suppliers, current_biosphere)
+    given = wishes.biosphere
+    if not given and background not in (BUILTIN, current.background):
+        given = _biosphere_to_name(catalog, background)
+
+    def may_differ(supplier: str, biosphere: str, used: str) -> bool:
+        # Left to itself, a line takes its background's biosphere.
+        is_settled = bool(given) or supplier != background or background == current.background
+        return is_settled and is_scored_with(catalog, biosphere, used)
+
+    biosphere = choose_biosphere(catalog, given, suppliers, current.biosphere, may_differ=may_differ)
     return Wishes(background, biosphere, wishes.location or DEFAULT_LOCATION, wishes.pins)
+
+
+def _biosphere_to_name(catalog: Catalog, background: str) -> str | None:
+    """A background's flows of unknown names, unless the project's methods count them together with known ones."""
+    unknown = unknown_biosphere_of(catalog, background)
+    if unknown and any(is_scored_with(catalog, known, unknown) for known in biospheres(catalog)):
+        return None
+    return unknown
 
 
 def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, renews_grid: bool = False) -> None:
@@ -93,7 +118,7 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
     by_hand = chosen_by_hand(stored) if stored else {}
     pins = {role: wishes.pins.get(role) or _standing_pin(draft, role, by_hand, background) for role in roles}
     asked = Wishes(background, wishes.biosphere, wishes.location or record.location, pins)
-    settled = complete(catalog, asked, record.biosphere)
+    settled = complete(catalog, asked, old)
     record.background, record.biosphere, record.location = (background, str(settled.biosphere), str(settled.location))
     record.named_flows = _named_flows(
         old.named_flows if old.biosphere == record.biosphere else {}, wishes, record.biosphere
@@ -180,7 +205,7 @@ def _refuse_own_providers(draft: Draft) -> None:
 def _move_other_exchanges(draft: Draft, old: Record) -> None:
     """Take along the exchanges that the user added, so that none is left in a biosphere that scores zero."""
     record, catalog = draft.record, draft.change.reader.catalog
-    other_biospheres = set(biospheres(catalog, [old.biosphere])) - {record.biosphere}
+    other_biospheres = rival_biospheres(catalog, record.biosphere, [old.biosphere])
     providers = {link.provider.key for link in record.links.values() if link.provider}
     for exchange in draft.rows.exchanges:
         database = exchange.input[0]

@@ -54,7 +54,7 @@ class Writer:
         """Let new lines get these wishes, over the earlier ones. A single line's choices settle only the biosphere."""
         old = self._defaults or Wishes()
         asked = wishes.over(Wishes(old.background, None, old.location, old.pins))
-        self._defaults = complete(self.change.reader.catalog, asked, old.biosphere)
+        self._defaults = complete(self.change.reader.catalog, asked, old)
         if not keep_choices:
             self._defaults = Wishes(self._defaults.background, self._defaults.biosphere, pins=asked.flow_pins)
         store_defaults(self.change, self._defaults)

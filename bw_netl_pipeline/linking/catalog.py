@@ -1,6 +1,6 @@
 """What linking needs to know about a project."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -29,7 +29,7 @@ class Node:
         return f"{self.name} ({self.location or ', '.join(self.categories)}; {self.unit})"
 
 
-class Catalog(Protocol):
+class Catalog(Hashable, Protocol):
     def databases(self) -> list[str]: ...
 
     def depends(self, database: str) -> list[str]:

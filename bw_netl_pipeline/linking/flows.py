@@ -1,6 +1,6 @@
 """The elementary flows that lines emit, and the biosphere databases that hold them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from ..errors import LinkError, listing
 from .catalog import DATABASE, Catalog, Key, Node, databases_behind
@@ -111,14 +111,14 @@ def _flow_databases(catalog: Catalog) -> list[str]:
 
 
 def biospheres_behind(catalog: Catalog, database: str, also: Collection[str | None] = ()) -> list[str]:
-    """The biospheres that a database uses itself or, failing that, through its suppliers."""
+    """The biospheres that a database uses itself or through its suppliers, as far as the nearest of ecoinvent's."""
     known, seen, level = biospheres(catalog, also), {database, DATABASE}, [database]
-    while level:
+    found: list[str] = []
+    while level and not any(is_ecoinvents(catalog, name) for name in found):
         level = sorted({name for each in level for name in catalog.depends(each)} - seen)
-        if found := [name for name in level if name in known]:
-            return found
+        found += [name for name in level if name in known]
         seen.update(level)
-    return []
+    return found
 
 
 def unknown_biosphere_of(catalog: Catalog, background: str) -> str | None:
@@ -129,7 +129,27 @@ def unknown_biosphere_of(catalog: Catalog, background: str) -> str | None:
     return used[0] if len(used) == 1 else None
 
 
-def choose_biosphere(catalog: Catalog, given: str | None, suppliers: list[str], current: str | None = None) -> str:
+def rival_biospheres(catalog: Catalog, own: str, also: Collection[str | None] = ()) -> set[str]:
+    """Those whose flows a line must not emit. Beside ecoinvent's, a list of another kind holds further flows."""
+    others = set(biospheres(catalog, also)) - {own}
+    if not is_ecoinvents(catalog, own):
+        return others
+    return {name for name in others if name in also or is_ecoinvents(catalog, name)}
+
+
+def known_flows(catalog: Catalog, biosphere: str) -> list[Key]:
+    """Those of the flows that lines emit which are found there by UUID or name."""
+    return [node.key for flow in FLOWS if (node := _lookup(catalog, flow, biosphere))]
+
+
+def choose_biosphere(
+    catalog: Catalog,
+    given: str | None,
+    suppliers: list[str],
+    current: str | None = None,
+    *,
+    may_differ: Callable[[str, str, str], bool] = lambda supplier, biosphere, used: False,
+) -> str:
     """The biosphere that the supplying databases use, since a flow from any other scores zero."""
     named = [name for name in (given, current) if name and name != DATABASE and catalog.has_flows(name)]
     known = biospheres(catalog, named) or _flow_databases(catalog)
@@ -145,21 +165,24 @@ def choose_biosphere(catalog: Catalog, given: str | None, suppliers: list[str], 
     candidates = [given] if given else known
     for supplier in suppliers:
         used = biospheres_behind(catalog, supplier, known)
-        if used and not set(used) & set(candidates):
+        fitting = [
+            name for name in candidates if name in used or all(may_differ(supplier, name, other) for other in used)
+        ]
+        if not fitting:
             raise LinkError(
                 f"{supplier!r} uses the biosphere {used[0]!r}, but the line would use {candidates[0]!r}, and a "
                 "method scores only one of them. Choose a background, providers and --biosphere that agree."
             )
-        candidates = [name for name in candidates if name in used] if used else candidates
+        candidates = fitting
     if current in candidates:
         return str(current)
-    candidates = [name for name in candidates if _is_ecoinvents(catalog, name)] or candidates
+    candidates = [name for name in candidates if is_ecoinvents(catalog, name)] or candidates
     if len(candidates) > 1:
         raise LinkError(f"The project has several biospheres. Choose one with --biosphere:{listing(candidates)}")
     return candidates[0]
 
 
-def _is_ecoinvents(catalog: Catalog, biosphere: str) -> bool:
+def is_ecoinvents(catalog: Catalog, biosphere: str) -> bool:
     node = _lookup(catalog, "co2_fossil", biosphere)
     uuid, name = FLOWS["co2_fossil"]
     return node is not None and (node.code == uuid or (node.name, node.categories) == (name, COMPARTMENT))

@@ -11,7 +11,7 @@ from ..errors import InputError, LinkError, ProjectError
 from ..findings import REPAIR, Problem
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE, Key, Node
-from ..linking.flows import biospheres, biospheres_behind
+from ..linking.flows import biospheres, biospheres_behind, rival_biospheres
 from ..linking.links import conversion
 from ..linking.roles import ROLES
 from ..messages import warn
@@ -21,6 +21,7 @@ from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
 from .line import StoredLine
 from .reader import Reader
 from .record import split_code
+from .shared_methods import is_scored_with
 
 # With one of these, no score can be trusted.
 _BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")
@@ -69,8 +70,11 @@ def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
 def _biospheres_of(reader: Reader, key: Key, own: str) -> list[str]:
     """The biospheres that an input is in, or emits to."""
     known = biospheres(reader.catalog, [own])
+    if key[0] in known:
+        return [key[0]] if key[0] in rival_biospheres(reader.catalog, own) else []
     if key[0] != DATABASE:
-        return [key[0]] if key[0] in known else biospheres_behind(reader.catalog, key[0], [own])
+        used = biospheres_behind(reader.catalog, key[0], [own])
+        return used if own in used else [name for name in used if not is_scored_with(reader.catalog, own, name)]
     if other := reader.find(split_code(key[1])[0]):
         return [other.record.biosphere]
     return sorted({database for database, _ in inputs_of(DATABASE, [key[1]])}.intersection(known))
