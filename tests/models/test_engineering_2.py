@@ -46,12 +46,12 @@ def specified_grid():
     return {"electricity": support.add_activity("mine", "grid", unit="kilowatt hour", co2=SCREENING["electricity"])}
 
 
-def score_of(values):
-    """Per kg, on the specification's background, by hand from the amounts."""
+def score_of(values, grid=SCREENING["electricity"]):
+    """Per kg, on the built-in background, by hand from the amounts."""
     work = SCREENING["steel"] + 12.26 * SCREENING["diesel"]
     work += 1.167 * SCREENING["road_freight"] + 0.204 * SCREENING["rail_freight"]
     lost, built = values["leaked_kg"] + values["vented_kg"], values["steel_kg"] * values["pipelines_per_kg"]
-    return lost + built * work + values["electricity_kwh"] * SCREENING["electricity"]
+    return lost + built * work + values["electricity_kwh"] * grid
 
 
 @pytest.mark.parametrize(("inputs", "printed"), CHECKS)
@@ -108,7 +108,9 @@ def test_a_network_scores_as_the_whole_and_compresses_once(project):
     netl.install(links={"captured_co2": support.add_activity("mine", "capture", co2=0.1)})
     whole = netl.lcia(add(length="400 km", **inputs), methods=CLIMATE).iloc[0]
     assert whole["supply_score"] == approx(0.1 + 0.0889 * US_GRID, rel=2e-3)
-    assert whole["per_tonne_km"] * 400 == approx(1000 * score_of(design(length="400 km", flow="15 Mt/yr")), rel=1e-5)
+    assert whole["per_tonne_km"] * 400 == approx(
+        1000 * score_of(design(length="400 km", flow="15 Mt/yr"), US_GRID), rel=1e-5
+    )
     rows = [[f"n{n}", f"n{n + 1}", km, 15] for n, km in enumerate([2, 140, 8, 130, 120])]
     table = pd.DataFrame(rows, columns=["from", "to", "length [km]", "flow [Mt/yr]"])
     network = netl.add_lines(table, model="engineering", network="cut", supply_pressure="1.1 bar").network

@@ -213,7 +213,9 @@ def test_a_network_counts_the_supply_once_on_ecoinvent(project, tmp_path):
     )
     swept = netl.sweep("grid", {"pressure [bar]": [80]}, methods=CLIMATE).iloc[0, -1]
     assert swept == approx(our_score(netl.get_line("grid").set(pressure="80 bar")), rel=1e-9)
-    assert "per MJ net" in netl.report(tmp_path / "grid.html", "grid", iterations=20).read_text(encoding="utf-8")
+    assert "per MJ of gas delivered (net)" in netl.report(tmp_path / "grid.html", "grid", iterations=20).read_text(
+        encoding="utf-8"
+    )
     for kind in ("results", "activity-browser", "scenarios"):
         assert netl.export(tmp_path / "grid.xlsx", "grid", kind=kind).exists()
     assert netl.check(scores=True) == []

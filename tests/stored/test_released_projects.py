@@ -91,18 +91,23 @@ def test_scores_return_after_setting_an_input_and_back(facts):
     assert_released_scores(facts)
 
 
-def test_scores_stay_through_link(facts):
+def test_scores_stay_through_link_but_for_the_grid(facts):
     theirs = snapshot(theirs_only=True)
     netl.link(["edited", "hub"], links={"steel": ("my study", "steel by the tonne")})
     assert our_score("edited") != approx(facts["lines"]["edited"]["lcia"][0], rel=1e-4)
     netl.link(["edited", "hub"], links={"steel": "auto"})
-    assert_released_scores(facts)
     netl.link(background="builtin")
     assert snapshot(theirs_only=True) == theirs
-    # Only the built-in grid is renewed, from the 676 g of 2010.
-    for name in ("co2", "gas", "built"):
-        kwh = netl.get_line(name).parameters()["value"].get("electricity_kwh", 0)
-        assert our_score(name) == approx(facts["lines"][name]["lcia"][0] + kwh * (US_GRID - SCREENING["electricity"]))
+    # Only the built-in grid is renewed. With that of 2010 again, the scores are the release's.
+    kwh = netl.get_line("built").parameters()["value"]["electricity_kwh"]
+    assert our_score("built") == approx(facts["lines"]["built"]["lcia"][0] + kwh * (US_GRID - SCREENING["electricity"]))
+    old_grid = netl.add_co2_line("old", length_km=1, flow_t_per_day=99, model="engineering", revision=1).links()
+    old_grid = old_grid.set_index("role").loc["electricity", "code"]
+    for exchange in [each for node in bd.Database(OURS) for each in node.technosphere()]:
+        if exchange["input"][1].startswith("builtin electricity"):
+            exchange["input"] = OURS, old_grid
+            exchange.save()
+    assert_released_scores(facts)
 
 
 def test_scores_stay_through_repair(facts):
