@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, LinkError, PipelineError, PipelineWarning, ProjectError
+from .garbage import collector_paused as _collector_paused
 
 if TYPE_CHECKING:
     from .analysis.crosscheck import check
@@ -65,7 +66,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names.split():
-            return getattr(import_module(f".{module}", __name__), name)
+            with _collector_paused():
+                return getattr(import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

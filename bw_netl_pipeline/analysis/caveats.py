@@ -22,7 +22,7 @@ from .system import System
 UNSUPPORTED = "not supported by the screening background"
 _SCREENING = (
     "Screening result: the built-in background (USLCI; credit DOE/NREL/Alliance) has only greenhouse gases and "
-    "criteria air pollutants, from 1992 to 2014. Link ecoinvent for a full assessment."
+    "criteria air pollutants, mostly from 1992 to 2014. Link ecoinvent for a full assessment."
 )
 
 
@@ -74,6 +74,13 @@ def _lines_by_grid(system: System) -> dict[Key, list[StoredLine]]:
 
 
 def _grid_caveats(system: System) -> list[str]:
+    if not any(
+        edge.amount
+        for vertex in system.foreground.vertices.values()
+        for edge in vertex.edges
+        if builtin_role(edge.target) == GRID_ROLE
+    ):
+        return []
     grids = sorted(
         filter(None, {builtin_provider(key).grid for key in _lines_by_grid(system)}), key=lambda grid: grid.label
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..brightway.ids import lost_ids, matrix_id, matrix_ids
+from ..brightway.matrices import arrays_read_once
 from ..brightway.registries import require_intact, require_intact_methods
 from ..errors import LinkError, ProjectError
 from ..garbage import collector_paused
@@ -43,9 +44,10 @@ class System:
         for line, process in progress(targets, "Reading lines"):
             self.foreground.include(line.key(process))
         inputs = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges}
-        if not uncommitted:
-            require_intact(reader.catalog, inputs, thorough=thorough)
-        self.background = self._solve(solved, distributions)
+        with arrays_read_once():
+            if not uncommitted:
+                require_intact(reader.catalog, inputs, thorough=thorough)
+            self.background = self._solve(solved, distributions)
         self.biosphere = self._one_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
         require_intact_methods(method.name for method in self.methods)

@@ -189,6 +189,7 @@ def committing(start: Callable[[], _Change], *, dry_run: bool = False) -> Iterat
         if not dry_run:
             _restore_lists()
         change = start()
+        _can_drop_indices()  # a probe's table that is left over inside the transaction would end the caller's loop
         registered, defaults = copy.deepcopy(bd.databases.data.get(DATABASE)), kept_defaults()
         try:
             with _both_files() as atomic:

@@ -1,5 +1,8 @@
 """The processed arrays of databases and methods, as bw2calc reads them."""
 
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +11,7 @@ import numpy as np
 
 from ..errors import ProjectError
 from .edge_types import BIOSPHERE, PRODUCTION, SUBSTITUTION, TECHNOSPHERE
-from .files import processed_path
+from .files import file_state, processed_path
 from .generations import LEGACY
 from .ids import lost_ids
 from .processing import arrays_path, is_outdated, process, store_of
@@ -52,8 +55,30 @@ def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
         return stored_entries(database, distributions)
 
 
+_read: ContextVar[dict[Hashable, Matrices] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def arrays_read_once() -> Iterator[None]:
+    """A calculation checks a database's arrays and then solves them. Inside this, both get the same copy."""
+    token = _read.set({})
+    try:
+        yield
+    finally:
+        _read.reset(token)
+
+
 def stored_entries(database: str, distributions: bool) -> Matrices:
     """The entries in the arrays as they are, be they outdated."""
+    if (read := _read.get()) is None:
+        return _load_entries(database, distributions)
+    key = database, distributions, bd.databases[database].get("processed"), file_state(arrays_path(database))
+    if key not in read:
+        read[key] = _load_entries(database, distributions)
+    return read[key]
+
+
+def _load_entries(database: str, distributions: bool) -> Matrices:
     try:
         if LEGACY:
             array = np.load(arrays_path(database), allow_pickle=False)

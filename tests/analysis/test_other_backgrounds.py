@@ -1,5 +1,7 @@
 """Several backgrounds side by side, against `link` followed by plain Brightway. All are stand-ins."""
 
+from itertools import islice
+
 import bw2data as bd
 import pandas as pd
 import pytest
@@ -100,3 +102,11 @@ def test_a_background_that_has_changed_is_processed_and_stays_usable(trunk):
 def test_a_wrong_list_is_refused(co2, given, cause):
     with pytest.raises(netl.PipelineError, match=cause):
         netl.lcia(co2, backgrounds=given)
+
+
+def test_many_lines_can_be_compared_inside_a_loop_over_a_query(project):
+    netl.add_lines(pd.DataFrame({"length_km": range(90, 111), "flow_t_per_day": 4000}))
+    counts = []
+    for _ in islice(bd.Database("biosphere3"), 2):
+        counts.append(len(netl.lcia(methods=CLIMATE, backgrounds="builtin")))
+    assert counts == [21, 21]
