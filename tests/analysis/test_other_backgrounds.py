@@ -105,7 +105,7 @@ def test_a_wrong_list_is_refused(co2, given, cause):
 
 
 def test_many_lines_can_be_compared_inside_a_loop_over_a_query(project):
-    netl.add_lines(pd.DataFrame({"length_km": range(90, 111), "flow_t_per_day": 4000}))
+    netl.add_lines(pd.DataFrame({"name": list("abcdefghijklmnopqrstu"), "length_km": 90, "flow_t_per_day": 4000}))
     counts = []
     for _ in islice(bd.Database("biosphere3"), 2):
         counts.append(len(netl.lcia(methods=CLIMATE, backgrounds="builtin")))
