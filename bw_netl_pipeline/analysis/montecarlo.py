@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, choices
+from ..garbage import collector_paused
 from ..linking.catalog import Key
 from ..messages import notice, notice_once, progress, warn
 from ..parameters.distributions import quantiles
@@ -56,6 +57,7 @@ class MonteCarloResult:
         return f"{self.summary.to_html(index=False, float_format='{:.4g}'.format)}<p>{escape(self.coverage)}</p>"
 
 
+@collector_paused()
 def montecarlo(
     lines: Lines = None,
     *,

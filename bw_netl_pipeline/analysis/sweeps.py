@@ -53,6 +53,7 @@ class Sweeper:
     def _method_state(self) -> list[Any]:
         return [method_state(method.name) for method in self._system.methods]
 
+    @collector_paused()
     def sweep(
         self,
         scenarios: pd.DataFrame | Mapping[str, Any] | None = None,
@@ -110,6 +111,7 @@ def _report(outcome: Outcome, table: pd.DataFrame, invalid: str) -> list[str]:
     return notes
 
 
+@collector_paused()
 def sweep(
     line: Line | str,
     scenarios: pd.DataFrame | Mapping[str, Any] | None = None,

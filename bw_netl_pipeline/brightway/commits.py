@@ -45,8 +45,10 @@ from .storage import (
 LOCK_SECONDS = 300
 _ATTACHED = "netl_parameters"
 # These last for one write. Without them, each parameter that is written and each group scans a whole table.
+# They hold all columns that Brightway's triggers read.
 _BULK_INDICES = {
-    f"{_ATTACHED}.netl_bulk": "activityparameter (database, code)",
+    f"{_ATTACHED}.netl_bulk": 'activityparameter (database, code, "group")',
+    f"{_ATTACHED}.netl_bulk_groups": 'activityparameter ("group", database)',
     f"{_ATTACHED}.netl_bulk_formulas": 'parameterizedexchange ("group")',
 }
 _PARAMETERS_WORTH_AN_INDEX = 10  # building one takes about as long as that many scans

@@ -68,6 +68,8 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
             _show_line(out, rows)
         return
     for (method, unit), rows in table.groupby(["method", "unit"], sort=False):
+        # A network comes before its segments, so that a long table that is cut short still has it.
+        rows = rows.sort_values("process", key=lambda process: process == SERVICE, kind="stable")
         figures = _figures(rows)
         figures.insert(0, "line", rows["line"])
         out.table(figures.assign(process=rows["process"]), f"{method} [{unit}]", optional=["process"])

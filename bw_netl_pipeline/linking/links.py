@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from ..errors import InputError, LinkError, choices
@@ -122,20 +123,22 @@ def with_grid(link: Link, biosphere: str, grid: Grid | None) -> Link:
     return link if node == link.provider else replace(link, provider=node, why="built-in screening data")
 
 
+@cache
+def _size_in(unit: str, target: str) -> float | None:
+    try:
+        return factor(unit, target)
+    except InputError:
+        return None
+
+
 def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False) -> tuple[float | str, str]:
     unit = _BRIGHTWAY_UNITS.get(node.unit, node.unit)
 
-    def size_in(target: str) -> float | None:
-        try:
-            return factor(unit, target)
-        except InputError:
-            return None
-
-    if same := size_in(role.unit):
+    if same := _size_in(unit, role.unit):
         return same, "same unit" if same == 1 else "unit conversion"
-    if role.is_gas and (megajoules := size_in("MJ")):
+    if role.is_gas and (megajoules := _size_in(unit, "MJ")):
         return f"{megajoules:g} / heating_value_mj_per_kg", "net heating value"
-    if role.is_gas and (cubic_metres := size_in("m3")):
+    if role.is_gas and (cubic_metres := _size_in(unit, "m3")):
         known = gas_density(catalog, node.database)
         density, versions = known or (KG_PER_M3_FROM_3_9, "recent ecoinvent, assumed")
         if not known and not quiet:
@@ -144,7 +147,7 @@ def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False)
                 f"set {role.name}_kg_per_unit to change that."
             )
         return tidy(density * cubic_metres), f"gas density of {versions}"
-    if role.mj_per_litre and (litres := size_in("litre")):
+    if role.mj_per_litre and (litres := _size_in(unit, "litre")):
         return tidy(role.mj_per_litre * litres), f"net heating value of {role.name}, assumed"
     raise LinkError(
         f"Cannot link {role.name} to {node}: the role is in {role.unit}, which cannot be converted to "
