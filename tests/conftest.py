@@ -24,6 +24,13 @@ def _nothing_shown_yet():
     forget_shown()
 
 
+@pytest.fixture(autouse=True)
+def _no_terminal_width(monkeypatch):
+    # Importing readline sets it behind Python's back, for all child processes.
+    monkeypatch.setenv("COLUMNS", "")
+    monkeypatch.delenv("COLUMNS")
+
+
 @pytest.fixture
 def project():
     """A new project with a small biosphere and two methods."""
