@@ -66,7 +66,10 @@ def show_line(out: Output, name: str, *, everything: bool = False, links: bool =
     has_meanings = everything or meanings or (out.width or _WIDTH_FOR_MEANINGS) >= _WIDTH_FOR_MEANINGS
     title = f"{line.name}: {summary(reader, line)}"
     if out.table(table[columns], title, digits=6, optional=[] if has_meanings else ["meaning"]):
-        out.prose("* calculated by a formula. For meanings and distributions, use show --all.\n")
+        out.prose(
+            "* calculated by a formula. A known_ input of 0 or -1 is left to the model. "
+            "For meanings and distributions, use show --all.\n"
+        )
     else:
         out.text("* calculated by a formula\n")
     if everything:

@@ -74,7 +74,10 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
         figures.insert(0, "line", rows["line"])
         out.table(figures.assign(process=rows["process"]), f"{method} [{unit}]", optional=["process"])
     if SERVICE in set(table["process"]):
-        out.prose("A segment's score per tonne is its share of a tonne that the network delivers.")
+        out.prose(
+            "A segment's score per tonne is its share of a tonne that the network delivers. "
+            "Per tonne-km is for the tonnes that it carries itself."
+        )
     _explain_mj(out, table)
 
 

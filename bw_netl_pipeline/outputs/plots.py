@@ -171,8 +171,10 @@ def plot_montecarlo(result: MonteCarloResult, *, method: str | None = None, ax: 
             weights = np.full(len(draws), 100 / len(draws))
             ax.hist(draws, 40, weights=weights, color=colour, alpha=0.55, histtype="stepfilled")
         handles.append(mark)
-        spread = f"95% from {scale * row['p2.5']:.4g} to {scale * row['p97.5']:.4g}" if row["std"] else "nothing varies"
-        labels.append(f"{row['line']}: {spread}")
+        spread = (
+            f"95% of draws: {scale * row['p2.5']:.4g} to {scale * row['p97.5']:.4g}" if row["std"] else "nothing varies"
+        )
+        labels.append(f"{row['line']}: {scale * row['static']:.4g}\n({spread})")
     add_legend(ax, handles, labels, "Dashed: the static score")
     title = f"{short_label(label)}: {len(result.draws):,} draws"
     return finish(ax, title, result.summary, x=f"Score [{unit}]", y="Share of the draws [%]")

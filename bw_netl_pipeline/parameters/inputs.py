@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 from ..errors import InputError, choices
 from ..messages import notice_once
@@ -112,7 +113,9 @@ def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
         cause = f"{meant} is calculated by a formula, so it cannot be set"
     else:
         cause = absent or f"There is no parameter {spelled!r}"
-    raise InputError(f"{cause}. {choices(spelled, [parameter.name for parameter in inputs])}")
+    shorts = {parameter.short: parameter.name for parameter in inputs if parameter.short}
+    like_short = [shorts[short] for short in get_close_matches(spelled, shorts, n=1, cutoff=0.8)]
+    raise InputError(f"{cause}. {choices(next(iter(like_short), spelled), [parameter.name for parameter in inputs])}")
 
 
 def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[Input]:

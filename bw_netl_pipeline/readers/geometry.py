@@ -121,7 +121,7 @@ def _settle_lengths(table: Table) -> None:
         straight = sum(sum(map(len, row.route.parts)) == 2 for row in drawn)
         table.notices.append(
             f"A drawn route is taken as the length laid, so tortuosity is 0 for {len(drawn):,} of the lines, unless "
-            "you set it." + f" Straight lines, which may need an allowance: {straight:,}." * bool(straight)
+            "you set it." + f" {straight:,} of them are straight, and may need an allowance." * bool(straight)
         )
 
 

@@ -73,7 +73,8 @@ def read_table(
         raise _too_many(f"{len(table.rows):,} lines")
     table.warnings += _ignored_columns(table, chosen, fluid, is_shapefile=sheet.cuts_headers)
     described = sheet.description + (", with decimal commas" if mark == "," else "")
-    table.description = f"{described}, header in row {sheet.rows[start][0]}"
+    header_row = sheet.rows[start][0]  # 0 where the headers are the names of a map's attributes
+    table.description = f"{described}, header in row {header_row}" if header_row else described
     return table
 
 

@@ -87,6 +87,7 @@ def test_any_printable_name(project, name):
         (lambda line: line.set_uncertainty(length="normal(5 km, -1 km)"), "not valid"),
         (lambda line: line.set_uncertainty(valves="wide"), "uniform.low, high"),
         (lambda line: netl.get_line("gas").set(length="5 km"), "needs a flow"),
+        (lambda line: line.set(lenght="5 km"), "Did you mean 'length_km'"),
         (lambda line: netl.get_line("gas").set(model="netl"), "no model 'netl' for gas"),
         (lambda line: netl.get_line("c02"), "no line"),
         (lambda line: netl.add_co2_line("co2", length="1 km", flow="1 t/day"), "exists already"),
