@@ -45,7 +45,8 @@ def prepare_project() -> None:
 def binary_tree(count: int) -> Any:
     import pandas as pd
 
-    flows = dict.fromkeys(range(1, count + 1), 100.0)
+    # Beyond 1,000 sources each gets smaller, so that the trunk still fits in one pipe.
+    flows = dict.fromkeys(range(1, count + 1), min(100.0, 100_000 / count))
     for node in range(count, 1, -1):
         flows[node // 2] += flows[node]
     rows = [[f"s{node}", f"n{node}", f"n{node // 2}", 20 + node % 90, flow] for node, flow in flows.items()]
