@@ -51,7 +51,8 @@ class MonteCarloResult:
     @property
     def coverage(self) -> str:
         """What the spread covers, in words."""
-        return f"Sampled: {'; '.join(self.sampled) or 'nothing'}. Held fixed: {'; '.join(self.fixed)}."
+        fixed = [f"{name} (in some lines)" if name in self.sampled else name for name in self.fixed]
+        return f"Sampled: {'; '.join(self.sampled) or 'nothing'}. Held fixed: {'; '.join(fixed)}."
 
     def _repr_html_(self) -> str:
         return f"{self.summary.to_html(index=False, float_format='{:.4g}'.format)}<p>{escape(self.coverage)}</p>"

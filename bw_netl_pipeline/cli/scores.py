@@ -76,7 +76,8 @@ def show_scores(out: Output, table: "pd.DataFrame") -> None:
     if SERVICE in set(table["process"]):
         out.prose(
             "A segment's score per tonne is its share of a tonne that the network delivers. "
-            "Per tonne-km is for the tonnes that it carries itself."
+            "The network adds the supply of that tonne. Per tonne-km is for "
+            "the tonnes that a segment carries itself."
         )
     _explain_mj(out, table)
 

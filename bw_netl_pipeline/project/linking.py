@@ -10,7 +10,7 @@ from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
 from ..errors import LinkError, listing
 from ..linking.backgrounds import find_twin, known_backgrounds
-from ..linking.builtin import BUILTIN
+from ..linking.builtin import BUILTIN, GRID_ROLE
 from ..linking.catalog import Catalog
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..linking.links import AUTO, NONE, read_pins
@@ -99,7 +99,7 @@ def link(
     """Move lines (by default all) to another background, location or provider, and return the link table.
 
     Parameters, edits and links into the lines are kept. A network takes its segments along. Built-in
-    electricity comes from the grid of the line's location afterwards, even if you ask for nothing else.
+    electricity then comes from the grid of the line's location, unless you choose only other roles or flows.
     """
     with transaction(dry_run=dry_run) as change:
         reader, writer = change.reader, Writer(change)
@@ -120,8 +120,10 @@ def link(
 def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything: bool) -> None:
     if len(lines) > 20:
         writer.change.expect_many_lines()
+    # Choosing another role's provider must not move the score in a second way.
+    renews_grid = not wishes or bool(wishes.background or wishes.location) or GRID_ROLE in wishes.pins
     for line in progress(lines, "Linking"):
-        writer.put(Request(line.name, wishes=wishes, renews_grid=True))
+        writer.put(Request(line.name, wishes=wishes, renews_grid=renews_grid))
     if everything:
         old, catalog = stored_defaults(writer.change) or Wishes(), writer.change.reader.catalog
         carried = {}

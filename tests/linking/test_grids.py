@@ -58,6 +58,7 @@ def test_a_new_location_brings_its_grid_and_drops_the_unused_one(project):
 def test_a_line_with_the_grid_of_2010_keeps_it_through_edits_and_repair(project):
     line = add(location="NO", revision=1)
     line.set(length_km=500, location="NO")
+    netl.link(line, links={"steel": "auto"})
     support.activity(line.links().set_index("role").loc["electricity", "code"]).delete()
     netl.check(repair=True, force=True)
     assert per_kwh(line) == approx(US_2010, rel=1e-5)

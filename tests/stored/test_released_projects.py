@@ -96,6 +96,7 @@ def test_scores_stay_through_link_but_for_the_grid(facts):
     netl.link(["edited", "hub"], links={"steel": ("my study", "steel by the tonne")})
     assert our_score("edited") != approx(facts["lines"]["edited"]["lcia"][0], rel=1e-4)
     netl.link(["edited", "hub"], links={"steel": "auto"})
+    assert_released_scores(facts)
     netl.link(background="builtin")
     assert snapshot(theirs_only=True) == theirs
     # Only the built-in grid is renewed. With that of 2010 again, the scores are the release's.
