@@ -49,7 +49,6 @@ def caveats(system: System, roots: list[Key]) -> list[str]:
         *unequal,
         *screening,
         *_grid_caveats(system),
-        *_old_grid_caveats(system),
         *_left_out_flows(system),
         *_process_caveats(system),
         *left_out,
@@ -58,32 +57,19 @@ def caveats(system: System, roots: list[Key]) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _lines_by_grid(system: System) -> dict[Key, list[StoredLine]]:
-    """The lines that draw on each built-in grid."""
-    found: dict[Key, list[StoredLine]] = {}
-    for vertex in system.foreground.vertices.values():
-        for edge in vertex.edges:
-            if (
-                vertex.line
-                and edge.row
-                and edge.row.tag == f"role {GRID_ROLE}"
-                and builtin_role(edge.target) == GRID_ROLE
-            ):
-                found.setdefault(edge.target, []).append(vertex.line)
-    return found
-
-
 def _grid_caveats(system: System) -> list[str]:
-    if not any(
-        edge.amount
-        for vertex in system.foreground.vertices.values()
-        for edge in vertex.edges
-        if builtin_role(edge.target) == GRID_ROLE
-    ):
-        return []
-    grids = sorted(
-        filter(None, {builtin_provider(key).grid for key in _lines_by_grid(system)}), key=lambda grid: grid.label
-    )
+    users: dict[Key, list[StoredLine]] = {}  # the lines that draw on each built-in grid
+    is_used = False
+    for vertex in system.foreground.vertices.values():
+        for edge in (each for each in vertex.edges if builtin_role(each.target) == GRID_ROLE):
+            is_used |= bool(edge.amount)
+            if vertex.line and edge.row and edge.row.tag == f"role {GRID_ROLE}":
+                users.setdefault(edge.target, []).append(vertex.line)
+    return [*(_recent_grid_caveats(list(users)) if is_used else []), *_old_grid_caveats(users)]
+
+
+def _recent_grid_caveats(keys: list[Key]) -> list[str]:
+    grids = sorted(filter(None, {builtin_provider(key).grid for key in keys}), key=lambda grid: grid.label)
     if not grids:
         return []
     figures = "; ".join(f"{grid.label}: {grid.g_co2e_per_kwh:g}" for grid in grids)
@@ -93,8 +79,8 @@ def _grid_caveats(system: System) -> list[str]:
     ]
 
 
-def _old_grid_caveats(system: System) -> list[str]:
-    lines = [line for key, users in _lines_by_grid(system).items() if is_grid_of_2010(key) for line in users]
+def _old_grid_caveats(users: dict[Key, list[StoredLine]]) -> list[str]:
+    lines = [line for key, using in users.items() if is_grid_of_2010(key) for line in using]
     text = (
         f"electricity is from the built-in US grid of 2010, {US_2010_G_CO2E_PER_KWH} g CO2-eq/kWh, wherever "
         "the line is. `upgrade` or `link` takes the recent grid of its location"
