@@ -16,7 +16,7 @@ from bw2data.parameters import (
 from peewee import fn
 
 from ..linking.catalog import Key
-from .rows import ParameterRow, fields_of, unpickled_fields
+from .parameter_rows import ParameterRow, fields_of, unpickled_fields
 from .sql import rows_where, select_in
 
 _EMPTY_ORDER_BYTES = len(pickle.dumps([], protocol=4))  # spares unpickling thousands of empty lists

@@ -2,10 +2,9 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cache
 from operator import itemgetter
 from typing import Any
 
@@ -14,27 +13,12 @@ from bw2data.parameters import ActivityParameter, Group, GroupDependency, Parame
 from ..linking.catalog import Key
 from .generations import Activities, Exchanges
 from .names import GROUP_PREFIX, TAG
+from .parameter_rows import ParameterColumns, ParameterRow, read_parameters
 from .sql import batches, execute_many, id_source, rows_in, rows_where, select_in
 
 _EXCHANGE_COLUMNS = "id, input_database, input_code, output_database, output_code, data"
-_GROUPS_AT_ONCE = 100  # keeps down the memory that their pickles take
 
 Slot = tuple[str, str]  # an activity's code and an exchange's tag
-
-
-@dataclass(slots=True)
-class ParameterRow:
-    code: str
-    amount: float | None
-    formula: str | None
-    data: dict[str, Any]
-
-    @property
-    def definition(self) -> float | str | None:
-        return self.formula or self.amount
-
-    def copy(self) -> "ParameterRow":
-        return ParameterRow(self.code, self.amount, self.formula, dict(self.data))
 
 
 @dataclass(slots=True)
@@ -85,8 +69,12 @@ class Rows:
     group: str | None
     activities: dict[str, dict[str, Any]] = field(default_factory=dict)
     exchanges: list[ExchangeRow] = field(default_factory=list)
-    parameters: dict[str, ParameterRow] = field(default_factory=dict)
+    parameters: MutableMapping[str, ParameterRow] = field(default_factory=dict)
     depends: list[str] = field(default_factory=list)  # other groups that the formulas draw on
+
+    @property
+    def columns(self) -> ParameterColumns:
+        return ParameterColumns.of(self.parameters)
 
     @property
     def formulas(self) -> list[str]:
@@ -102,11 +90,6 @@ class Rows:
         )
 
 
-def fields_of(parameter: Any) -> dict[str, Any]:
-    """A stored parameter's comment, distribution and so on. Brightway accepts anything there."""
-    return dict(parameter.data) if isinstance(parameter.data, dict) else {}
-
-
 def read_rows(database: str, group: str | None, codes: Collection[str]) -> Rows:
     """Read those of the given activities that exist, and any others that are members of the group."""
     return read_many(database, {group: codes})[group]
@@ -118,7 +101,7 @@ def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dic
     found = {group: Rows(database, group, parameters=parameters.get(str(group), {})) for group in codes}
     owners = defaultdict(list)
     for group, rows in found.items():
-        for code in {*codes[group], *(parameter.code for parameter in rows.parameters.values())}:
+        for code in {*codes[group], *rows.columns.codes}:
             owners[code].append(rows)
     for code, pickled in rows_in(Activities, "code, data", "code", sorted(owners), database=database):
         for rows in owners[code]:
@@ -128,30 +111,6 @@ def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dic
         for rows in owners[exchange.code]:
             rows.exchanges.append(exchange)
     return found
-
-
-def read_parameters(
-    database: str, groups: Collection[str], name: str | None = None
-) -> dict[str, dict[str, ParameterRow]]:
-    """By group and name, the parameters that groups have in a database: all, or those of one name."""
-    found: dict[str, dict[str, ParameterRow]] = defaultdict(dict)
-    fields, texts = cache(unpickled_fields), dict[str, str]()
-    shared = texts.setdefault
-    columns = 'id, "group", database, name, code, amount, formula, data'
-    # Sorting or filtering further in SQL would lead SQLite away from its index on the group.
-    for part in batches(groups, _GROUPS_AT_ONCE):
-        stored = rows_in(ActivityParameter, columns, '"group"', part, **({"name": name} if name else {}))
-        for _, group, owner, each, code, amount, formula, pickled in sorted(stored, key=itemgetter(0)):
-            if owner == database:
-                row = ParameterRow(shared(code, code), amount, shared(formula, formula), fields(pickled))
-                found[group][shared(each, each)] = row
-    return found
-
-
-def unpickled_fields(pickled: bytes) -> dict[str, Any]:
-    """Brightway accepts anything as a parameter's data."""
-    data = pickle.loads(pickled)
-    return dict(data) if isinstance(data, dict) else {}
 
 
 def _exchange_rows(found: Any) -> list[ExchangeRow]:

@@ -1,7 +1,7 @@
 """Statements on many rows at once."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from itertools import count
 from typing import Any
 
@@ -36,6 +36,12 @@ def rows_in(table: Any, columns: str, column: str, values: Iterable[Any], **equa
         conditions = [*(f'"{name}" = ?' for name in equal), f"{column} IN ({', '.join('?' * len(part))})"]
         found += _select(table, columns, conditions, [*equal.values(), *part])
     return found
+
+
+def one_snapshot(table: Any) -> AbstractContextManager[Any]:
+    """For many queries of a table's file. They see one state of it, and SQLite locks it only once."""
+    connection = table._meta.database
+    return nullcontext() if connection.in_transaction() else connection.atomic()
 
 
 def _select(table: Any, columns: str, conditions: list[str], values: list[Any]) -> list[tuple[Any, ...]]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from ..brightway.names import RECORD_KEY
 from ..brightway.nodes import consumers_of
-from ..brightway.rows import ParameterRow, Rows, read_rows
+from ..brightway.parameter_rows import ParameterRow
+from ..brightway.rows import Rows, read_rows
 from ..errors import InputError, ProjectError, listing
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from ..brightway.rows import ExchangeRow, ParameterRow, Rows, Slot
+from ..brightway.parameter_rows import ParameterRow
+from ..brightway.rows import ExchangeRow, Rows, Slot
 from ..errors import ProjectError, listing
 from ..models.entries import ENTERING
 from ..parameters.distributions import describe, is_shipped, uncertainty_of, with_uncertainty

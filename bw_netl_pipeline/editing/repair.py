@@ -10,9 +10,10 @@ from ..brightway.commits import exclusive, savepoint
 from ..brightway.groups import group_holding, members_of, parameterized_codes
 from ..brightway.names import FORMAT_KEY
 from ..brightway.nodes import count_nodes, dangling_links, nodes_with_products
+from ..brightway.parameter_rows import ParameterRow
 from ..brightway.projects import is_listed, metadata_of
 from ..brightway.registries import REOPEN, lost, restore
-from ..brightway.rows import ParameterRow, drop_group, read_rows
+from ..brightway.rows import drop_group, read_rows
 from ..brightway.storage import require_ours
 from ..errors import PipelineError, ProjectError
 from ..findings import Problem

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ..brightway.rows import ParameterRow, Rows
+from ..brightway.parameter_rows import ParameterRow
+from ..brightway.rows import Rows
 from ..errors import PipelineError, ProjectError, listing
 from ..messages import progress
 from ..models.model import Model

@@ -8,7 +8,8 @@ from ..analysis.foreground import Foreground
 from ..brightway.groups import database_parameters, group_parameters, groups_by_code, project_parameters
 from ..brightway.names import FORMAT_KEY, FORMAT_VERSION
 from ..brightway.nodes import data_of
-from ..brightway.rows import ExchangeRow, ParameterRow, Rows, read_rows
+from ..brightway.parameter_rows import ParameterRow
+from ..brightway.rows import ExchangeRow, Rows, read_rows
 from ..errors import InputError, listing
 from ..linking.catalog import DATABASE
 from ..messages import notice

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..brightway.generations import PROCESS_TYPE
 from ..brightway.names import TAG
-from ..brightway.rows import ExchangeRow, ParameterRow, Rows
+from ..brightway.parameter_rows import ParameterRow
+from ..brightway.rows import ExchangeRow, Rows
 from ..linking.builtin import builtin_provider
 from ..linking.catalog import DATABASE, Catalog, Key
 from ..linking.flows import LEFT_OUT, find_flows

@@ -56,6 +56,12 @@ def stale_exchanges(reader: Reader, line: StoredLine) -> list[ExchangeRow]:
     return [each for each in ours if not same_amount(each.data.get("amount"), reader.amount_in(scope, each))]
 
 
+def _has_stale_parameters(reader: Reader, line: StoredLine) -> bool:
+    columns, values = line.rows.columns, reader.evaluate(line)
+    stored, calculated = columns.amounts, tuple(map(values.__getitem__, columns))
+    return stored != calculated and not all(map(same_amount, stored, calculated))
+
+
 def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
     planned, deleted = {each.input for each in line.blueprint.exchanges}, deleted_exchanges(line)
     for key, code in {each.input: each.code for each in (*line.rows.exchanges, *deleted)}.items():
@@ -166,11 +172,7 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
             with suppress(TypeError):
                 reader.sound_structures.add((_structure(line), thorough))
     try:
-        values = reader.evaluate(line)
-        differing = [
-            (row.amount, values[name]) for name, row in line.rows.parameters.items() if row.amount != values[name]
-        ]
-        outdated = not all(same_amount(*pair) for pair in differing)
+        outdated = _has_stale_parameters(reader, line)
         if stale_exchanges(reader, line) or outdated:
             message = "its stored amounts are stale, so plain Brightway gives an outdated score."
             problems.append(Problem(line.name, "stale amounts", message))

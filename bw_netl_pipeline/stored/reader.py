@@ -6,10 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from ..brightway.catalog import ProjectCatalog
 from ..brightway.groups import (
@@ -22,8 +19,9 @@ from ..brightway.groups import (
 )
 from ..brightway.interpreter import interpret
 from ..brightway.nodes import codes_in
+from ..brightway.parameter_rows import ParameterColumns, ParameterRow, read_parameters
 from ..brightway.projects import current_project, reload_metadata, require_usable
-from ..brightway.rows import ExchangeRow, ParameterRow, read_many, read_parameters, registrations, stray_registrations
+from ..brightway.rows import ExchangeRow, read_many, registrations, stray_registrations
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
 from ..garbage import collector_paused
@@ -32,22 +30,11 @@ from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
 from ..models.network import delivered
 from ..parameters.distributions import uncertainty_in_force
-from ..parameters.formulas import Value, names_in, real_number
+from ..parameters.formulas import Value, names_in
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
-from ..parameters.shapes import Formulas, Shape, shape_of
+from .cohorts import FEWEST_TOGETHER, Cohort, cohorts_of
 from .line import StoredLine
 from .record import codes_of, group_of, read_records, record_of, split_code
-
-_FEWEST_TOGETHER = 4  # fewer lines are as quickly evaluated one by one
-
-
-def _definition(row: ParameterRow) -> float | str | None:
-    """A parameter's formula, or else its amount. In Brightway, those in its `data` go before its own."""
-    formula = row.data.get("formula", row.formula)
-    if formula and isinstance(formula, str):
-        return formula
-    amount = row.data.get("amount", row.amount)
-    return amount if type(amount) is float else real_number(amount)
 
 
 def _named_in(formulas: Iterable[str]) -> set[str]:
@@ -58,14 +45,17 @@ def _named_in(formulas: Iterable[str]) -> set[str]:
     return names
 
 
-def _stored_amounts(shape: Shape, scope: Scope, rows: Mapping[str, ParameterRow]) -> dict[str, Any]:
-    amounts: dict[str, Any] = {name: row.amount if type(row.amount) is float else None for name, row in rows.items()}
-    return amounts | {name: scope.definitions[name] for name in shape.inputs}
-
-
-def _hides_built_ins(shape: Shape, scope: Scope) -> bool:
-    """Whether an outer group has a parameter such as `pi`, which the formulas may then mean."""
-    return any(name in parent.definitions for parent in scope.parents for name in shape.built_ins)
+def _with_arguments(database: str, groups: list[str], wanted: set[str]) -> dict[str, ParameterColumns]:
+    """Some parameters of each group, and those that their formulas name. The first group mostly shows which."""
+    for asked in (groups[:1], groups):
+        while True:
+            found = read_parameters(database, asked, wanted)
+            layouts = {columns.layout for columns in found.values()}
+            named = _named_in({text for layout in layouts for text in layout.formulas_in_force.values() if text})
+            if named <= wanted:
+                break
+            wanted = wanted | named
+    return found
 
 
 class Reader:
@@ -78,15 +68,15 @@ class Reader:
         self.catalog = ProjectCatalog()
         self.values = Values(interpret)
         self._distributions: dict[Variable, dict[str, float]] = {}
-        self._unread_distributions: dict[Variable, ParameterRow] = {}
+        self._unread_distributions: dict[Scope, ParameterColumns] = {}
         self._lines: dict[tuple[str, str], StoredLine | None] = {}
         self._scopes: dict[str, Scope] = {}
         self._outer: dict[str, Scope] = {}  # apart, since a group may have the name of a database
         self._evaluated: dict[Scope, dict[str, float]] = {}
         self._expected: dict[str, set[str]] = defaultdict(set)  # by database
         self._partial: dict[str, Scope] = {}  # groups of which only some parameters have been read
-        self._alike: dict[Scope, list[Scope]] = {}  # the groups that each was confirmed with
-        self._rules: dict[tuple[Scope, str], bool | None] = {}
+        self._wanted_partly: set[str] = set()  # what the networks that were read need of their segments
+        self._cohorts: dict[Scope, Cohort] = {}
         self.sound_structures: set[Any] = set()  # see `problems`
 
     def expect(self, names: Iterable[str], database: str = DATABASE) -> None:
@@ -108,32 +98,22 @@ class Reader:
             line = self._lines[database, name] = StoredLine(record, found[group]) if record else None
             if line and line.record.segments:
                 self.expect((segment for segment, *_ in line.record.segments), database)
+                self._wanted_partly |= line.record.segment_parameters()
             elif line and group not in self._scopes:
                 lines.append(line)
-        if len(lines) >= _FEWEST_TOGETHER:
+        if len(lines) >= FEWEST_TOGETHER:
             apart = unsettled_groups()
-            together = {self.scope(line): line.rows.parameters for line in lines if line.rows.group not in apart}
+            together = {self.scope(line): line.rows.columns for line in lines if line.rows.group not in apart}
             self._evaluated |= self._confirm(together)
 
-    def _confirm(self, groups: Mapping[Scope, Mapping[str, ParameterRow]]) -> dict[Scope, dict[str, float]]:
-        """Evaluate groups of one shape together, and adopt the stored amounts of those that prove up to date.
-
-        Any other group is evaluated alone once it is needed, which also finds what is wrong with it.
-        """
-        by_formulas: dict[Formulas, list[Scope]] = defaultdict(list)
-        for scope in groups:
-            formulas = [(name, text if type(text) is str else None) for name, text in scope.definitions.items()]
-            by_formulas[tuple(formulas)].append(scope)
-        confirmed = {}
-        for key, scopes in by_formulas.items():
-            if key and len(scopes) >= _FEWEST_TOGETHER and (shape := shape_of(key)):
-                stored = {scope: _stored_amounts(shape, scope, groups[scope]) for scope in scopes}
-                columns = np.array([list(amounts.values()) for amounts in stored.values()], float).T.copy()
-                verdicts = shape.confirms({name: column for (name, _), column in zip(key, columns, strict=True)})
-                alike = [scope for scope in compress(scopes, verdicts) if not _hides_built_ins(shape, scope)]
-                for scope in alike:
-                    scope.shape, confirmed[scope], self._alike[scope] = shape, stored[scope], alike
-                    self.values.adopt(scope, stored[scope], shape)
+    def _confirm(self, groups: Mapping[Scope, ParameterColumns]) -> dict[Scope, dict[str, float]]:
+        """Adopt the stored amounts of those groups that prove up to date."""
+        confirmed: dict[Scope, dict[str, float]] = {}
+        for cohort in cohorts_of(groups):
+            confirmed |= cohort.values
+            for scope, values in cohort.values.items():
+                scope.shape, self._cohorts[scope] = cohort.shape, cohort
+                self.values.adopt(scope, values, cohort.shape)
         return confirmed
 
     def line(self, name: str) -> StoredLine:
@@ -222,22 +202,13 @@ class Reader:
     def _read_partly(self, lines: Collection[str], parameter: str, database: str) -> None:
         present = {split_code(code)[0] for code in codes_in(database)}
         groups = {group_of(name, database) for name in lines if name in present} - unsettled_groups()
-        rows: dict[str, dict[str, ParameterRow]] = {group: {} for group in sorted(groups)}
-        done: set[str] = set()
         begun = [self._partial[group] for group in groups & self._partial.keys()]
-        wanted = {parameter, *(name for scope in begun for name in scope.definitions)}
-        while wanted:
-            done |= wanted
-            formulas = set()
-            for name in sorted(wanted):
-                for group, found in read_parameters(database, groups, name).items():
-                    rows[group] |= found
-                    formulas.add(_definition(found[name]))
-            wanted = _named_in(formula for formula in formulas if isinstance(formula, str)) - done
-        for group in groups:
-            scope = self._partial[group] = self._read_scope(group, rows[group], self._partial.get(group))
+        wanted = {parameter, *self._wanted_partly, *(name for scope in begun for name in scope.definitions)}
+        found = _with_arguments(database, sorted(groups), wanted)
+        for group, columns in found.items():
+            scope = self._partial[group] = self._read_scope(group, columns, self._partial.get(group))
             scope.parents = self.parents(group, database)
-        self._confirm({self._partial[group]: rows[group] for group in rows if group in self._partial})
+        self._confirm({self._partial[group]: columns for group, columns in found.items() if group in self._partial})
 
     def group_scope(self, group: str) -> Scope:
         """Any activity parameter group, ours or not."""
@@ -246,28 +217,32 @@ class Reader:
             self._new_scope(group, group_parameters(group), database)
         return self._scopes[group]
 
-    def _new_scope(self, group: str, rows: dict[str, ParameterRow], database: str) -> Scope:
+    def _new_scope(self, group: str, rows: Mapping[str, ParameterRow], database: str) -> Scope:
         # It is listed before its parents are read, since groups' orders may form a circle.
         scope = self._scopes[group] = self._read_scope(group, rows, self._partial.pop(group, None))
         scope.parents = self.parents(group, database)
         return scope
 
-    def _read_scope(self, name: str, rows: dict[str, ParameterRow], begun: Scope | None = None) -> Scope:
+    def _read_scope(self, name: str, rows: Mapping[str, ParameterRow], begun: Scope | None = None) -> Scope:
         """A scope that was `begun` is filled in, since other groups already name its variables."""
         scope = begun or Scope(name, {})
-        scope.definitions, scope.shape = {each: _definition(row) for each, row in rows.items()}, None
-        for each, row in rows.items():
-            if "uncertainty type" in row.data or "uncertainty_type" in row.data:
-                self._unread_distributions[scope, each] = row
+        columns = self._unread_distributions[scope] = ParameterColumns.of(rows)
+        scope.definitions, scope.shape = columns.definitions(), None
         return scope
 
     @property
     def distributions(self) -> dict[Variable, dict[str, float]]:
-        """Those that are in force, in the groups that have been read."""
-        while self._unread_distributions:
-            variable, row = self._unread_distributions.popitem()
-            if uncertainty := uncertainty_in_force(row.data, _definition(row)):
-                self._distributions[variable] = uncertainty
+        """Those that are in force, in the groups that have been read. Variables share the ones that are equal."""
+        known: dict[tuple[int, Any], dict[str, float]] = {}
+        for scope, columns in self._unread_distributions.items():
+            for name, data in columns.layout.uncertain.items():
+                definition: Any = scope.definitions[name]
+                key = id(data), definition
+                if key not in known:
+                    known[key] = uncertainty_in_force(data, definition)
+                if known[key]:
+                    self._distributions[scope, name] = known[key]
+        self._unread_distributions.clear()
         return self._distributions
 
     def parents(self, name: str, database: str) -> list[Scope]:
@@ -286,7 +261,7 @@ class Reader:
         return self._read_scope("project", project_parameters())
 
     def stray_registrations(self, line: StoredLine) -> list[int]:
-        is_one_of_many = len(self._lines) >= _FEWEST_TOGETHER
+        is_one_of_many = len(self._lines) >= FEWEST_TOGETHER
         return stray_registrations(line.rows, self._registrations if is_one_of_many else registrations(line.rows.group))
 
     @cached_property
@@ -334,9 +309,5 @@ class Reader:
 
     def holds(self, scope: Scope, rule: str) -> bool:
         """Whether a condition on a line's parameters holds."""
-        if scope.shape and (scope, rule) not in self._rules:
-            alike = self._alike[scope]
-            verdicts = scope.shape.test(rule, [self._evaluated.get(each, {}) for each in alike])
-            self._rules |= {(each, rule): verdict for each, verdict in zip(alike, verdicts, strict=True)}
-        verdict = self._rules.get((scope, rule))
+        verdict = self._cohorts[scope].holds(scope, rule) if scope.shape else None
         return bool(self.values.of_formula(scope, rule, "a condition")) if verdict is None else verdict

@@ -19,7 +19,7 @@ from ..linking.builtin import is_grid_of_2010
 from ..linking.catalog import DATABASE, Node
 from ..linking.links import Link
 from ..models.entries import SHARE_NAME, TOTAL
-from ..models.model import Model, Supply
+from ..models.model import DELIVERED, Model, Supply
 from ..models.registry import process_keys, stored_model
 from ..parameters.schema import Process
 
@@ -78,12 +78,21 @@ class Record:
 
     def supplies(self) -> dict[Supply, list[str]]:
         """For a network: each kind of supply, with the segments that have it."""
+        by_label = {label: self._supply_of(label) for label in set(self.entries.values())}
         found: dict[Supply, list[str]] = {}
         for segment, label in self.entries.items():
-            key, _, revision = label.rpartition(" ")
-            if supply := stored_model(key, int(revision), self.kind).supply:
+            if supply := by_label[label]:
                 found.setdefault(supply, []).append(segment)
         return found
+
+    def _supply_of(self, label: str) -> Supply | None:
+        key, _, revision = label.rpartition(" ")
+        return stored_model(key, int(revision), self.kind).supply
+
+    def segment_parameters(self) -> set[str]:
+        """For a network: those of its segments' parameters that bear on its own, or on the doubts about it."""
+        named = (name for supply in self.supplies() for name in (supply.switch, supply.level, *supply.source_only))
+        return {DELIVERED, *filter(None, named)}
 
     def keeps_up_to_date(self, parameter: str) -> bool:
         """Whether a parameter is stored as a number, but is no input: it follows from the segments."""

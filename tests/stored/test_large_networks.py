@@ -121,7 +121,7 @@ def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, monkeypatch
         return [valid, netl.sweep(star, table, invalid="keep"), *(run.draws for run in runs)]
 
     together = results()
-    monkeypatch.setattr(reading, "_FEWEST_TOGETHER", 100)
+    monkeypatch.setattr(reading, "FEWEST_TOGETHER", 100)
     for ours, alone in zip(together, results(), strict=True):
         pd.testing.assert_frame_equal(ours, alone, rtol=1e-12, atol=0)
 
