@@ -13,7 +13,7 @@ from ..errors import InputError, ProjectError, listing
 from ..garbage import collector_paused
 from ..linking.catalog import Key
 from ..messages import progress
-from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
+from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula, names_in
 from ..parameters.schema import Rule
 from ..parameters.scopes import (
     Scope,
@@ -25,7 +25,8 @@ from ..parameters.scopes import (
     variables_of,
 )
 from .alike import Alike, sort_alike
-from .foreground import Edge, Vertex, bundled, leaves
+from .chains import bundled, leaves
+from .foreground import Edge, Vertex
 from .system import System
 
 # Small enough for a chunk's arrays to stay in the processor's cache.
@@ -89,7 +90,7 @@ class _Within:
 class Batch:
     def __init__(self, system: System, root: Key) -> None:
         self.system = system
-        self.chain = system.foreground.chain(root)
+        self.chain = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.chain if vertex.line}.values())
         self.edges = [edge for vertex in self.chain for edge in (*vertex.own_product, *vertex.edges)]
         self._formulas = {edge: (edge.scope, str(edge.row.formula)) for edge in self.edges if edge.scope and edge.row}
@@ -220,7 +221,10 @@ class Batch:
         outside: dict[str, Any] = {}
         watch = failures if failures.codes.any() else None
         for scope, rule in self._rules:
-            holds = evaluate_formula(scope, rule.holds, values, watch)
+            if scope.shape and not any((scope, name) in values for name in names_in(rule.holds)):
+                holds = np.bool_(self.system.reader.holds(scope, rule.holds))
+            else:
+                holds = evaluate_formula(scope, rule.holds, values, watch)
             outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
 
@@ -229,7 +233,7 @@ def _leaves(chain: list[Vertex], amounts: Mapping[Edge, Value], failures: Failur
     if failures:
         amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
     with np.errstate(all="ignore"):
-        return leaves(chain, lambda edge: amounts.get(edge, edge.amount))
+        return leaves(chain, amounts)
 
 
 def _combine(

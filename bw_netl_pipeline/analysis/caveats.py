@@ -59,9 +59,10 @@ def caveats(system: System, roots: list[Key]) -> list[str]:
 
 def _grid_caveats(system: System) -> list[str]:
     users: dict[Key, list[StoredLine]] = {}  # the lines that draw on each built-in grid
+    grids = {key for key in system.foreground.vertices if builtin_role(key) == GRID_ROLE}
     is_used = False
     for vertex in system.foreground.vertices.values():
-        for edge in (each for each in vertex.edges if builtin_role(each.target) == GRID_ROLE):
+        for edge in [each for each in vertex.inputs if each.target in grids]:
             is_used |= bool(edge.amount)
             if vertex.line and edge.row and edge.row.tag == f"role {GRID_ROLE}":
                 users.setdefault(edge.target, []).append(vertex.line)
@@ -114,9 +115,9 @@ def _source_caveats(system: System, roots: list[Key]) -> tuple[list[str], list[s
             continue
         counted, free = list[str](), list[str]()
         for root in roots:
-            chain = system.foreground.chain(root)
-            if any(edge.row and edge.row.tag == f"role {source.role}" for vertex in chain for edge in vertex.edges):
-                is_free = any(builtin_role(vertex.key) == source.role and not vertex.edges for vertex in chain)
+            chain, tag = system.chain(root), f"role {source.role}"
+            if any(edge.row and edge.row.tag == tag for vertex in chain for edge in vertex.inputs):
+                is_free = any(not vertex.edges and builtin_role(vertex.key) == source.role for vertex in chain)
                 (free if is_free else counted).append(split_code(root[1])[0])
         if free and counted:
             text = f"{source.label} is not included, while other {fluid.name} lines here include it"

@@ -12,7 +12,7 @@ from ..stored.networks import with_segments
 from ..stored.record import split_code
 from .background import characterization
 from .caveats import method_note
-from .foreground import levels
+from .chains import levels
 from .system import System
 from .targets import Target, per_of
 
@@ -74,7 +74,7 @@ def _split(system: System, target: Target) -> tuple[list[_Emission], Any]:
     """What our activities emit, and the demand for each of the background's providers."""
     line, process = target
     own = {(DATABASE, code) for member in with_segments(system.reader, [line]) for code in member.codes}
-    chain = system.foreground.chain(line.key(process))
+    chain = system.chain(line.key(process))
     runs, own_runs = levels(chain), levels(system.foreground.chain(line.key(process), within=own))
     emissions = []
     for vertex in chain:

@@ -19,8 +19,9 @@ from ..stored.networks import net_mj_per_kg, revision_of, with_segments
 from ..stored.reader import Reader
 from ..stored.record import split_code
 from .caveats import announce, method_note
+from .chains import leaves, levels
 from .drivers import KINDS, driver_table
-from .foreground import Edge, Vertex, leaves, levels
+from .foreground import Edge, Vertex
 from .methods import Methods
 from .other_backgrounds import Backgrounds, SharedMethods, left_behind, moved_to, read_backgrounds
 from .system import System
@@ -264,7 +265,7 @@ def inventory_table(system: System, targets: list[Target]) -> pd.DataFrame:
     background, rows = system.background, []
     keys = keys_of(background.flows[background.inventories.any(axis=1)])
     for target in targets:
-        found = leaves(system.foreground.chain(target[0].key(target[1])))
+        found = leaves(system.chain(target[0].key(target[1])))
         demand = np.array([found.pop(provider, 0.0) for provider in background.providers], float)
         totals = {key: float(amount) for key, amount in found.items()}
         for number, amount in zip(background.flows.tolist(), background.inventories @ demand, strict=True):

@@ -1,5 +1,6 @@
 """A product system: our activities from their formulas, on a background that is solved once."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..stored.line import StoredLine
 from ..stored.reader import Reader
 from .background import Background, characterization
 from .background_formulas import check_background_formulas
-from .foreground import Edge, Foreground, leaves, score
+from .chains import levels
+from .foreground import Edge, Foreground, Vertex
 from .methods import Method, MethodFinder, Methods
 
 
@@ -40,6 +42,7 @@ class System:
         `uncommitted` is for lines that a transaction has changed, whose ids and arrays Brightway does not have yet.
         """
         self.reader, self.foreground = reader, Foreground(reader)
+        self._chains: dict[Key, list[Vertex]] = {}
         self._totals: dict[Key, Any] = {}
         for line, process in progress(targets, "Reading lines"):
             self.foreground.include(line.key(process))
@@ -71,7 +74,7 @@ class System:
                 if provider in foreground.vertices:
                     returns = background.returns(column)
                     edges = [Edge(key, background.supply[row, column]) for key, row in returns.items()]
-                    foreground.vertices[provider].edges = edges
+                    foreground.vertices[provider] = Vertex(provider, edges=edges)
                     for key in returns:
                         foreground.include(key)
             if len(foreground.vertices) == known:
@@ -90,7 +93,7 @@ class System:
 
     def _unit_scores(self) -> dict[Key, Any]:
         """The scores of one unit of each elementary flow and each background provider."""
-        flows = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges if edge.is_flow}
+        flows = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.flows}
         self.flow_ids = {key: matrix_id(key) for key in flows}
         ids = np.array(sorted(set(self.flow_ids.values())), np.int64)
         factors = dict(zip(ids.tolist(), characterization(self.methods, ids), strict=True))
@@ -131,14 +134,39 @@ class System:
                     f"{self.biosphere!r} or counted by these methods."
                 )
 
+    def chain(self, key: Key) -> list[Vertex]:
+        if key not in self._chains:
+            self._chains[key] = self.foreground.chain(key)
+        return self._chains[key]
+
+    @cached_property
+    def _rows(self) -> dict[Key, int]:
+        return {key: row for row, key in enumerate(self.foreground.vertices)}
+
+    @cached_property
+    def _own_scores(self) -> Any:
+        """A row for each vertex: the scores of one run, less those of the vertices that it takes from."""
+        vertices = self.foreground.vertices.values()
+        sources = [(row, edge.target, edge.amount) for row, vertex in enumerate(vertices) for edge in vertex.flows]
+        sources += [(self._rows[provider], provider, 1.0) for provider in self.foreground.providers]
+        scores = np.zeros((len(vertices), len(self.methods)))
+        if sources:
+            rows, keys, amounts = zip(*sources, strict=True)
+            unit_scores = np.array([self.unit_scores[key] for key in keys])
+            np.add.at(scores, list(rows), np.array(amounts)[:, np.newaxis] * unit_scores)
+        return scores
+
     def total(self, key: Key) -> Any:
         """The scores of one unit of an activity or provider."""
         if key not in self._totals:
             with np.errstate(all="ignore"):
-                self._totals[key] = score(leaves(self.foreground.chain(key)), self.unit_scores, len(self.methods))
-            if not np.isfinite(self._totals[key]).all():
+                runs = levels(self.chain(key))
+                own_scores = self._own_scores[[self._rows[each] for each in runs]]
+                scores = (np.array(list(runs.values()))[:, np.newaxis] * own_scores).sum(axis=0)
+            if not np.isfinite(scores).all():
                 raise ProjectError(f"{key[1]!r} has no finite score. Look for a production amount of zero.")
+            self._totals[key] = scores
         return self._totals[key]
 
     def is_screening(self, key: Key) -> bool:
-        return any(is_screening(vertex.key) for vertex in self.foreground.chain(key) if not vertex.line)
+        return any(is_screening(vertex.key) for vertex in self.chain(key) if not vertex.line)

@@ -34,7 +34,8 @@ def label_of(variable: Variable) -> str:
 def fixed_inputs(batch: Batch) -> list[str]:
     """The input parameters that bear on the result but have no distribution."""
     inputs = [v for v in batch.effective if not isinstance(v[0].definitions[v[1]], (str, Computed))]
-    fixed = [v for v in inputs if v not in batch.system.reader.distributions]
+    distributions = batch.system.reader.distributions
+    fixed = [v for v in inputs if v not in distributions]
     # A conversion of 1 is no assumption.
     return sorted({label_of(v) for v in fixed if not (v[1].endswith("_per_unit") and v[0].definitions[v[1]] == 1)})
 
@@ -51,15 +52,17 @@ def factors_of(batch: Batch) -> list[Factor]:
         low, high = spans[fields]
         if not min(low, high) - 0.01 * abs(high - low) <= value <= max(low, high) + 0.01 * abs(high - low):
             warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
-        factors.setdefault(label, Factor(label)).members.append((member, uncertainty))
+        if label not in factors:
+            factors[label] = Factor(label)
+        factors[label].members.append((member, uncertainty))
 
-    for variable in batch.effective:
-        if uncertainty := reader.distributions.get(variable):
-            if isinstance(variable[0].definitions[variable[1]], str):
-                raise _both(f"The parameter {variable[1]}")
-            add(label_of(variable), variable, uncertainty, float(reader.values[variable]))
+    distributions = reader.distributions
+    for variable in filter(distributions.__contains__, batch.effective):
+        if isinstance(variable[0].definitions[variable[1]], str):
+            raise _both(f"The parameter {variable[1]}")
+        add(label_of(variable), variable, distributions[variable], float(reader.values[variable]))
     for variable in dependency_order(batch.system.shared_with_background):
-        if variable in reader.distributions and variable not in batch.effective:
+        if variable in distributions and variable not in batch.effective:
             warn(
                 f"{label_of(variable)} has a distribution, but it is a parameter of the background, and is held fixed."
             )

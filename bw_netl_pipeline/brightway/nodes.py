@@ -1,7 +1,7 @@
 """Questions about activities and exchanges, answered in plain values."""
 
 import pickle
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from typing import Any
 
 import bw2data as bd
@@ -43,10 +43,10 @@ def has_records(database: str) -> bool:
     return any(isinstance(data.get(RECORD_KEY), str) for _, data in nodes_in(database))
 
 
-def nodes_with_products(products: Collection[str]) -> list[tuple[Key, dict[str, Any]]]:
+def nodes_with_products(products: Collection[str], *, apart_from: Container[Key]) -> list[tuple[Key, dict[str, Any]]]:
     """In any database."""
-    rows = rows_in(Activities, "database, code, data", "product", products)
-    return [((database, code), pickle.loads(data)) for database, code, data in rows]
+    keys = [key for key in rows_in(Activities, "database, code", "product", products) if key not in apart_from]
+    return [(key, data) for key in keys if (data := data_of(key)) is not None]
 
 
 def inputs_of(database: str, codes: Collection[str]) -> set[Key]:

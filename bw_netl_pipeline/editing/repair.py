@@ -98,7 +98,7 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
         findings.append(([Problem(None, "orphaned group", message)], partial(_drop_group, group=group)))
     products = sorted({process.product for process in all_processes()})
     own = {(DATABASE, code) for name in names for code in reader.line(name).codes}
-    lookalikes = [(key, data) for key, data in nodes_with_products(products) if key not in own]
+    lookalikes = nodes_with_products(products, apart_from=own)
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
     entry = metadata_of(DATABASE)
     if FORMAT_KEY in entry and not entry.get("searchable"):

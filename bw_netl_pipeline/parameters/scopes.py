@@ -1,10 +1,10 @@
 """Parameter groups as name spaces, and the evaluation of their formulas in dependency order."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -109,32 +109,36 @@ def variables_of(scope: Scope) -> list[Variable]:
 
 def dependency_order(variables: Iterable[Variable], known: Container[Variable] = ()) -> list[Variable]:
     """The variables and all that they need, each after its arguments, less those already known."""
-    done: dict[Variable, bool] = {}
-    order: list[Variable] = []
+    walk = _Walk(known)
+    for variable in variables:
+        walk.visit(variable)
+    return walk.order
 
-    taken: dict[Scope, set[str]] = defaultdict(set)
 
-    def visit(variable: Variable) -> None:
-        if variable in known:
+class _Walk:
+    def __init__(self, known: Container[Variable]) -> None:
+        self.order: list[Variable] = []
+        self._known = known
+        self._done: dict[Variable, bool] = {}
+        self._asked: dict[Scope, tuple[str, ...]] = {}  # of the groups whose shape knows the order
+
+    def visit(self, variable: Variable) -> None:
+        if variable in self._known:
             return
         scope, name = variable
-        if scope.shape and known == () and name in scope.definitions:
-            names = taken[scope]
-            new = [] if name in names else [each for each in scope.shape.needs(name) if each not in names]
-            names.update(new)
-            order.extend([(scope, each) for each in new])
-        elif variable not in done:
-            done[variable] = False
+        if scope.shape and self._known == () and name in scope.definitions:
+            earlier = self._asked.get(scope, ())
+            if new := scope.shape.further_needs(name, earlier):
+                self._asked[scope] = (*earlier, name)
+                self.order.extend(zip(repeat(scope), new))
+        elif variable not in self._done:
+            self._done[variable] = False
             for argument in arguments_of(variable):
-                visit(argument)
-            done[variable] = True
-            order.append(variable)
-        elif not done[variable]:
-            raise InputError(f"the formula of {variable[1]} depends on itself")
-
-    for variable in variables:
-        visit(variable)
-    return order
+                self.visit(argument)
+            self._done[variable] = True
+            self.order.append(variable)
+        elif not self._done[variable]:
+            raise InputError(f"the formula of {name} depends on itself")
 
 
 def evaluate_formula(

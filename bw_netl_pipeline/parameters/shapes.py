@@ -24,6 +24,7 @@ class Shape:
         self.types: dict[str, NumberType] = {}
         self.built_ins: set[str] = set()  # which a parameter of an outer group could take the place of
         self._needs: dict[str, tuple[str, ...]] = {name: (name,) for name in self.inputs}
+        self._further: dict[tuple[str, tuple[str, ...]], tuple[str, ...]] = {}
         for name in self._texts:
             self._add(name, waiting=())
 
@@ -44,9 +45,12 @@ class Shape:
         self.formulas[name], self.types[name] = formula, result
         self._needs[name] = (*dict.fromkeys(need for each in arguments for need in self._needs[each]), name)
 
-    def needs(self, name: str) -> tuple[str, ...]:
-        """A parameter and all that it needs, each after its arguments."""
-        return self._needs[name]
+    def further_needs(self, name: str, earlier: tuple[str, ...]) -> tuple[str, ...]:
+        """A parameter and all that it needs, each after its arguments, less the `earlier` ones and their needs."""
+        if (name, earlier) not in self._further:
+            known = {need for each in earlier for need in self._needs[each]}
+            self._further[name, earlier] = tuple(need for need in self._needs[name] if need not in known)
+        return self._further[name, earlier]
 
     def affected(self, given: Iterable[str]) -> list[str]:
         """The formulas that change with the given parameters, each after its arguments."""

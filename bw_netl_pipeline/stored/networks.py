@@ -1,7 +1,7 @@
 """A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -42,36 +42,47 @@ def revision_of(reader: Reader, line: StoredLine) -> int:
     return max(segment_revisions(segments).values(), default=line.record.revision)
 
 
+def _by_parameters(lines: list[StoredLine]) -> list[tuple[dict[str, bool], list[int]]]:
+    """For each set of lines with the same parameters: whether each of those is an input, and the lines' places."""
+    alike = defaultdict[Hashable, list[int]](list)
+    for place, line in enumerate(lines):
+        alike[line.model, line.rows.columns.layout].append(place)
+
+    def input_flags(line: StoredLine) -> dict[str, bool]:
+        return {name: not isinstance(line.rows.parameters[name].definition, str) for name in line.parameter_names()}
+
+    return [(input_flags(lines[places[0]]), places) for places in alike.values()]
+
+
 class Inputs:
     """A line's parameters. For a network, a segment's input stands for that input in all segments that have it."""
 
     def __init__(self, reader: Reader, line: StoredLine) -> None:
         self._reader, self.parameters = reader, line.parameters()
-        self._owners = {name: [line] for name in self.parameters}
-        self._line, own = line, set(self.parameters)
-        self._calculated: dict[str, list[str]] = {}  # the segments in which each is a formula
-        segments = with_segments(reader, [line])[:-1]
-        for segment in segments:
-            rows = segment.rows.parameters
-            for name in segment.parameter_names():
-                if name not in own and isinstance(rows[name].definition, str):
-                    self._calculated.setdefault(name, []).append(segment.name)
-                elif name not in own:
-                    self._owners.setdefault(name, []).append(segment)
-        # The last segment that has an input describes it.
-        described = cache(lambda name: reader.line(name).parameters())
-        for name, owners in self._owners.items():
-            if name not in own:
-                self.parameters[name] = described(owners[-1].name)[name]
-        if segments:
-            self.parameters.absent = parameters_of(segments[-1].model).absent
+        self._line, self._own = line, set(self.parameters)
+        self._segments = with_segments(reader, [line])[:-1]
+        self._alike = _by_parameters(self._segments)
+        describers: dict[str, int] = {}  # the last segment that has an input describes it
+        for is_input, places in self._alike:
+            for name in (name for name in is_input if is_input[name] and name not in self._own):
+                describers[name] = max(places[-1], describers.get(name, 0))
+        described = cache(lambda place: self._segments[place].parameters())
+        self.parameters.update({name: described(place)[name] for name, place in describers.items()})
+        if self._segments:
+            self.parameters.absent = parameters_of(self._segments[-1].model).absent
+
+    def _segments_with(self, name: str, *, as_input: bool) -> list[StoredLine]:
+        found = [place for is_input, places in self._alike if is_input.get(name) is as_input for place in places]
+        return [self._segments[place] for place in sorted(found)]
 
     def _lines_with(self, name: str) -> list[StoredLine]:
         if self._line.record.segments and name in (LENGTH, FLOW):
             raise InputError("Each segment has its own length and flow. Name a segment, or import the table again.")
-        if skipped := self._calculated.get(name):
+        if name in self._own:
+            return [self._line]
+        if skipped := [segment.name for segment in self._segments_with(name, as_input=False)]:
             warn(about_lines(skipped, f"{name} is a formula there, and stays as it is"))
-        return self._owners[name]
+        return self._segments_with(name, as_input=True)
 
     def variables(self, name: str) -> list[Variable]:
         return [(self._reader.scope(line), name) for line in self._lines_with(name)]

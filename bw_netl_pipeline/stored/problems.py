@@ -65,7 +65,7 @@ def _has_stale_parameters(reader: Reader, line: StoredLine) -> bool:
 def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
     planned, deleted = {each.input for each in line.blueprint.exchanges}, deleted_exchanges(line)
     for key, code in {each.input: each.code for each in (*line.rows.exchanges, *deleted)}.items():
-        if not (key[0] == DATABASE and key[1] in line.rows.activities) and not reader.catalog.get(key):
+        if not (key[0] == DATABASE and key[1] in line.rows.activities) and not reader.has(key):
             remedy = "" if key in planned else f" Point that exchange of {code!r} elsewhere, or delete it."
             yield Problem(line.name, "missing provider", f"its input {':'.join(key)} no longer exists.{remedy}")
     for exchange in deleted:

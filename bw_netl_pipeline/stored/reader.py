@@ -25,7 +25,7 @@ from ..brightway.rows import ExchangeRow, read_many, registrations, stray_regist
 from ..brightway.storage import require_ours
 from ..errors import InputError, ProjectError, choices
 from ..garbage import collector_paused
-from ..linking.catalog import DATABASE
+from ..linking.catalog import DATABASE, Key
 from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
 from ..models.network import delivered
@@ -115,6 +115,11 @@ class Reader:
                 scope.shape, self._cohorts[scope] = cohort.shape, cohort
                 self.values.adopt(scope, values, cohort.shape)
         return confirmed
+
+    def has(self, key: Key) -> bool:
+        """Whether a node exists. A network takes from thousands of our own, which are read with their lines."""
+        line = self.find(split_code(key[1])[0]) if key[0] == DATABASE else None
+        return (line is not None and key[1] in line.rows.activities) or self.catalog.get(key) is not None
 
     def line(self, name: str) -> StoredLine:
         if line := self.find(unicodedata.normalize("NFC", str(name))):
@@ -285,9 +290,11 @@ class Reader:
 
     def formula_scope(self, exchange: ExchangeRow, line: StoredLine | None) -> Scope | None:
         """Where an exchange's formula is evaluated; None if its stored amount is all there is."""
-        if exchange.in_users_group or (line is None and exchange.is_registered):
-            return self.group_scope(str(exchange.group))
-        return self.scope(line) if line and exchange.formula else None
+        if not exchange.data.get("formula"):
+            return None
+        if line and (exchange.group == line.rows.group or not exchange.in_users_group):
+            return self.scope(line)
+        return self.group_scope(str(exchange.group)) if exchange.is_registered else None
 
     def amount(self, exchange: ExchangeRow, line: StoredLine | None) -> float:
         return self.amount_in(self.formula_scope(exchange, line), exchange)

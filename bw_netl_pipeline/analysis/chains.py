@@ -1,0 +1,88 @@
+"""Solve a supply chain of our activities, whose amounts may be numbers or arrays of scenarios."""
+
+from collections.abc import Container, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from ..errors import ProjectError
+from ..linking.catalog import DATABASE, Key
+from ..parameters.formulas import Value
+from .foreground import Edge, Vertex
+
+_LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
+_AS_THEY_ARE: Mapping[Edge, Value] = MappingProxyType({})
+
+
+def levels(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) -> dict[Key, Value]:
+    """How often each activity of a chain runs for one unit of the first, with `amounts` in place of some edges' own.
+
+    One pass settles a chain without loops. What a loop sends back is passed down again until it is spent.
+    """
+    members = {vertex.key for vertex in chain}
+    total: dict[Key, Value] = {}
+    wanted: dict[Key, Value] = {chain[0].key: 1.0}
+    for _ in range(_LOOP_PASSES):
+        for vertex in chain:
+            if (runs := wanted.pop(vertex.key, None)) is None:
+                continue
+            if vertex.own_product:
+                runs = _times(runs, _inverse(sum([amounts.get(edge, edge.amount) for edge in vertex.own_product])))
+            _accumulate(total, vertex.key, runs)
+            for edge in vertex.inputs:
+                if edge.target in members:
+                    signed_runs = -runs if edge.sign < 0 else runs
+                    _accumulate(wanted, edge.target, _times(signed_runs, amounts.get(edge, edge.amount)))
+        # Scenarios that are invalid anyway hold NaN, and must not keep the loop going.
+        if not any(np.any(np.abs(left) > _LOOP_TOLERANCE * np.abs(total[key])) for key, left in wanted.items()):
+            return total
+        if any(np.any(np.abs(left) > 1e100) for left in wanted.values()):
+            break
+    raise ProjectError(
+        f"The supply chain of {chain[0].key[1]!r} loops back into it, and consumes about as much as it delivers "
+        "or more. Check the activities that link to it and that it links to."
+    )
+
+
+def leaves(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) -> dict[Key, Value]:
+    """The elementary flows and background products behind one unit of the chain's first activity."""
+    runs, found = levels(chain, amounts), dict[Key, Value]()
+    for vertex in chain:
+        if vertex.key[0] != DATABASE:
+            _accumulate(found, vertex.key, runs[vertex.key])
+        for edge in vertex.flows:
+            _accumulate(found, edge.target, _times(runs[vertex.key], amounts.get(edge, edge.amount)))
+    return found
+
+
+def bundled(
+    chain: list[Vertex], unit_scores: Mapping[Key, Value], varying: Container[Edge], drawn: Container[Key]
+) -> tuple[list[Vertex], Mapping[Key, Value]]:
+    """The chain and its unit scores, with each activity's constant emissions as one flow. It scores the same."""
+    shorter, bundles = [], {}
+    for vertex in chain:
+        constant = [edge for edge in vertex.flows if edge not in varying and edge.target not in drawn]
+        if len(constant) > 1:
+            bundle = ("", vertex.key[1])
+            bundles[bundle] = sum(edge.amount * unit_scores[edge.target] for edge in constant)
+            others = [edge for edge in vertex.flows if edge in varying or edge.target in drawn]
+            vertex = replace(vertex, edges=[*vertex.inputs, *others, Edge(bundle, 1.0, is_flow=True)])
+        shorter.append(vertex)
+    return shorter, {**unit_scores, **bundles}
+
+
+def _inverse(value: Value) -> Value:
+    """Infinite for zero, where Python's own division would raise."""
+    return 1.0 if type(value) is float and value == 1 else 1 / np.asarray(value)
+
+
+def _times(left: Value, right: Value) -> Value:
+    """Most amounts are exactly 1, and a million scenarios are worth not multiplying by it."""
+    if isinstance(right, float) and right == 1:
+        return left
+    return right if isinstance(left, float) and left == 1 else left * right
+
+
+def _accumulate(totals: dict[Key, Value], key: Key, value: Value) -> None:
+    totals[key] = totals[key] + value if key in totals else value
