@@ -31,7 +31,8 @@ from .names import DEFAULTS_KEY, RECORD_KEY
 from .processing import is_outdated
 from .projects import is_listed, reload_metadata, require_usable
 from .registries import REOPEN, lists_are_whole, restore
-from .rows import Rows, write_rows
+from .row_changes import write_rows
+from .rows import Rows
 from .sql import add_standard_indices
 from .storage import (
     PARAMETER_FILE,

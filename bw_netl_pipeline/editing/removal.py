@@ -2,7 +2,8 @@
 
 from ..brightway.groups import drop_database_parameters
 from ..brightway.nodes import codes_in
-from ..brightway.rows import Rows, drop_group, read_rows
+from ..brightway.row_changes import drop_group
+from ..brightway.rows import Rows, read_rows
 from ..errors import ProjectError, listing
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE

@@ -13,7 +13,8 @@ from ..brightway.nodes import count_nodes, dangling_links, nodes_with_products
 from ..brightway.parameter_rows import ParameterRow
 from ..brightway.projects import is_listed, metadata_of
 from ..brightway.registries import REOPEN, lost, restore
-from ..brightway.rows import drop_group, read_rows
+from ..brightway.row_changes import drop_group
+from ..brightway.rows import read_rows
 from ..brightway.storage import require_ours
 from ..errors import PipelineError, ProjectError
 from ..findings import Problem

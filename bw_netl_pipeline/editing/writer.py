@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ..brightway.nodes import codes_in
-from ..brightway.rows import Rows, drop_group, read_rows
+from ..brightway.row_changes import drop_group
+from ..brightway.rows import Rows, read_rows
 from ..errors import InputError, LinkError, PipelineError, ProjectError, listing
 from ..linking.builtin import builtin_provider, builtin_role
 from ..linking.catalog import DATABASE
