@@ -112,8 +112,8 @@ def our_score(line, method=CLIMATE, **options):
 
 
 def snapshot(*, theirs_only=False):
-    """Every row of the project, and its lists of databases and calculation setups."""
-    found = {}
+    """Every row of the project, its parameters' triggers and indices, and its lists of databases and setups."""
+    found = {"schema": sorted(bd.parameters.db.execute_sql("SELECT name, sql FROM sqlite_master").fetchall())}
     tables = {BACKEND.sqlite3_lci_db: ["activitydataset", "exchangedataset"]}
     tables[bd.parameters.db] = ["activityparameter", "databaseparameter", "projectparameter", "parameterizedexchange"]
     tables[bd.parameters.db] += ["group_table", "groupdependency"]

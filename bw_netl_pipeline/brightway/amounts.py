@@ -17,6 +17,7 @@ import numpy as np
 from ..parameters.distributions import UNCERTAINTY_FIELDS
 from .audit import ids_of
 from .generations import LEGACY, Exchanges
+from .ids import matrix_ids
 from .processing import arrays_path
 from .rows import exchanges_by_id
 from .sql import rows_where
@@ -49,9 +50,11 @@ def replace_amounts(database: str, old_amounts: Mapping[int, float]) -> bool:
     ends = rows_where(Exchanges, "input_database, input_code, output_code", output_database=database)
     if len(ends) < FEWEST_EXCHANGES:
         return False
-    ids = ids_of({(source, code) for source, code, _ in ends} | {(database, code) for *_, code in ends})
+    sources, codes, outputs = zip(*ends, strict=True)
+    inputs, own = list(zip(sources, codes, strict=True)), matrix_ids(database)
+    ids = ids_of(key for key in set(inputs) if key[0] != database) | {(database, code): own[code] for code in own}
     try:
-        cells = np.array([(ids[source, code], ids[database, output]) for source, code, output in ends])
+        cells = np.array([list(map(ids.__getitem__, inputs)), list(map(own.__getitem__, outputs))]).T
         changes = [
             _Change(ids[each.input], ids[each.data["output"]], old_amounts[each.id or 0], each.data["amount"])
             for each in exchanges_by_id(old_amounts)

@@ -22,12 +22,13 @@ from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice
 from .amounts import differ_only_in_amount
+from .bulk import Bulk
 from .dead_flows import dead_factors, renewal_obstacle
 from .generations import inventory_db
 from .ids import register_nodes
 from .listing import drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
 from .matrices import has_lost_ids
-from .names import DEFAULTS_KEY, RECORD_KEY
+from .names import ATTACHED, DEFAULTS_KEY, RECORD_KEY
 from .processing import is_outdated
 from .projects import is_listed, reload_metadata, require_usable
 from .registries import REOPEN, lists_are_whole, restore
@@ -44,15 +45,6 @@ from .storage import (
 )
 
 LOCK_SECONDS = 300
-_ATTACHED = "netl_parameters"
-# These last for one write. Without them, each parameter that is written and each group scans a whole table.
-# They hold all columns that Brightway's triggers read.
-_BULK_INDICES = {
-    f"{_ATTACHED}.netl_bulk": 'activityparameter (database, code, "group")',
-    f"{_ATTACHED}.netl_bulk_groups": 'activityparameter ("group", database)',
-    f"{_ATTACHED}.netl_bulk_formulas": 'parameterizedexchange ("group")',
-}
-_PARAMETERS_WORTH_AN_INDEX = 10  # building one takes about as long as that many scans
 
 
 class Commit:
@@ -66,7 +58,7 @@ class Commit:
         self.drop_database = False
         self._keys: set[Key] = set()
         self._locations: set[str] = set()
-        self._parameters_written = 0
+        self._bulk = Bulk()
         self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
         # By exchange id, for as long as the arrays need nothing but new amounts.
         is_processed = DATABASE in bd.databases and not is_outdated(DATABASE)
@@ -74,10 +66,7 @@ class Commit:
 
     def write(self, before: Rows, after: Rows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
-        self._parameters_written += sum(row != before.parameters.get(name) for name, row in after.parameters.items())
-        if self._parameters_written > _PARAMETERS_WORTH_AN_INDEX:
-            _add_bulk_indices()
-        write_rows(before, after)
+        write_rows(before, after, self._bulk)
         if after.database == DATABASE and changed:
             self.changed = True
             self._note_amounts(before, after)
@@ -98,7 +87,7 @@ class Commit:
     def expect_many_lines(self) -> None:
         """Keep the time of a write in proportion to its lines."""
         add_standard_indices()
-        _add_bulk_indices()
+        self._bulk.add_indices()
 
     def _announce(self) -> None:
         """Tell the files outside SQLite what is about to be committed."""
@@ -127,21 +116,6 @@ class Commit:
 
 
 _Change = TypeVar("_Change", bound=Commit)
-
-
-def _can_drop_indices() -> bool:
-    """SQLite drops nothing while the caller is in a loop over a query. A temporary table finds that out."""
-    inventory_db.execute_sql("CREATE TEMP TABLE IF NOT EXISTS netl_probe (unused)")
-    try:
-        inventory_db.execute_sql("DROP TABLE temp.netl_probe")
-    except peewee.OperationalError:
-        return False
-    return True
-
-
-def _add_bulk_indices() -> None:
-    for name, columns in _BULK_INDICES.items() if _can_drop_indices() else ():
-        inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {name} ON {columns}")
 
 
 def _without_records(rows: Rows) -> dict[str, dict[str, Any]]:
@@ -192,13 +166,11 @@ def committing(start: Callable[[], _Change], *, dry_run: bool = False) -> Iterat
         if not dry_run:
             _restore_lists()
         change = start()
-        _can_drop_indices()  # a probe's table that is left over inside the transaction would end the caller's loop
         registered, defaults = copy.deepcopy(bd.databases.data.get(DATABASE)), kept_defaults()
         try:
             with _both_files() as atomic:
                 yield change
-                for index in _BULK_INDICES:
-                    inventory_db.execute_sql(f"DROP INDEX IF EXISTS {index}")
+                change._bulk.finish()
                 if dry_run:
                     atomic.rollback()
                 else:
@@ -246,12 +218,12 @@ def _lock() -> Iterator[None]:
 @contextmanager
 def _both_files() -> Iterator[Any]:
     connection = inventory_db.db
-    if _ATTACHED not in [row[1] for row in connection.execute_sql("PRAGMA database_list").fetchall()]:
+    if ATTACHED not in [row[1] for row in connection.execute_sql("PRAGMA database_list").fetchall()]:
         path = Path(bd.projects.dir, PARAMETER_FILE)
-        connection.execute_sql(f"ATTACH DATABASE ? AS {_ATTACHED}", (str(path),))
+        connection.execute_sql(f"ATTACH DATABASE ? AS {ATTACHED}", (str(path),))
     try:
         with (
-            journaled(connection, "main", _ATTACHED),
+            journaled(connection, "main", ATTACHED),
             connection.bind_ctx(list(PARAMETER_TABLES), bind_refs=False, bind_backrefs=False),
             connection.atomic("IMMEDIATE") as atomic,
         ):
@@ -260,4 +232,4 @@ def _both_files() -> Iterator[Any]:
         # The outcome is settled by now. Inside a caller's loop over a query the file cannot be
         # detached, and the next write finds it attached.
         with suppress(Exception):
-            connection.execute_sql(f"DETACH DATABASE {_ATTACHED}")
+            connection.execute_sql(f"DETACH DATABASE {ATTACHED}")

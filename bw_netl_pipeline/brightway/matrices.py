@@ -13,7 +13,7 @@ from ..errors import ProjectError
 from .edge_types import BIOSPHERE, PRODUCTION, SUBSTITUTION, TECHNOSPHERE
 from .files import file_state, processed_path
 from .generations import LEGACY
-from .ids import lost_ids
+from .ids import lost_ids, matrix_ids
 from .processing import arrays_path, is_outdated, process, store_of
 
 _DISTRIBUTION_FIELDS = ("uncertainty_type", "loc", "scale", "shape", "minimum", "maximum", "negative")
@@ -185,7 +185,8 @@ def has_lost_ids(database: str) -> bool:
         matrices = stored_entries(database, distributions=False)
     except UnreadableArrays:
         return False
-    return any(lost_ids(np.unique(entries.rows)) for part in matrices for entries in part)
+    own = list(matrix_ids(database).values())  # these are quickly read from an index
+    return any(lost_ids(np.setdiff1d(entries.rows, own)) for part in matrices for entries in part)
 
 
 def has_arrays(database: str) -> bool:

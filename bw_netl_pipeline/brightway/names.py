@@ -7,3 +7,4 @@ RECORD_KEY = "netl_line"
 GROUP_PREFIX = "netl_"
 DEFAULTS_KEY = "netl_defaults"
 TAG = "netl_exchange"  # marks an exchange as the model's own, and says which one it is
+ATTACHED = "netl_parameters"  # the parameters' file, on the inventory's connection during a write

@@ -1,7 +1,7 @@
 """Questions about activities and exchanges, answered in plain values."""
 
 import pickle
-from collections.abc import Callable, Collection, Container, Iterator
+from collections.abc import Collection, Container, Iterator
 from typing import Any
 
 import bw2data as bd
@@ -22,16 +22,19 @@ def data_of(key: Key) -> dict[str, Any] | None:
     return next((pickle.loads(data) for (data,) in rows_where(Activities, "data", database=key[0], code=key[1])), None)
 
 
-def nodes_in(database: str, *, skip: Callable[[str], bool] | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node's code and data. Those whose code is to be skipped are not unpickled."""
-    rows = rows_where(Activities, "code, data", database=database)
-    return ((code, pickle.loads(data)) for code, data in rows if not (skip and skip(code)))
+def nodes_in(database: str, among: Collection[str] | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's code and data."""
+    return ((code, pickle.loads(data)) for code, data in _select_nodes("code, data", database, among))
 
 
 def codes_in(database: str, among: Collection[str] | None = None) -> list[str]:
-    if among is None:
-        return [code for (code,) in rows_where(Activities, "code", database=database)]
-    return [code for (code,) in rows_in(Activities, "code", "code", among, database=database)]
+    return [code for (code,) in _select_nodes("code", database, among)]
+
+
+def _select_nodes(columns: str, database: str, codes: Collection[str] | None) -> list[tuple[Any, ...]]:
+    if codes is None:
+        return rows_where(Activities, columns, database=database)
+    return rows_in(Activities, columns, "code", codes, database=database)
 
 
 def count_nodes(database: str) -> int:

@@ -152,29 +152,30 @@ def _is_settled(database: str) -> bool:
     return database in bd.databases and not bd.databases[database].get("dirty")
 
 
-def _arrays_differ(database: str, *, is_related: bool) -> bool:
+def _arrays_differ(database: str, our_sources: set[str], *, is_related: bool) -> bool:
     if not is_plain(database):
         return is_related and has_lost_ids(database)
     if not _has_array_file(database):
         return database == DATABASE or (is_related and bool(_sources(database)))
     if database == DATABASE:
-        return _depends_wrongly() or exchanges_differ(database, None) or places_differ(database)
+        return _depends_wrongly(our_sources) or exchanges_differ(database, None) or places_differ(database)
     # On 2.5, a database that has nothing to do with ours is only searched for ids that are gone.
     if (LEGACY or is_related) and exchanges_differ(database, MOST_CHECKED_EXCHANGES, _providers(database)):
         return True
     return places_differ(database) or has_lost_ids(database)
 
 
-def _depends_wrongly() -> bool:
+def _depends_wrongly(sources: set[str]) -> bool:
     entry = bd.databases.get(DATABASE, {})
-    return FORMAT_KEY in entry and not entry.get("dirty") and set(entry.get("depends", [])) != _sources(DATABASE)
+    return FORMAT_KEY in entry and not entry.get("dirty") and set(entry.get("depends", [])) != sources
 
 
-def _outdated_arrays(unlisted: set[str]) -> Iterator[Loss]:
+def _outdated_arrays(unlisted: set[str], our_sources: set[str]) -> Iterator[Loss]:
     consumers = Exchanges.select(Exchanges.output_database).where(Exchanges.input_database == DATABASE)
-    related = {DATABASE, *_behind_ours(), *_copies(), *unlisted, *(name for (name,) in consumers.distinct().tuples())}
+    related = {DATABASE, *_behind(our_sources), *_copies(), *unlisted}
+    related |= {name for (name,) in consumers.distinct().tuples()}
     for name in filter(_is_settled, sorted(bd.databases)):
-        if _arrays_differ(name, is_related=name in related):
+        if _arrays_differ(name, our_sources, is_related=name in related):
             yield _outdated(name)
     normalizations = map(bd.Normalization, bd.normalizations if LEGACY else ())
     yield from _outdated_factors([*map(bd.Method, bd.methods), *normalizations])
@@ -220,8 +221,8 @@ def _reprocess_factors(store: Any) -> None:
         raise ProjectError(f"Brightway cannot process it: {error}. Import it again.") from error
 
 
-def _behind_ours() -> list[str]:
-    return databases_behind(ProjectCatalog(), _sources(DATABASE))
+def _behind(sources: set[str]) -> list[str]:
+    return databases_behind(ProjectCatalog(), sources)
 
 
 def _copies() -> set[str]:
@@ -232,19 +233,19 @@ def _copies() -> set[str]:
     return {name for (name,) in members.distinct().tuples()}
 
 
-def _in_use() -> list[str]:
+def _in_use(our_sources: set[str]) -> list[str]:
     """The databases that are listed or have nodes, ours, and whatever they draw on."""
     drawn_on = {name for entry in bd.databases.values() for name in entry.get("depends", [])}
-    return sorted({DATABASE, *bd.databases, *_with_nodes(), *drawn_on, *_behind_ours()})
+    return sorted({DATABASE, *bd.databases, *_with_nodes(), *drawn_on, *_behind(our_sources)})
 
 
 def _losses(*, with_arrays: bool = True) -> Iterator[Loss]:
     """In the order in which to restore them. Each step looks only once those before it are done."""
-    unlisted = _with_nodes() - set(bd.databases)
-    yield from _lost_entries(_in_use())
-    yield from _lost_ids(_in_use(), every_location=True)
+    unlisted, our_sources = _with_nodes() - set(bd.databases), _sources(DATABASE)
+    yield from _lost_entries(_in_use(our_sources))
+    yield from _lost_ids(_in_use(our_sources), every_location=True)
     if with_arrays:
-        yield from _outdated_arrays(unlisted)
+        yield from _outdated_arrays(unlisted, our_sources)
         yield from _dead_methods()
     yield from _blocking()
 
@@ -268,8 +269,9 @@ def restore() -> dict[Problem, str | None]:
 
 def lists_are_whole() -> bool:
     """A quick look before a write, which would otherwise build on the loss."""
-    databases = _in_use()
-    return not (any(_lost_entries(databases)) or any(_lost_ids(databases)) or _depends_wrongly())
+    our_sources = _sources(DATABASE)
+    databases = _in_use(our_sources)
+    return not (any(_lost_entries(databases)) or any(_lost_ids(databases)) or _depends_wrongly(our_sources))
 
 
 def _stop_at(losses: Iterable[Loss]) -> None:
@@ -283,7 +285,7 @@ def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool 
     # Our own ids and arrays play no part in our calculations, unless the background takes from a line.
     is_looped = any(DATABASE in catalog.depends(name) for name in used)
     if is_looped:
-        used = sorted({*used, *_behind_ours()})
+        used = sorted({*used, *_behind(_sources(DATABASE))})
     own = [*_lost_entries([]), *_lost_ids([DATABASE])]
     _stop_at([*(own if is_looped else ()), *_lost_ids(used)])
     _stop_at(loss for loss in _lost_entries(used) if loss.problem not in [each.problem for each in own])
@@ -294,7 +296,8 @@ def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool 
         providers = [code for database, code in inputs if database == name]
         if exchanges_differ(name, most_exchanges, providers) and has_arrays(name):
             _stop_at([_outdated(name)])
-    if not own and _is_settled(DATABASE) and (_depends_wrongly() or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)):
+    is_trusted = not own and _is_settled(DATABASE)
+    if is_trusted and (_depends_wrongly(_sources(DATABASE)) or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)):
         own = [_outdated(DATABASE)]
     for loss in own:
         warn(f"{loss.problem} This result is not affected. {REPAIR}")

@@ -1,44 +1,32 @@
 """Write the difference between two states of a line's rows."""
 
-from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
 from bw2data.parameters import ActivityParameter, Group, GroupDependency, ParameterizedExchange
 
+from .bulk import Bulk
 from .generations import Activities, Exchanges
 from .rows import Rows, registrations, stray_registrations
-from .sql import batches, execute_many, id_source, select_in
+from .sql import delete_rows, id_source, insert_rows, select_in, update_rows
 
 
-def write_rows(before: Rows, after: Rows) -> None:
+def write_rows(before: Rows, after: Rows, bulk: Bulk) -> None:
     """Make the project hold `after`. Rows that are the same in both are not touched, and keep their ids."""
     _write_activities(before, after)
-    _write_parameters(before, after)
+    bulk.expect_scans(1)  # of the registered formulas
+    has_changed_parameters = _write_parameters(before, after, bulk)
     _write_exchanges(before, after)
     if after.group:
-        _write_group(after, changed=before.parameters != after.parameters)
+        _write_group(after, changed=has_changed_parameters)
 
 
 def _insert(table: Any, records: list[dict[str, Any]]) -> None:
     if records:
-        new_id = id_source(table)
-        records = [record if "id" in record else {"id": new_id(), **record} for record in records]
-        columns, marks = ", ".join(f'"{name}"' for name in records[0]), ", ".join("?" * len(records[0]))
-        execute_many(table, f"INSERT INTO {table._meta.table_name} ({columns}) VALUES ({marks})", records)
-
-
-def _update(table: Any, records: list[dict[str, Any]], *, by: tuple[str, ...]) -> None:
-    """Each record ends with the columns `by`, which say what row it is for."""
-    if records:
-        changes = ", ".join(f'"{name}" = ?' for name in records[0] if name not in by)
-        row = " AND ".join(f'"{name}" = ?' for name in by)
-        execute_many(table, f"UPDATE {table._meta.table_name} SET {changes} WHERE {row}", records)
-
-
-def _delete(table: Any, column: Any, values: Collection[Any], *conditions: Any) -> None:
-    for part in batches(values):
-        table.delete().where(column << part, *conditions).execute()
+        if "id" not in records[0]:
+            new_id = id_source(table)
+            records = [{"id": new_id(), **record} for record in records]
+        insert_rows(table, records)
 
 
 def _write_activities(before: Rows, after: Rows) -> None:
@@ -57,19 +45,38 @@ def _write_activities(before: Rows, after: Rows) -> None:
     _insert(Activities, new)
 
 
-def _write_parameters(before: Rows, after: Rows) -> None:
-    ours = ActivityParameter.group == after.group
-    _delete(ActivityParameter, ActivityParameter.name, before.parameters.keys() - after.parameters.keys(), ours)
-    new, changed = [], []
+def _write_parameters(before: Rows, after: Rows, bulk: Bulk) -> bool:
+    """Return whether any has changed."""
+    gone = before.parameters.keys() - after.parameters.keys()
+    delete_rows(ActivityParameter, "name", gone, group=after.group)
+    new, moved, changed = (list[dict[str, Any]]() for _ in range(3))
     for name, row in after.parameters.items():
-        columns = {"code": row.code, "amount": row.amount, "formula": row.formula, "data": row.data}
-        columns |= {"group": after.group, "name": name}
-        if name not in before.parameters:
-            new.append({"database": after.database, **columns})
-        elif row != before.parameters[name]:
-            changed.append(columns)
-    _update(ActivityParameter, changed, by=("group", "name"))
-    _insert(ActivityParameter, new)
+        if row != (was := before.parameters.get(name)):
+            columns = {"code": row.code, "amount": row.amount, "formula": row.formula, "data": row.data}
+            records = new if was is None else changed if was.code == row.code else moved
+            records.append(columns | {"group": after.group, "name": name})
+    bulk.expect_scans(len(moved))
+    update_rows(ActivityParameter, moved, by=("group", "name"))
+    with bulk.already_checked("UPDATE", len(changed)):
+        update_rows(ActivityParameter, changed, by=("group", "name"))
+    if new:
+        _insert_parameters(new, after.database, bulk)
+    return bool(gone or new or moved or changed)
+
+
+def _insert_parameters(records: list[dict[str, Any]], database: str, bulk: Bulk) -> None:
+    """Brightway's triggers judge the first parameter of each activity."""
+    new_id, first, further = id_source(ActivityParameter), dict[str, dict[str, Any]](), []
+    for record in records:
+        record.update(id=new_id(), database=database)
+        if record["code"] in first:
+            further.append(record)
+        else:
+            first[record["code"]] = record
+    bulk.expect_scans(len(first))
+    _insert(ActivityParameter, list(first.values()))
+    with bulk.already_checked("INSERT", len(further)):
+        _insert(ActivityParameter, further)
 
 
 def _write_exchanges(before: Rows, after: Rows) -> None:
@@ -88,12 +95,12 @@ def _write_exchanges(before: Rows, after: Rows) -> None:
             changed.append({**columns, "id": exchange.id})
         if (exchange.registered, exchange.group) != ((was.registered, was.group) if was else (None, None)):
             registering.append(exchange)
-    _update(Exchanges, changed, by=("id",))
-    _delete(Exchanges, Exchanges.id, gone)
+    update_rows(Exchanges, changed, by=("id",))
+    delete_rows(Exchanges, "id", gone)
     outdated = [*gone, *(exchange.id for exchange in registering)]
     if before.group and (before.activities or before.parameters):
         outdated += stray_registrations(before, registrations(before.group))
-    _delete(ParameterizedExchange, ParameterizedExchange.exchange, outdated)
+    delete_rows(ParameterizedExchange, "exchange", outdated)
     _insert(Exchanges, new)
     formulas = [{"group": e.group, "exchange": e.id, "formula": e.registered} for e in registering if e.registered]
     _insert(ParameterizedExchange, formulas)
@@ -105,7 +112,7 @@ def _write_group(rows: Rows, *, changed: bool) -> None:
         return
     if not Group.update(fresh=True).where(Group.name == rows.group).execute():
         _insert(Group, [{"name": rows.group, "fresh": True, "updated": datetime.now(), "order": []}])
-    GroupDependency.delete().where(GroupDependency.group == rows.group).execute()
+    delete_rows(GroupDependency, '"group"', [rows.group])
     for other in rows.depends:
         GroupDependency.insert(group=rows.group, depends=other).execute()
     if changed:
@@ -114,5 +121,5 @@ def _write_group(rows: Rows, *, changed: bool) -> None:
 
 def drop_group(group: str) -> None:
     for table in (ParameterizedExchange, ActivityParameter, GroupDependency):
-        table.delete().where(table.group == group).execute()
-    Group.delete().where(Group.name == group).execute()
+        delete_rows(table, '"group"', [group])
+    delete_rows(Group, "name", [group])

@@ -1,8 +1,9 @@
 """Statements on many rows at once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
-from itertools import count
+from itertools import chain, count
+from operator import itemgetter
 from typing import Any
 
 import peewee
@@ -26,16 +27,25 @@ def select_in(query: Any, column: Any, values: Iterable[Any]) -> list[Any]:
 
 def rows_where(table: Any, columns: str, **equal: Any) -> list[tuple[Any, ...]]:
     """Rows as SQLite holds them. peewee takes far longer to build a query, or a row, than SQLite to answer."""
-    return _select(table, columns, [f'"{name}" = ?' for name in equal], list(equal.values()))
+    return _select(table, columns, " AND ".join(_equalities(equal)) or "1", list(equal.values()))
 
 
 def rows_in(table: Any, columns: str, column: str, values: Iterable[Any], **equal: Any) -> list[tuple[Any, ...]]:
     """The same, for the rows that also have any of `values` in `column`."""
     found = []
-    for part in batches(values):
-        conditions = [*(f'"{name}" = ?' for name in equal), f"{column} IN ({', '.join('?' * len(part))})"]
-        found += _select(table, columns, conditions, [*equal.values(), *part])
+    for condition, arguments in _conditions_in(column, values, equal):
+        found += _select(table, columns, condition, arguments)
     return found
+
+
+def _equalities(columns: Iterable[str]) -> list[str]:
+    return [f'"{name}" = ?' for name in columns]
+
+
+def _conditions_in(column: str, values: Iterable[Any], equal: dict[str, Any]) -> Iterator[tuple[str, list[Any]]]:
+    for part in batches(values):
+        conditions = [*_equalities(equal), f"{column} IN ({', '.join('?' * len(part))})"]
+        yield " AND ".join(conditions), [*equal.values(), *part]
 
 
 def one_snapshot(table: Any) -> AbstractContextManager[Any]:
@@ -44,18 +54,39 @@ def one_snapshot(table: Any) -> AbstractContextManager[Any]:
     return nullcontext() if connection.in_transaction() else connection.atomic()
 
 
-def _select(table: Any, columns: str, conditions: list[str], values: list[Any]) -> list[tuple[Any, ...]]:
-    statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {' AND '.join(conditions) or 1}"
+def _select(table: Any, columns: str, condition: str, values: list[Any]) -> list[tuple[Any, ...]]:
+    statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {condition}"
     return table._meta.database.execute_sql(statement, values).fetchall()
 
 
-def execute_many(table: Any, statement: str, records: list[dict[str, Any]]) -> None:
-    """Run a statement for each record, whose values are converted as the table's fields would convert them."""
-    converters = [table._meta.fields[name].db_value for name in records[0]]
-    rows = [[convert(value) for convert, value in zip(converters, each.values(), strict=True)] for each in records]
+def insert_rows(table: Any, records: list[dict[str, Any]]) -> None:
+    """Many rows to a statement, since SQLite keeps a journal for each statement on a table with triggers."""
+    columns, marks = ", ".join(f'"{name}"' for name in records[0]), f"({', '.join('?' * len(records[0]))})"
+    for rows in batches(_stored_values(table, records), SQL_VALUES // len(records[0])):
+        statement = f"INSERT INTO {table._meta.table_name} ({columns}) VALUES {', '.join([marks] * len(rows))}"
+        table._meta.database.execute_sql(statement, list(chain.from_iterable(rows)))
+
+
+def update_rows(table: Any, records: list[dict[str, Any]], *, by: tuple[str, ...]) -> None:
+    """Each record ends with the columns `by`, which say what row it is for."""
+    if not records:
+        return
+    changes = ", ".join(f'"{name}" = ?' for name in records[0] if name not in by)
+    statement = f"UPDATE {table._meta.table_name} SET {changes} WHERE {' AND '.join(_equalities(by))}"
     # Callers know peewee's errors, not those of sqlite3.
     with peewee.__exception_wrapper__:  # type: ignore[attr-defined]
-        table._meta.database.cursor().executemany(statement, rows)
+        table._meta.database.cursor().executemany(statement, _stored_values(table, records))
+
+
+def delete_rows(table: Any, column: str, values: Iterable[Any], **equal: Any) -> None:
+    for condition, arguments in _conditions_in(column, values, equal):
+        table._meta.database.execute_sql(f"DELETE FROM {table._meta.table_name} WHERE {condition}", arguments)
+
+
+def _stored_values(table: Any, records: list[dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
+    """Each record's values, converted as the table's fields would convert them."""
+    fields = table._meta.fields
+    return zip(*(map(fields[name].db_value, map(itemgetter(name), records)) for name in records[0]), strict=True)
 
 
 def add_standard_indices() -> None:

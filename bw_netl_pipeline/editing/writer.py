@@ -226,9 +226,8 @@ class Writer:
             network = self.save(draft, network)
         try:
             require_whole(network)
-            self.change.reader.replace(network)  # so that it is evaluated on the segments as they now are
+            network = Draft(self.change, network).save()
             self.change.warnings += doubts(self.change.reader, network, about_supply=network.name in self._touched)
-            Draft(self.change, network).save()
         except PipelineError as error:
             # Damage elsewhere in a network must not keep its segments from being mended one by one.
             self.change.warnings.append(f"The network {network.name!r} could not be updated. {error}")

@@ -12,6 +12,7 @@ from ..editing.relink import Wishes
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
 from ..errors import InputError, PipelineError, choices, listing
+from ..garbage import collector_paused
 from ..linking.locations import read_location
 from ..messages import notice
 from ..models.model import DELIVERED, FLOW, Fluid
@@ -49,6 +50,7 @@ class ImportResult:
     skipped: dict[int, list[str]] = field(default_factory=dict)
 
 
+@collector_paused()
 def add_lines(
     source: PathLike | pd.DataFrame,
     *,

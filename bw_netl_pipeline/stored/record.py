@@ -8,12 +8,13 @@ import json
 import unicodedata
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from ..brightway.names import GROUP_PREFIX, RECORD_KEY
-from ..brightway.nodes import nodes_in
+from ..brightway.nodes import codes_in, nodes_in
 from ..errors import InputError
 from ..linking.builtin import is_grid_of_2010
 from ..linking.catalog import DATABASE, Node
@@ -112,23 +113,36 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else str(value)
 
 
-@lru_cache(maxsize=1024)
-def _link(provider: tuple[Any, ...] | None, fields: tuple[Any, ...]) -> Link:
-    """A network's segments share theirs."""
-    return Link(Node(**dict(provider)) if provider else None, **dict(fields))
+@lru_cache(maxsize=256)
+def _links_in(text: str) -> dict[str, Link]:
+    return _links_of(json.loads(text))
+
+
+def _links_of(stored: Mapping[str, Any]) -> dict[str, Link]:
+    links = {}
+    for role, fields in stored.items():
+        provider = Node(**fields["provider"] | {"categories": ()}) if fields["provider"] else None
+        links[role] = Link(**fields | {"provider": provider})
+    return links
+
+
+def _fields_in(text: str) -> dict[str, Any]:
+    """The links are most of a record, and a network's segments have the same, so they are parsed once."""
+    before, links_key, rest = text.partition(', "links": ')
+    links, flows_key, after = rest.partition(', "flows": ')
+    if links_key and flows_key:
+        with suppress(ValueError):  # the keys are in another order
+            return json.loads(before + flows_key + after) | {"links": dict(_links_in(links))}
+    fields = json.loads(text)
+    return fields | {"links": _links_of(fields["links"])}
 
 
 def record_in(data: Mapping[str, Any]) -> Record | None:
     if not isinstance(data.get(RECORD_KEY), str):
         return None
     try:
-        fields = json.loads(data[RECORD_KEY])
-        for role, link in fields["links"].items():
-            node = link["provider"] and tuple((link["provider"] | {"categories": ()}).items())
-            del link["provider"]
-            fields["links"][role] = _link(node, tuple(link.items()))
-        return Record(**fields)
-    except (ValueError, TypeError, KeyError):
+        return Record(**_fields_in(data[RECORD_KEY]))
+    except (ValueError, TypeError, KeyError, AttributeError):
         return None
 
 
@@ -163,9 +177,15 @@ def group_of(line: str, database: str = DATABASE) -> str:
 
 def read_records(database: str = DATABASE) -> dict[str, Record]:
     records: dict[str, Record] = {}
-    for code, data in nodes_in(database, skip=lambda code: split_code(code)[0] in records):
-        if record := record_of(code, data):
-            records[record.name] = record
+    unread: dict[str, list[str]] = {}
+    for code in codes_in(database):
+        unread.setdefault(split_code(code)[0], []).append(code)
+    # One activity of each line mostly does.
+    while unread:
+        for code, data in nodes_in(database, among=[codes.pop(0) for codes in unread.values()]):
+            if record := record_of(code, data):
+                records[record.name] = record
+        unread = {line: codes for line, codes in unread.items() if codes and line not in records}
     return dict(sorted(records.items()))
 
 

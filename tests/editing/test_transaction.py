@@ -41,7 +41,11 @@ def prepare(write):
 
 
 def changes_data(sql):
-    return sql.lstrip().upper().startswith(("INSERT", "UPDATE", "DELETE", "CREATE INDEX", "DROP INDEX"))
+    return (
+        sql.lstrip()
+        .upper()
+        .startswith(("INSERT", "UPDATE", "DELETE", "CREATE INDEX", "DROP INDEX", "CREATE TRIGGER", "DROP TRIGGER"))
+    )
 
 
 @pytest.mark.parametrize("write", WRITES)

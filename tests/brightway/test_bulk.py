@@ -1,0 +1,92 @@
+"""A write pauses Brightway's triggers only for rows that they would pass, and nobody can tell afterwards."""
+
+import sqlite3
+from contextlib import closing
+from itertools import islice, pairwise
+from pathlib import Path
+
+import bw2data as bd
+import pandas as pd
+import peewee
+import pytest
+from bw2data.parameters import ActivityParameter
+from pytest import approx
+
+import bw_netl_pipeline as netl
+from bw_netl_pipeline.brightway.parameter_rows import ParameterRow
+from bw_netl_pipeline.brightway.rows import Rows
+from bw_netl_pipeline.editing.transaction import transaction
+from tests import expected
+from tests.support import OURS, plain_score, snapshot
+
+CHECKS = {f"ap_{check}_{action}" for check in ("crossdatabase", "crossgroup") for action in ("INSERT", "UPDATE")}
+TABLE = pd.DataFrame({"name": list("abcdefgh"), "length_km": 90, "flow_t_per_day": 4000})
+
+
+def schema_for_another_program():
+    with closing(sqlite3.connect(Path(bd.projects.dir, "parameters.db"))) as connection:
+        return sorted(connection.execute("SELECT name, sql FROM sqlite_master"))
+
+
+@pytest.fixture
+def paused(monkeypatch):
+    """By the name of each trigger that is paused, what another program sees at that moment."""
+    seen, execute = {}, peewee.Database.execute_sql
+
+    def watching(self, sql, *args, **options):
+        result = execute(self, sql, *args, **options)
+        if sql.startswith("DROP TRIGGER IF EXISTS"):
+            seen[sql.rpartition(".")[2]] = schema_for_another_program()
+        return result
+
+    monkeypatch.setattr(peewee.Database, "execute_sql", watching)
+    return seen
+
+
+def test_no_other_program_sees_the_pause(project, paused):
+    before = schema_for_another_program()
+    netl.add_lines(TABLE).lines[0].set(length="200 km")
+    assert paused == dict.fromkeys(CHECKS, before)
+    assert schema_for_another_program() == before
+    with pytest.raises(peewee.IntegrityError, match="Cross group"):
+        ActivityParameter.create(group="mine", database=OURS, code="a-transport", name="x", amount=1)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_the_triggers_still_judge_each_activity(co2, is_new):
+    def parameters(*codes):
+        return {f"p{n}": ParameterRow(code, 1.0, None, {}) for n, code in enumerate(codes)}
+
+    free, taken = ["free"] * 5, ["co2-transport"] * 5
+    empty, first = Rows(OURS, "other"), Rows(OURS, "other", parameters=parameters(*free, *free))
+    steps = [empty, *([] if is_new else [first]), Rows(OURS, "other", parameters=parameters(*free, *taken))]
+    before = snapshot()
+
+    def write():
+        with transaction() as change:
+            for old, new in pairwise(steps):
+                change.write(old, new)
+
+    with pytest.raises(peewee.IntegrityError, match="Cross group"):
+        write()
+    assert snapshot() == before
+
+
+def test_a_trigger_with_another_text_judges_every_row(project, paused):
+    bd.parameters.db.execute_sql("DROP TRIGGER ap_crossgroup_INSERT")
+    bd.parameters.db.execute_sql(
+        "CREATE TRIGGER ap_crossgroup_INSERT BEFORE INSERT ON activityparameter WHEN NEW.name = 'lifetime_years' "
+        "BEGIN SELECT RAISE(ABORT, 'not that one'); END"
+    )
+    before = snapshot()
+    with pytest.raises(peewee.IntegrityError, match="not that one"):
+        netl.add_lines(TABLE)
+    assert set(paused) == {"ap_crossdatabase_INSERT"}
+    assert snapshot() == before
+
+
+def test_a_write_inside_a_loop_over_a_query_pauses_nothing(co2, paused):
+    for length_km, _ in zip((80, 90), islice(bd.Database("biosphere3"), 2), strict=True):
+        co2.set(length_km=length_km)
+    assert not paused
+    assert plain_score("co2-transport") == approx(expected.transport(90), rel=1e-6)
