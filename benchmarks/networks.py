@@ -1,9 +1,10 @@
 """Large networks, beside release 0.1.0, in one run.
 
-    python benchmarks/networks.py [--sizes 100 1000] [--release-sizes 100]
+    python benchmarks/networks.py [--sizes 100 1000] [--release-sizes 100] [--cases co2 gas] [--repeats 5]
 
-Run it in a clone of the repository, from which it takes the release. Each version imports a project of its own,
-and each operation runs in a process of its own. Imports of Python modules are not timed.
+Run it in a clone of the repository, from which it takes the release. Each case imports a project of its own, and
+each operation runs in a process of its own. The cases take turns, so that a busy spell of the machine slows them
+all, and a time is the median of its repeats. Imports of Python modules are not timed.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import logging
 import os
 import pkgutil
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -25,7 +27,15 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE_COMMIT = "4be45ee"
 OPERATIONS = ("import", "lcia", "sweep", "montecarlo", "check", "export", "set")
-NETWORK = "tree"
+NETWORK, RELEASE = "tree", "release"
+# What each case gives to `add_lines`. The release has no gas networks, so its CO2 network is the measure of all.
+CASES: dict[str, dict[str, Any]] = {
+    RELEASE: {"model": "engineering"},
+    "co2": {"model": "engineering"},
+    "co2-revision-1": {"model": "engineering", "revision": 1},
+    "gas": {"kind": "gas"},
+}
+Runs = dict[tuple[str, str, int], list[dict[str, Any]]]  # by case, operation and number of segments
 
 
 def prepare_project() -> None:
@@ -42,11 +52,11 @@ def prepare_project() -> None:
     method.write([(("biosphere3", FLOWS["co2_fossil"][0]), 1)])
 
 
-def binary_tree(count: int) -> Any:
+def binary_tree(count: int, source_t_per_day: float) -> Any:
     import pandas as pd
 
     # Beyond 1,000 sources each gets smaller, so that the trunk still fits in one pipe.
-    flows = dict.fromkeys(range(1, count + 1), min(100.0, 100_000 / count))
+    flows = dict.fromkeys(range(1, count + 1), source_t_per_day * min(1, 1000 / count))
     for node in range(count, 1, -1):
         flows[node // 2] += flows[node]
     rows = [[f"s{node}", f"n{node}", f"n{node // 2}", 20 + node % 90, flow] for node, flow in flows.items()]
@@ -62,7 +72,7 @@ def load_modules() -> None:
             importlib.import_module(name)
 
 
-def run_operation(operation: str, count: int, revision: int | None) -> None:
+def run_operation(case: str, operation: str, count: int, repeat: int) -> None:
     warnings.simplefilter("ignore")
     logging.getLogger("bw_netl_pipeline").setLevel(logging.ERROR)
     import bw2data as bd
@@ -70,18 +80,19 @@ def run_operation(operation: str, count: int, revision: int | None) -> None:
     import bw_netl_pipeline as netl
 
     load_modules()
-    bd.projects.set_current(f"{count} segments")
+    # Each import needs an empty project. The other operations take the first.
+    bd.projects.set_current(f"{count} segments" + (f" {repeat}" if repeat and operation == "import" else ""))
     if operation == "import":
         prepare_project()
-    table, options = binary_tree(count), {"revision": revision} if revision else {}
+    table = binary_tree(count, source_t_per_day=25.0 if case == "gas" else 100.0)
     work = {
-        "import": lambda: netl.add_lines(table, model="engineering", network=NETWORK, **options),
+        "import": lambda: netl.add_lines(table, network=NETWORK, **CASES[case]),
         "lcia": lambda: netl.lcia(NETWORK)["score"].sum(),
         "sweep": lambda: netl.sweep(NETWORK, grid={"lifetime_years": "20:50:100"}).iloc[:, -1].sum(),
         "montecarlo": lambda: netl.montecarlo(NETWORK, iterations=1000).draws.to_numpy().sum(),
         "check": lambda: float(len(netl.check())),
         "export": lambda: netl.export(Path(bd.projects.dir, "results.xlsx"), NETWORK),
-        "set": lambda: netl.get_line(f"s{count}").set(length_km=200, flow_t_per_day=150),
+        "set": lambda: netl.get_line(f"s{count}").set(length_km=200 + repeat, flow_t_per_day=150 + repeat),
     }[operation]
     start, cpu_start = time.perf_counter(), time.process_time()
     result = work()
@@ -90,68 +101,89 @@ def run_operation(operation: str, count: int, revision: int | None) -> None:
     print("\n" + json.dumps(times | {"mb": peak_mb, "result": result if isinstance(result, float) else None}))
 
 
-def measure(source: Path, projects: Path, sizes: list[int], revision: int | None = None) -> dict[tuple[str, int], Any]:
-    projects.mkdir()
-    environment, results = os.environ | {"PYTHONPATH": str(source), "BRIGHTWAY2_DIR": str(projects)}, {}
-    for count in sizes:
-        for operation in OPERATIONS:
-            command = [sys.executable, __file__, "--operation", operation, "--sizes", str(count)]
-            command += ["--revision", str(revision)] if revision else []
-            done = subprocess.run(command, env=environment, capture_output=True, text=True)
-            if done.returncode:
-                sys.exit(done.stderr)
-            results[operation, count] = json.loads(done.stdout.splitlines()[-1])
-            print(projects.name, operation, count, results[operation, count], file=sys.stderr)
-    return results
+def run_in_process(folder: Path, case: str, operation: str, count: int, repeat: int) -> dict[str, Any]:
+    (folder / case).mkdir(exist_ok=True)
+    source = folder / "source" if case == RELEASE else ROOT
+    environment = os.environ | {"PYTHONPATH": str(source), "BRIGHTWAY2_DIR": str(folder / case)}
+    command = [sys.executable, __file__, "--run", case, operation, str(count), str(repeat)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    print(case, operation, count, done.stdout.splitlines()[-1], file=sys.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
-def unpack_release(folder: Path) -> Path:
+def measure(folder: Path, sizes: dict[str, list[int]], options: argparse.Namespace) -> Runs:
+    runs: Runs = {}
+    networks = [(case, count) for case in sizes for count in sizes[case]]
+    for operation in (each for each in OPERATIONS if each in ("import", *options.operations)):
+        # The release's export takes minutes, which evens out the machine's speed.
+        is_repeated = operation in options.operations and operation != "export"
+        for repeat in range(options.repeats if is_repeated else 1):
+            for case, count in networks:
+                run = run_in_process(folder, case, operation, count, repeat)
+                runs.setdefault((case, operation, count), []).append(run)
+    return runs
+
+
+def unpack_release(folder: Path) -> None:
     archive = folder / "release.zip"
     subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, RELEASE_COMMIT, "bw_netl_pipeline"], check=True)
     with zipfile.ZipFile(archive) as files:
         files.extractall(folder / "source")
-    return folder / "source"
 
 
-def require_same_results(ours: dict[tuple[str, int], Any], release: dict[tuple[str, int], Any]) -> None:
-    for case in ours.keys() & release.keys():
-        now, then = ours[case]["result"], release[case]["result"]
-        if then is not None and abs(now - then) > 1e-9 * abs(then):
-            sys.exit(f"The results of {case} differ: {now} and, in the release, {then}")
+def require_same_results(runs: Runs) -> None:
+    """Revision 1 is the release's model."""
+    for (case, operation, count), ours in runs.items():
+        if case == "co2-revision-1" and (release := runs.get((RELEASE, operation, count))):
+            now, then = ours[0]["result"], release[0]["result"]
+            if then is not None and abs(now - then) > 1e-9 * abs(then):
+                sys.exit(f"The results of {operation} differ: {now} and, in the release, {then}")
 
 
-def print_table(ours: dict[tuple[str, int], Any], release: dict[tuple[str, int], Any], clock: str) -> None:
-    print("| Operation | Segments | Now | Release | Times as fast | Times its time for the fewest | Peak memory |")
-    print("|---|---|---|---|---|---|---|")
-    fewest = min(count for _, count in ours)
-    for operation, count in sorted(ours, key=lambda case: (OPERATIONS.index(case[0]), case[1])):
-        now, then = ours[operation, count], release.get((operation, count))
-        against = f"{then[clock]:.2f} s | {then[clock] / now[clock]:.1f}" if then else " | "
-        memory = f"{now['mb']:,.0f} MB" + (f" (release: {then['mb']:,.0f} MB)" if then else "")
-        growth = now[clock] / ours[operation, fewest][clock]
-        print(f"| {operation} | {count:,} | {now[clock]:.2f} s | {against} | {growth:.1f} | {memory} |")
+def print_table(runs: Runs, clock: str) -> None:
+    seconds = {key: statistics.median(run[clock] for run in repeats) for key, repeats in runs.items()}
+    print("| Operation | Segments | Case | Time | Range | Times as fast | Times its time for the fewest | Memory |")
+    print("|---|---|---|---|---|---|---|---|")
+    for case, operation, count in sorted(runs, key=lambda key: (OPERATIONS.index(key[1]), key[2])):
+        own, repeats = seconds[case, operation, count], runs[case, operation, count]
+        release = None if case == RELEASE else seconds.get((RELEASE, operation, count))
+        fewest = min(key[2] for key in runs if key[0] == case)
+        cells = [
+            f"{operation} | {count:,} | {case} | {own:.2f} s",
+            f"{min(run[clock] for run in repeats):.2f} to {max(run[clock] for run in repeats):.2f} s",
+            f"{release / own:.1f}" if release else "",
+            f"{own / seconds[case, operation, fewest]:.1f}",
+            f"{max(run['mb'] for run in repeats):,.0f} MB",
+        ]
+        print(f"| {' | '.join(cells)} |")
 
 
 def compare(options: argparse.Namespace) -> None:
     release_sizes = options.sizes if options.release_sizes is None else options.release_sizes
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        release = measure(unpack_release(folder), folder / "release", release_sizes) if release_sizes else {}
-        ours = measure(ROOT, folder / "now", options.sizes, options.revision)
-    if options.revision == 1:
-        require_same_results(ours, release)
-    print_table(ours, release, options.clock)
+        if release_sizes:
+            unpack_release(Path(name))
+        runs = measure(Path(name), {RELEASE: release_sizes} | dict.fromkeys(options.cases, options.sizes), options)
+    require_same_results(runs)
+    print_table(runs, options.clock)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    ours = [case for case in CASES if case != RELEASE]
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000], help="numbers of segments")
     parser.add_argument("--release-sizes", type=int, nargs="*", help="those for the release; by default the same")
-    parser.add_argument("--revision", type=int, help="of the engineering model; 1 also compares the results")
+    parser.add_argument("--cases", nargs="+", choices=ours, default=["co2", "gas"], help="the networks to time")
+    parser.add_argument("--operations", nargs="+", choices=OPERATIONS, default=OPERATIONS, help="by default all")
+    parser.add_argument("--repeats", type=int, default=5, help="of each operation but the export")
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu suits a busy machine")
-    parser.add_argument("--operation", choices=OPERATIONS, help=argparse.SUPPRESS)
+    parser.add_argument("--run", nargs=4, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.operation:
-        run_operation(arguments.operation, arguments.sizes[0], arguments.revision)
+    if arguments.run:
+        run_operation(*arguments.run[:2], *map(int, arguments.run[2:]))
+    elif arguments.repeats < 1 or min(arguments.sizes + (arguments.release_sizes or [])) < 1:
+        parser.error("repeats and sizes must be 1 or more")
     else:
         compare(arguments)
