@@ -4,7 +4,7 @@
 
 Run it in a clone of the repository, from which it takes the release. Each case imports a project of its own, and
 each operation runs in a process of its own. The cases take turns, so that a busy spell of the machine slows them
-all, and a time is the median of its repeats. Imports of Python modules are not timed.
+all, and a time is the mean of its repeats. Imports of Python modules are not timed.
 """
 
 import argparse
@@ -143,7 +143,7 @@ def require_same_results(runs: Runs) -> None:
 
 
 def print_table(runs: Runs, clock: str) -> None:
-    seconds = {key: statistics.median(run[clock] for run in repeats) for key, repeats in runs.items()}
+    seconds = {key: statistics.mean(run[clock] for run in repeats) for key, repeats in runs.items()}
     print("| Operation | Segments | Case | Time | Range | Times as fast | Times its time for the fewest | Memory |")
     print("|---|---|---|---|---|---|---|---|")
     for case, operation, count in sorted(runs, key=lambda key: (OPERATIONS.index(key[1]), key[2])):

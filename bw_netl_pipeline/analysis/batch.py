@@ -13,15 +13,17 @@ from ..errors import InputError, ProjectError, listing
 from ..garbage import collector_paused
 from ..linking.catalog import Key
 from ..messages import progress
-from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula, names_in
+from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
 from ..parameters.schema import Rule
 from ..parameters.scopes import (
     Scope,
+    Values,
     Variable,
     arguments_of,
     dependency_order,
     evaluate_formula,
     evaluate_variable,
+    inputs_behind,
     variables_of,
 )
 from .alike import Alike, sort_alike
@@ -34,6 +36,7 @@ CHUNK = 16_384
 # A large network takes fewer scenarios at a time, so that its amounts fit in memory.
 _CHUNK_CELLS, _SMALLEST_CHUNK = 40_000_000, 256
 MAX_CELLS = 250_000_000  # 2 GB of results
+_Broken = dict[Scope, Mapping[str, Value]]  # by condition, the scenarios that break it in a group or in one like it
 
 
 def require_room(rows: int, columns: int, remedy: str) -> None:
@@ -92,16 +95,27 @@ class Batch:
         self.system = system
         self.chain = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.chain if vertex.line}.values())
-        self.edges = [edge for vertex in self.chain for edge in (*vertex.own_product, *vertex.edges)]
-        self._formulas = {edge: (edge.scope, str(edge.row.formula)) for edge in self.edges if edge.scope and edge.row}
-        self._named = [each for scope, formula in self._formulas.values() for each in scope.references(formula)]
+        self._formulas = {
+            edge: (edge.scope, str(edge.row.data["formula"]))
+            for vertex in self.chain
+            for edge in (*vertex.own_product, *vertex.edges)
+            if edge.scope and edge.row
+        }
+        # Any other formula only names a parameter that has been confirmed: the pair is that variable.
+        self._arguments = {
+            edge: scope.references(text)
+            for edge, (scope, text) in self._formulas.items()
+            if not (scope.shape and text in scope.definitions)
+        }
+        self._named = [each for edge, pair in self._formulas.items() for each in self._arguments.get(edge, (pair,))]
         self._scopes = [system.reader.scope(line) for line in self.lines]
         self._alike = dict.fromkeys(scope for scope in self._scopes if scope.shape)
         own = [variable for scope in self._scopes if not scope.shape for variable in variables_of(scope)]
         named = [variable for variable in self._named if variable[0] not in self._alike]
         # What is left to evaluate once the lines that are alike have been.
         self._others = dependency_order([*own, *named], known=_Within(self._alike))
-        for definition in (*(s.definitions[name] for s, name in own), *(f for _, f in self._formulas.values())):
+        texts = [*(scope.definitions[name] for scope, name in own), *(self._formulas[e][1] for e in self._arguments)]
+        for definition in texts:
             if isinstance(definition, str):
                 compile_formula(definition)  # refuses what is outside the whitelist
 
@@ -115,20 +129,29 @@ class Batch:
         return dependency_order(self._named)
 
     @cached_property
-    def _rules(self) -> list[tuple[Scope, Rule]]:
+    def effective_inputs(self) -> list[Variable]:
+        """Those of them that have no formula."""
+        return inputs_behind(self._named)
+
+    @cached_property
+    def _rules(self) -> dict[Scope, list[Rule]]:
         lines = zip(self._scopes, self.lines, strict=True)
-        return [(scope, rule) for scope, line in lines for each in line.record.processes for rule in each.cautions]
+        return {scope: [rule for each in line.record.processes for rule in each.cautions] for scope, line in lines}
 
     def _sort_alike(self, inputs: Collection[Variable]) -> list[Alike]:
         if not self._alike:
             return []
         used = [*self._named, *(argument for variable in self._others for argument in arguments_of(variable))]
-        rules = {(scope.shape, rule.holds): scope for scope, rule in self._rules}
-        used += [variable for (_, text), scope in rules.items() for variable in scope.references(text)]
-        return sort_alike(self._alike, inputs, used)
+        conditions = {scope: tuple(rule.holds for rule in self._rules[scope]) for scope in self._alike}
+        return sort_alike(conditions, inputs, used)
 
     def _varying_formulas(self, varying: set[Variable]) -> dict[Edge, tuple[Scope, str]]:
-        return {e: pair for e, pair in self._formulas.items() if not varying.isdisjoint(pair[0].references(pair[1]))}
+        arguments = self._arguments
+        return {
+            edge: pair
+            for edge, pair in self._formulas.items()
+            if (not varying.isdisjoint(arguments[edge]) if edge in arguments else pair in varying)
+        }
 
     @collector_paused()
     def run(
@@ -152,7 +175,7 @@ class Batch:
         all_steps = cache(lambda: _affected(self.variables, inputs) if alike else other_steps)
         outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
         fixed = self.system.reader.values
-        doubted = [(scope, text) for scope, text in formulas.values() if not _is_confirmed_name(scope, text)]
+        doubted = [formulas[edge] for edge in self._arguments if edge in formulas]
         is_plain = all(map(fixed.is_plain, other_steps)) and all(fixed.is_plain_amount(*pair) for pair in doubted)
         chain, weights = bundled(self.chain, self.system.unit_scores, {*formulas, *(amounts or ())}, unit_scores or ())
         known_bad = outcome.failures.codes.any()
@@ -171,20 +194,30 @@ class Batch:
                 for variable in inputs:
                     record.record(~np.isfinite(values[variable]), f"{variable[1]} is not a finite number")
             unsettled = record.codes == 0
-            calculated, watch = None, None
+            calculated, watch, broken = None, None, _Broken()
             if not careful:
                 with suppress(ArithmeticError):
-                    _add_alike(alike, fixed, inputs, part, values)
-                    calculated = _amounts(other_steps, formulas, values, None)
+                    broken = _add_alike(alike, fixed, inputs, part, values)
+                    calculated = self._amounts(other_steps, formulas, values, None)
             if calculated is None:
-                steps, watch = all_steps(), record
-                calculated = _amounts(steps, formulas, values, watch)
+                steps, watch, broken = all_steps(), record, {}
+                calculated = self._amounts(steps, formulas, values, watch)
                 doubtful = unsettled & record.have(NO_FINITE_VALUE) if is_plain else unsettled
                 self._interpret(np.flatnonzero(doubtful), inputs.keys(), steps, formulas, values, calculated, record)
             found = _leaves(chain, calculated | given, watch)
             _combine(found, weights, scores, outcome.scores[:, part], record)
-            outcome.cautions += self._cautions(values, record)
+            outcome.cautions += self._cautions(values, broken, record)
         return outcome
+
+    def _amounts(
+        self, steps: list[Variable], formulas: Mapping[Edge, Any], values: _Overlay, failures: Failures | None
+    ) -> dict[Edge, Value]:
+        for variable in steps:
+            values[variable] = evaluate_variable(variable, values, failures)
+        return {
+            edge: evaluate_formula(scope, text, values, failures) if edge in self._arguments else values[scope, text]
+            for edge, (scope, text) in formulas.items()
+        }
 
     def _interpret(
         self,
@@ -217,15 +250,15 @@ class Batch:
             for variable in steps:
                 values[variable][row] = scenario[variable]
 
-    def _cautions(self, values: _Overlay, failures: Failures) -> Counter[str]:
+    def _cautions(self, values: _Overlay, broken: _Broken, failures: Failures) -> Counter[str]:
+        """`broken` has the groups whose conditions have been tested already."""
         outside: dict[str, Any] = {}
         watch = failures if failures.codes.any() else None
-        for scope, rule in self._rules:
-            if scope.shape and not any((scope, name) in values for name in names_in(rule.holds)):
-                holds = np.bool_(self.system.reader.holds(scope, rule.holds))
-            else:
-                holds = evaluate_formula(scope, rule.holds, values, watch)
-            outside[rule.message] = outside.get(rule.message, False) | (holds == 0)
+        for scope, rules in self._rules.items():
+            for rule in rules:
+                tested = broken.get(scope)
+                fails = tested[rule.holds] if tested else evaluate_formula(scope, rule.holds, values, watch) == 0
+                outside[rule.message] = outside.get(rule.message, False) | fails
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
 
 
@@ -254,27 +287,15 @@ def _combine(
         out[:, failures.codes != 0] = np.nan
 
 
-def _is_confirmed_name(scope: Scope, formula: str) -> bool:
-    return scope.shape is not None and formula in scope.definitions
-
-
 def _add_alike(
-    alike: list[Alike], fixed: Mapping[Variable, Value], inputs: Mapping[Variable, Any], part: slice, values: _Overlay
-) -> None:
+    alike: list[Alike], fixed: Values, inputs: Mapping[Variable, Any], part: slice, values: _Overlay
+) -> _Broken:
+    broken = _Broken()
     for each in alike:
-        values.update(each.evaluate(fixed, inputs, part))
-
-
-def _amounts(
-    steps: list[Variable], formulas: Mapping[Edge, Any], values: _Overlay, failures: Failures | None
-) -> dict[Edge, Value]:
-    for variable in steps:
-        values[variable] = evaluate_variable(variable, values, failures)
-    amounts = {}
-    for edge, (scope, text) in formulas.items():
-        is_name = _is_confirmed_name(scope, text)
-        amounts[edge] = values[scope, text] if is_name else evaluate_formula(scope, text, values, failures)
-    return amounts
+        found, conditions = each.evaluate(fixed, inputs, part)
+        values.update(found)
+        broken |= dict.fromkeys(each.scopes, conditions)
+    return broken
 
 
 def _affected(order: Iterable[Variable], inputs: Collection[Variable]) -> list[Variable]:

@@ -97,12 +97,11 @@ def _left_out_flows(system: System) -> list[str]:
 
 def _process_caveats(system: System) -> list[str]:
     found: dict[str, None] = {}
-    for vertex in sorted(system.foreground.vertices.values(), key=lambda vertex: vertex.key):
-        if vertex.line:
-            process = vertex.line.process(split_code(vertex.key[1])[1])
-            for caveat in (each for each in process.caveats if each.text not in found):
-                scope = system.reader.scope(vertex.line)
-                if not caveat.when or system.reader.holds(scope, caveat.when):
+    for key in sorted(system.foreground.vertices):
+        if line := system.foreground.vertices[key].line:
+            for caveat in line.process(split_code(key[1])[1]).caveats:
+                is_new = caveat.text not in found
+                if is_new and (not caveat.when or system.reader.holds(system.reader.scope(line), caveat.when)):
                     found[caveat.text] = None
     return list(found)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
-from types import MappingProxyType
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..parameters.formulas import Value
 from .foreground import Edge, Vertex
 
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
-_AS_THEY_ARE: Mapping[Edge, Value] = MappingProxyType({})
+_AS_THEY_ARE: Mapping[Edge, Value] = {}
 
 
 def levels(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) -> dict[Key, Value]:
@@ -27,13 +26,13 @@ def levels(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) ->
         for vertex in chain:
             if (runs := wanted.pop(vertex.key, None)) is None:
                 continue
-            if vertex.own_product:
-                runs = _times(runs, _inverse(sum([amounts.get(edge, edge.amount) for edge in vertex.own_product])))
+            if not _makes_one_unit(vertex, amounts):
+                runs = _times(runs, 1 / np.asarray(sum(amounts.get(edge, edge.amount) for edge in vertex.own_product)))
             _accumulate(total, vertex.key, runs)
             for edge in vertex.inputs:
                 if edge.target in members:
-                    signed_runs = -runs if edge.sign < 0 else runs
-                    _accumulate(wanted, edge.target, _times(signed_runs, amounts.get(edge, edge.amount)))
+                    taken = _times(-runs if edge.sign < 0 else runs, amounts.get(edge, edge.amount))
+                    _accumulate(wanted, edge.target, taken)
         # Scenarios that are invalid anyway hold NaN, and must not keep the loop going.
         if not any(np.any(np.abs(left) > _LOOP_TOLERANCE * np.abs(total[key])) for key, left in wanted.items()):
             return total
@@ -60,21 +59,22 @@ def bundled(
     chain: list[Vertex], unit_scores: Mapping[Key, Value], varying: Container[Edge], drawn: Container[Key]
 ) -> tuple[list[Vertex], Mapping[Key, Value]]:
     """The chain and its unit scores, with each activity's constant emissions as one flow. It scores the same."""
-    shorter, bundles = [], {}
+    shorter, bundles, scores = [], dict[tuple[tuple[Key, float], ...], Edge](), dict(unit_scores)
     for vertex in chain:
-        constant = [edge for edge in vertex.flows if edge not in varying and edge.target not in drawn]
-        if len(constant) > 1:
-            bundle = ("", vertex.key[1])
-            bundles[bundle] = sum(edge.amount * unit_scores[edge.target] for edge in constant)
-            others = [edge for edge in vertex.flows if edge in varying or edge.target in drawn]
-            vertex = replace(vertex, edges=[*vertex.inputs, *others, Edge(bundle, 1.0, is_flow=True)])
+        others = {edge: None for edge in vertex.flows if edge in varying or edge.target in drawn}
+        if len(vertex.flows) - len(others) > 1:
+            constant = tuple([(edge.target, edge.amount) for edge in vertex.flows if edge not in others])
+            if constant not in bundles:
+                bundle = bundles[constant] = Edge(("", vertex.key[1]), 1.0, is_flow=True)
+                scores[bundle.target] = sum(amount * unit_scores[flow] for flow, amount in constant)
+            vertex = replace(vertex, edges=[*vertex.inputs, *others, bundles[constant]])
         shorter.append(vertex)
-    return shorter, {**unit_scores, **bundles}
+    return shorter, scores
 
 
-def _inverse(value: Value) -> Value:
-    """Infinite for zero, where Python's own division would raise."""
-    return 1.0 if type(value) is float and value == 1 else 1 / np.asarray(value)
+def _makes_one_unit(vertex: Vertex, amounts: Container[Edge]) -> bool:
+    made = vertex.own_product
+    return not made or (len(made) == 1 and made[0].amount == 1 and made[0] not in amounts)
 
 
 def _times(left: Value, right: Value) -> Value:

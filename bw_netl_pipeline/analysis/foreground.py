@@ -47,6 +47,7 @@ class Foreground:
         self.reader = reader
         self.vertices: dict[Key, Vertex] = {}
         self.lines: dict[str, StoredLine] = {}
+        self._existing: set[Key] = set()
         self._outputs, self._flows, self._production = output_types(), flow_types(), production_types()
         self._counted = {*self._outputs, *self._flows, *input_types()}
 
@@ -70,16 +71,18 @@ class Foreground:
         made = {row.input for row in exchanges if row.data["type"] in self._production}
         # An activity with a product node of its own is counted in units of that product.
         product = made.pop() if len(made) == 1 else key
-        own_product, edges = list[Edge](), list[Edge]()
-        for row in exchanges:
-            if row.data["type"] in self._counted:
-                edge = self._edge(key, line, row)
-                (own_product if edge.sign < 0 and edge.target == product else edges).append(edge)
-            elif row.data["type"] not in known_types():
-                warn(
-                    f"An exchange of {code!r} has the type {row.data['type']!r}, which counts as zero here, as in "
-                    "plain Brightway. If it should count, register it in bw2data.labels first, in Python."
-                )
+        counted = [row for row in exchanges if row.data["type"] in self._counted]
+        if len(counted) < len(exchanges):
+            _warn_of_unknown_types(exchanges)
+        for row in counted:
+            if row.data["input"] not in self._existing:
+                self._require_input(key, row.data["input"])
+        own_product: list[Edge] = []
+        edges: list[Edge] = []
+        for row, (scope, amount) in zip(counted, self.reader.amounts(counted, line), strict=True):
+            source, kind = row.data["input"], row.data["type"]
+            edge = Edge(source, amount, -1.0 if kind in self._outputs else 1.0, kind in self._flows, row, scope)
+            (own_product if edge.sign < 0 and source == product else edges).append(edge)
         return Vertex(key, line, own_product, edges)
 
     def _sound_line(self, code: str) -> StoredLine | None:
@@ -90,18 +93,15 @@ class Foreground:
         if line.name not in self.lines:
             require_sound(self.reader, line)
             self.lines[line.name] = line
+            self._existing.update((DATABASE, each) for each in line.rows.activities)
         return line
 
-    def _edge(self, key: Key, line: StoredLine | None, row: ExchangeRow) -> Edge:
-        source, kind = row.data["input"], row.data["type"]
-        is_own = line and source[0] == DATABASE and source[1] in line.rows.activities
-        if not is_own and source != key and not self.reader.has(source):
+    def _require_input(self, key: Key, source: Key) -> None:
+        if source != key and not self.reader.has(source):
             raise ProjectError(
                 f"{key[1]!r} has an input, {':'.join(source)}, that no longer exists. Run: netl-pipeline check --repair"
             )
-        scope = self.reader.formula_scope(row, line)
-        amount = self.reader.amount_in(scope, row)
-        return Edge(source, amount, -1.0 if kind in self._outputs else 1.0, kind in self._flows, row, scope)
+        self._existing.add(source)
 
     def chain(self, root: Key, within: Container[Key] | None = None) -> list[Vertex]:
         """The supply chain of `root`, consumers before their suppliers as far as loops allow."""
@@ -116,6 +116,14 @@ class Foreground:
             if edge.target not in seen and (within is None or edge.target in within):
                 self._visit(edge.target, within, seen, order)
         order.append(vertex)
+
+
+def _warn_of_unknown_types(exchanges: list[ExchangeRow]) -> None:
+    for row in (row for row in exchanges if row.data["type"] not in known_types()):
+        warn(
+            f"An exchange of {row.code!r} has the type {row.data['type']!r}, which counts as zero here, as in "
+            "plain Brightway. If it should count, register it in bw2data.labels first, in Python."
+        )
 
 
 def _edge_to_maker(product: Key, makers: list[Key]) -> Edge:

@@ -45,7 +45,7 @@ def idle_formula_warnings(reader: Reader, foreground: Foreground, background: Ba
 def _candidates(foreground: Foreground, background: Background, lines: list[Scope]) -> Iterator[ExchangeRow]:
     for vertex in foreground.vertices.values():
         edges = (*vertex.own_product, *vertex.edges)
-        yield from (edge.row for edge in edges if edge.row and edge.row.formula and not edge.scope)
+        yield from (edge.row for edge in edges if not edge.scope and edge.row and edge.row.formula)
     if not background.providers:
         return
     ours, ids = {name for scope in lines for name in scope.definitions}, []

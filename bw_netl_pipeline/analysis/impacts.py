@@ -11,24 +11,20 @@ import pandas as pd
 from ..brightway.ids import keys_of
 from ..errors import InputError, choices
 from ..garbage import collector_paused
-from ..linking.catalog import DATABASE, Key
+from ..linking.catalog import Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
 from ..project.line import Lines
 from ..stored.line import StoredLine
-from ..stored.networks import net_mj_per_kg, revision_of, with_segments
+from ..stored.networks import net_mj_per_kg, revision_of
 from ..stored.reader import Reader
-from ..stored.record import split_code
 from .caveats import announce, method_note
-from .chains import leaves, levels
+from .chains import leaves
 from .drivers import KINDS, driver_table
-from .foreground import Edge, Vertex
 from .methods import Methods
 from .other_backgrounds import Backgrounds, SharedMethods, left_behind, moved_to, read_backgrounds
+from .parts import DIRECT, own_edges, parts_of, supply_score
 from .system import System
 from .targets import Target, by_biosphere, per_of, process_of, revisions_of, targets_of
-
-DIRECT = "direct emissions"
-
 
 Table = Callable[[System, list[Target]], pd.DataFrame]
 
@@ -117,67 +113,6 @@ def inventory(lines: Lines = None, *, process: str | None = None) -> pd.DataFram
     return _tabulate(lines, None, process, inventory_table, scored=False)
 
 
-def own_edges(system: System, target: Target) -> list[tuple[Vertex, Edge, float]]:
-    """The exchanges that leave the line's own activities, with their amounts per unit of the target."""
-    line, process = target
-    members = with_segments(system.reader, [line])
-    own = {(DATABASE, code) for member in members for code in member.codes}
-    chain = system.foreground.chain(line.key(process), within=own)
-    runs = levels(chain)
-    return [
-        (vertex, edge, float(runs[vertex.key] * edge.amount * edge.sign))
-        for vertex in chain
-        for edge in vertex.edges
-        if edge.is_flow or edge.target not in own
-    ]
-
-
-def _parts(system: System, target: Target) -> dict[tuple[str, str, str], Any]:
-    """Scores by segment, process and source."""
-    system.total(target[0].key(target[1]))  # refuses a system without a finite score
-    parts: dict[tuple[str, str, str], Any] = {}
-    for vertex, edge, amount in own_edges(system, target):
-        segment, process = split_code(vertex.key[1])
-        if edge.is_flow:
-            source, unit_score = DIRECT, system.unit_scores[edge.target]
-        else:
-            tag, node = edge.row.tag if edge.row else "", system.reader.catalog.get(edge.target)
-            source = tag.removeprefix("role ") if tag.startswith("role ") else node.name if node else edge.target[1]
-            unit_score = system.total(edge.target)
-        # What a segment hands back offsets what it took in.
-        if process == SERVICE and vertex.line and vertex.line.model.fluid.enters_by(source):
-            process = vertex.line.model.intake
-        key = segment, process, source
-        parts[key] = parts.get(key, 0) + amount * unit_score
-    return parts
-
-
-def _supply(system: System, target: Target, parts: dict[tuple[str, str, str], Any]) -> Any:
-    """The part of a score that is not transport: that of bringing the fluid to the inlet."""
-    line, nothing = target[0], np.zeros(len(system.methods))
-
-    def is_supply(name: str, process: str) -> bool:
-        supply = system.foreground.lines[name].model.supply
-        return supply is not None and process in (supply.process, *supply.behind)
-
-    if line.model.fluid.source:
-        # It includes the source of what is lost on the way.
-        found = (part for key, part in parts.items() if line.model.fluid.enters_by(key[2]) or is_supply(*key[:2]))
-        return sum(found, nothing)
-    if is_supply(line.name, process_of(target)):
-        return system.total(line.key(target[1]))
-    if line.key(target[1]) != line.key():
-        return nothing
-    # Transport is an activity of its own here, and bears the supply of what it loses.
-    product = system.foreground.vertices[line.key()]
-    inputs = [edge for edge in product.edges if not edge.is_flow and system.foreground.vertices[edge.target].line]
-    supplied = [edge for edge in inputs if is_supply(*split_code(edge.target[1]))]
-    made = sum(edge.amount for edge in product.own_product) or 1
-    if not supplied and LENGTH not in line.model.parameters:
-        return nothing + np.nan
-    return sum((edge.amount / made * system.total(edge.target) for edge in supplied), nothing)
-
-
 def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
     """The factors from the score to its usual other bases; NaN where one has no meaning."""
     values, process = system.reader.evaluate(target[0]), process_of(target)
@@ -203,11 +138,11 @@ def score_table(system: System, targets: list[Target], *, segments: bool) -> pd.
 def _score_rows(system: System, target: Target, network: StoredLine | None) -> list[dict[str, Any]]:
     line, root = target[0], target[0].key(target[1])
     totals, rates, screening = system.total(root), _rates(system, target, network), system.is_screening(root)
-    parts, nothing = _parts(system, target), np.zeros(len(system.methods))
-    direct = sum((part for (*_, source), part in parts.items() if source == DIRECT), nothing)
-    upstream = sum((part for (*_, source), part in parts.items() if source != DIRECT), nothing)
+    parts = parts_of(system, target)
+    direct = parts.total(label[2] == DIRECT for label in parts.labels)
+    upstream = parts.total(label[2] != DIRECT for label in parts.labels)
     # Supply does not grow with distance, so dividing it by the length would favour long lines.
-    supply = _supply(system, target, parts)
+    supply = supply_score(system, target, parts)
     carriage = totals - supply
     per_mj = rates["per_tonne"] / 1000 / net_mj_per_kg(system.reader, line)
     net_over_gross = line.model.fluid.measures.net_over_gross if line.model.fluid.measures else np.nan
@@ -240,7 +175,7 @@ def contribution_table(system: System, targets: list[Target]) -> pd.DataFrame:
     rows = []
     for target in targets:
         root = target[0].key(target[1])
-        parts, totals, screening = _parts(system, target), system.total(root), system.is_screening(root)
+        parts, totals, screening = parts_of(system, target), system.total(root), system.is_screening(root)
         for index, method in enumerate(system.methods):
             rows += [
                 {
@@ -256,7 +191,7 @@ def contribution_table(system: System, targets: list[Target]) -> pd.DataFrame:
                     "share": part[index] / totals[index] if totals[index] else np.nan,
                     "note": method_note(method, screening=screening),
                 }
-                for (segment, process, source), part in parts.items()
+                for (segment, process, source), part in zip(parts.labels, parts.scores, strict=True)
             ]
     return pd.DataFrame(rows)
 

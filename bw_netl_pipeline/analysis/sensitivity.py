@@ -197,7 +197,7 @@ def _default_ends(batch: Batch) -> dict[str, dict[Any, Any]]:
     ends = {factor.label: _ends(factor) for factor in factors_of(batch)}
     fixed = set(fixed_inputs(batch)) - ends.keys()
     described = {(reader.scope(line), name): p for line in batch.lines for name, p in line.parameters().items()}
-    for variable in batch.effective:
+    for variable in batch.effective_inputs:
         value, label = variable[0].definitions[variable[1]], label_of(variable)
         bounds = described[variable].bounds if variable in described else None
         is_left_to_model = variable in described and value == described[variable].auto

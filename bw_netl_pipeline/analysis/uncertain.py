@@ -1,8 +1,9 @@
 """The inputs of a supply chain that have a distribution, and those that have none."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -33,52 +34,71 @@ def label_of(variable: Variable) -> str:
 
 def fixed_inputs(batch: Batch) -> list[str]:
     """The input parameters that bear on the result but have no distribution."""
-    inputs = [v for v in batch.effective if not isinstance(v[0].definitions[v[1]], (str, Computed))]
-    distributions = batch.system.reader.distributions
-    fixed = [v for v in inputs if v not in distributions]
-    # A conversion of 1 is no assumption.
-    return sorted({label_of(v) for v in fixed if not (v[1].endswith("_per_unit") and v[0].definitions[v[1]] == 1)})
+    distributions, labels = batch.system.reader.distributions, set[str]()
+    for variable in filterfalse(distributions.__contains__, batch.effective_inputs):
+        value = variable[0].definitions[variable[1]]
+        # A conversion of 1 is no assumption.
+        if not isinstance(value, Computed) and not (value == 1 and variable[1].endswith("_per_unit")):
+            labels.add(label_of(variable))
+    return sorted(labels)
+
+
+class _Factors(dict[str, Factor]):
+    def __init__(self) -> None:
+        super().__init__()
+        self._spans: dict[Hashable, list[float]] = {}  # segments mostly have the same distributions
+
+    def add(self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float) -> None:
+        fields = tuple(uncertainty.items())
+        if fields not in self._spans:
+            self._spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
+        low, high = self._spans[fields]
+        margin = 0.01 * abs(high - low)
+        if not min(low, high) - margin <= value <= max(low, high) + margin:
+            warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
+        if label not in self:
+            self[label] = Factor(label)
+        self[label].members.append((member, uncertainty))
 
 
 @collector_paused()
 def factors_of(batch: Batch) -> list[Factor]:
-    reader, factors = batch.system.reader, dict[str, Factor]()
-    spans: dict[Any, list[float]] = {}  # segments mostly have the same distributions
+    factors = _Factors()
+    _add_parameters(factors, batch)
+    _add_exchanges(factors, batch)
+    return list(factors.values())
 
-    def add(label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float) -> None:
-        fields = tuple(uncertainty.items())
-        if fields not in spans:
-            spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
-        low, high = spans[fields]
-        if not min(low, high) - 0.01 * abs(high - low) <= value <= max(low, high) + 0.01 * abs(high - low):
-            warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
-        if label not in factors:
-            factors[label] = Factor(label)
-        factors[label].members.append((member, uncertainty))
 
+def _add_parameters(factors: _Factors, batch: Batch) -> None:
+    reader = batch.system.reader
     distributions = reader.distributions
-    for variable in filter(distributions.__contains__, batch.effective):
-        if isinstance(variable[0].definitions[variable[1]], str):
-            raise _both(f"The parameter {variable[1]}")
-        add(label_of(variable), variable, distributions[variable], float(reader.values[variable]))
+    if calculated := {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}:
+        for _, name in filter(calculated.__contains__, batch.effective):
+            raise _both(f"The parameter {name}")
+    for variable in filter(distributions.__contains__, batch.effective_inputs):
+        factors.add(label_of(variable), variable, distributions[variable], float(reader.values[variable]))
     for variable in dependency_order(batch.system.shared_with_background):
         if variable in distributions and variable not in batch.effective:
             warn(
                 f"{label_of(variable)} has a distribution, but it is a parameter of the background, and is held fixed."
             )
+
+
+def _add_exchanges(factors: _Factors, batch: Batch) -> None:
     for vertex in batch.chain:
-        process, seen = split_code(vertex.key[1])[1] if vertex.line else vertex.key[1], list[str]()
+        seen: list[str] = []
         for edge in (*vertex.own_product, *vertex.edges):
             if edge.row and (uncertainty := uncertainty_of(edge.row.data)):
-                node = reader.catalog.get(edge.target)
+                node = batch.system.reader.catalog.get(edge.target)
+                process = split_code(vertex.key[1])[1] if vertex.line else vertex.key[1]
                 label = f"{process}: {node.name if node else edge.target[1]}"
                 if edge.scope:
                     raise _both(f"The exchange '{label}'")
                 seen.append(label)
                 # Brightway takes a lognormal's sign, and any missing location, from the amount.
                 signed = {"negative": edge.amount < 0, "loc": edge.amount} | uncertainty
-                add(label if seen.count(label) == 1 else f"{label} ({seen.count(label)})", edge, signed, edge.amount)
-    return list(factors.values())
+                numbered = label if seen.count(label) == 1 else f"{label} ({seen.count(label)})"
+                factors.add(numbered, edge, signed, edge.amount)
 
 
 def by_distribution(factor: Factor) -> list[tuple[Mapping[str, float], list[Variable | Edge]]]:
@@ -131,8 +151,8 @@ def run_within_model(
 
 def _shipped(batch: Batch) -> list[Variable]:
     reader = batch.system.reader
-    rows = ((line, name, row) for line in batch.lines for name, row in line.rows.parameters.items())
-    return [(reader.scope(line), name) for line, name, row in rows if is_shipped(row.data)]
+    fields = ((line, name, data) for line in batch.lines for name, data in line.rows.columns.layout.uncertain.items())
+    return [(reader.scope(line), name) for line, name, data in fields if is_shipped(data)]
 
 
 def require_count(name: str, value: Any, least: int) -> int:

@@ -2,18 +2,23 @@
 
 import pickle
 import sys
-from collections.abc import Collection, Iterator, KeysView, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Generator, Iterable, Iterator, KeysView, Mapping, MutableMapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
-from bw2data.parameters import ActivityParameter
+from bw2data.parameters import ActivityParameter, Group
 
 from ..parameters.formulas import real_number
-from .sql import batches, one_snapshot, rows_in, rows_where
+from .sql import batches, is_most_of, one_snapshot, rows_in, rows_where, scanning
 
 Fields = dict[str, Any]  # a parameter's comment, distribution and so on
 _GROUPS_PER_LOCK = 100  # another program that wants to write waits for no more
+_COLUMNS = "name, formula, data, code, amount"
+_Runs = Generator[tuple[str, Iterable[tuple[Any, ...]]], None, None]  # groups, with rows of theirs in the order of ids
 
 
 @dataclass(slots=True)
@@ -135,23 +140,44 @@ class _Layouts:
             self._last = columns, self._known[columns]
         return self._last[1]
 
+    def joined(self, first: Layout, second: Layout) -> Layout:
+        if (first, second) not in self._known:
+            formulas, fields = (*first.formulas, *second.formulas), (*first.fields, *second.fields)
+            self._known[first, second] = Layout(first.names + second.names, formulas, fields)
+        return self._known[first, second]
+
 
 def read_parameters(
     database: str, groups: Collection[str], names: Collection[str] | None = None
 ) -> dict[str, ParameterColumns]:
     """The parameters that each group has in a database: all, or those with some names."""
-    found, layouts = {}, _Layouts()
-    for part in batches(groups, _GROUPS_PER_LOCK):
-        with one_snapshot(ActivityParameter):
-            for group in part:
-                if stored := _select_group(database, group, names):
-                    _, *shared, codes, amounts = zip(*sorted(stored), strict=True)
-                    found[group] = ParameterColumns(layouts.of(*shared), list(map(sys.intern, codes)), amounts)
+    is_most = names is None and is_most_of(Group, len(groups))
+    found, layouts = dict[str, ParameterColumns](), _Layouts()
+    with closing(_in_stored_order(database, set(groups)) if is_most else _by_group(database, groups, names)) as runs:
+        for group, rows in runs:
+            _, *shared, codes, amounts = zip(*rows, strict=True)
+            layout, codes = layouts.of(*shared), tuple(map(sys.intern, codes))
+            if start := found.get(group):
+                layout = layouts.joined(start.layout, layout)
+                codes, amounts = (*start.codes, *codes), start.amounts + amounts
+            found[group] = ParameterColumns(layout, codes, amounts)
     return found
 
 
-def _select_group(database: str, group: str, names: Collection[str] | None) -> list[tuple[Any, ...]]:
-    columns = "id, name, formula, data, code, amount"
-    if names is None:
-        return rows_where(ActivityParameter, columns, group=group, database=database)
-    return rows_in(ActivityParameter, columns, "name", names, group=group, database=database)
+def _by_group(database: str, groups: Collection[str], names: Collection[str] | None) -> _Runs:
+    columns = f"id, {_COLUMNS}"
+    for part in batches(groups, _GROUPS_PER_LOCK):
+        with one_snapshot(ActivityParameter):
+            for group in part:
+                if names is None:
+                    rows = rows_where(ActivityParameter, columns, group=group, database=database)
+                else:
+                    rows = rows_in(ActivityParameter, columns, "name", names, group=group, database=database)
+                if rows:
+                    yield group, sorted(rows)
+
+
+def _in_stored_order(database: str, groups: set[str]) -> _Runs:
+    """For most of the table, this takes half the time. Parameters that a group got later come in a further run."""
+    with scanning(ActivityParameter, f'"group", {_COLUMNS}', database=database) as rows:
+        yield from ((group, run) for group, run in groupby(rows, itemgetter(0)) if group in groups)

@@ -11,11 +11,12 @@ from bw2data.parameters import ParameterizedExchange
 
 from ..linking.catalog import Key
 from .generations import Activities, Exchanges
-from .names import GROUP_PREFIX, TAG
+from .names import GROUP_PREFIX, RECORD_KEY, TAG
 from .parameter_rows import ParameterColumns, ParameterRow, read_parameters
-from .sql import rows_in, rows_where
+from .sql import batches, is_most_of, rows_in, rows_where
 
 _EXCHANGE_COLUMNS = "id, input_database, input_code, output_database, output_code, data"
+_GROUPS_AT_ONCE = 20
 
 Slot = tuple[str, str]  # an activity's code and an exchange's tag
 
@@ -98,34 +99,57 @@ def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dic
     """The same for the codes of each of many groups. Rows share what is equal, so change only a copy."""
     parameters = read_parameters(database, [group for group in codes if group])
     found = {group: Rows(database, group, parameters=parameters.get(str(group), {})) for group in codes}
-    owners = defaultdict(list)
-    for group, rows in found.items():
-        for code in {*codes[group], *rows.columns.codes}:
-            owners[code].append(rows)
-    for code, pickled in rows_in(Activities, "code, data", "code", sorted(owners), database=database):
-        for rows in owners[code]:
-            rows.activities[code] = pickle.loads(pickled)
-    stored = rows_in(Exchanges, _EXCHANGE_COLUMNS, "output_code", owners, output_database=database)
-    for exchange in _exchange_rows(stored):
-        for rows in owners[exchange.code]:
-            rows.exchanges.append(exchange)
+    # In parts, so that the next can use the memory that the last one's pickles took.
+    for part in batches(found.values(), _GROUPS_AT_ONCE):
+        owners = defaultdict(list)
+        for rows in part:
+            for code in {*codes[rows.group], *rows.columns.codes}:
+                owners[code].append(rows)
+        _add_activities(database, owners)
+        stored = rows_in(Exchanges, _EXCHANGE_COLUMNS, "output_code", owners, output_database=database)
+        for exchange in _exchange_rows(stored):
+            for rows in owners[exchange.data["output"][1]]:
+                rows.exchanges.append(exchange)
+    _add_registrations([exchange for rows in found.values() for exchange in rows.exchanges])
     return found
 
 
-def _exchange_rows(found: Any) -> list[ExchangeRow]:
-    exchanges = {}
+def _add_activities(database: str, owners: Mapping[str, list[Rows]]) -> None:
+    last_record = None
+    for code, pickled in rows_in(Activities, "code, data", "code", sorted(owners), database=database):
+        data = pickle.loads(pickled)
+        if isinstance(record := data.get(RECORD_KEY), str):
+            # It is most of an activity, and a line's activities have the same.
+            last_record = data[RECORD_KEY] = last_record if record == last_record else record
+        for rows in owners[code]:
+            rows.activities[code] = data
+
+
+def _exchange_rows(found: list[tuple[Any, ...]]) -> list[ExchangeRow]:
+    exchanges = []
     for number, source, source_code, database, code, pickled in sorted(found, key=itemgetter(0)):
         data = pickle.loads(pickled)
         # Renaming an activity updates these columns, but not the keys inside `data`.
         data["input"], data["output"] = (source, source_code), (database, code)
-        exchanges[number] = ExchangeRow(data, number)
-    for number, formula, group in rows_in(ParameterizedExchange, 'exchange, formula, "group"', "exchange", exchanges):
-        exchanges[number].registered, exchanges[number].group = formula, group
-    return list(exchanges.values())
+        exchanges.append(ExchangeRow(data, number))
+    return exchanges
+
+
+def _add_registrations(exchanges: list[ExchangeRow]) -> None:
+    columns, by_id = 'exchange, formula, "group"', {exchange.id: exchange for exchange in exchanges}
+    if is_most_of(ParameterizedExchange, len(by_id)):
+        registered = rows_where(ParameterizedExchange, columns)
+    else:
+        registered = rows_in(ParameterizedExchange, columns, "exchange", by_id)
+    for number, formula, group in registered:
+        if exchange := by_id.get(number):
+            exchange.registered, exchange.group = formula, group
 
 
 def exchanges_by_id(ids: Collection[int]) -> list[ExchangeRow]:
-    return _exchange_rows(rows_in(Exchanges, _EXCHANGE_COLUMNS, "id", ids))
+    exchanges = _exchange_rows(rows_in(Exchanges, _EXCHANGE_COLUMNS, "id", ids))
+    _add_registrations(exchanges)
+    return exchanges
 
 
 def registrations(group: str | None = None) -> dict[str, set[int]]:

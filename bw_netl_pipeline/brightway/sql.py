@@ -1,7 +1,7 @@
 """Statements on many rows at once."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from itertools import chain, count
 from operator import itemgetter
 from typing import Any
@@ -14,6 +14,7 @@ from .generations import LEGACY, Exchanges, inventory_db
 
 # Older SQLite builds take 999 values in one statement.
 SQL_VALUES = 900
+_ALWAYS_LOOKED_UP = 100
 
 
 def batches(values: Iterable[Any], size: int = SQL_VALUES) -> list[list[Any]]:
@@ -36,6 +37,17 @@ def rows_in(table: Any, columns: str, column: str, values: Iterable[Any], **equa
     for condition, arguments in _conditions_in(column, values, equal):
         found += _select(table, columns, condition, arguments)
     return found
+
+
+def is_most_of(table: Any, rows: int) -> bool:
+    """Whether reading a whole table is quicker than looking up that many of its rows."""
+    return rows > _ALWAYS_LOOKED_UP and 2 * rows > rows_where(table, "COUNT(*)")[0][0]
+
+
+def scanning(table: Any, columns: str, **equal: Any) -> AbstractContextManager[Any]:
+    """A cursor, for more rows than should be in memory at once. They come in the order of their ids."""
+    statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {' AND '.join(_equalities(equal))} ORDER BY id"
+    return closing(table._meta.database.execute_sql(statement, list(equal.values())))
 
 
 def _equalities(columns: Iterable[str]) -> list[str]:

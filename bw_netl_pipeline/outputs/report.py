@@ -15,9 +15,10 @@ from ..analysis.batch import Batch
 from ..analysis.caveats import announce
 from ..analysis.crosscheck import compare, differences
 from ..analysis.drivers import KINDS, driver_table
-from ..analysis.impacts import DIRECT, contribution_table, inventory_table, own_edges, score_table
+from ..analysis.impacts import contribution_table, inventory_table, score_table
 from ..analysis.methods import Methods
 from ..analysis.montecarlo import simulate
+from ..analysis.parts import DIRECT, own_edges
 from ..analysis.sensitivity import swing_table
 from ..analysis.system import System
 from ..analysis.targets import Target

@@ -48,14 +48,14 @@ def _field(value: Any) -> Any:
 
 def uncertainty_of(data: Any) -> dict[str, float]:
     """The uncertainty fields of a parameter or an exchange; empty if it is certain or names no distribution."""
-    if not isinstance(data, Mapping) or not ("uncertainty type" in data or "uncertainty_type" in data):
+    if not isinstance(data, (dict, Mapping)) or not ("uncertainty type" in data or "uncertainty_type" in data):
         return {}
     kind = _field(data.get("uncertainty type", data.get("uncertainty_type")))
     if isinstance(kind, str):
         kind = next((number for number, name in _NAMES.items() if name == kind.lower()), None)
     if kind in (None, 0, 1) or not isfinite(kind):
         return {}
-    given = {name: _field(data.get(name)) for name in UNCERTAINTY_FIELDS}
+    given = {name: _field(data[name]) for name in UNCERTAINTY_FIELDS if name in data}
     return {name: value for name, value in given.items() if value is not None} | {"uncertainty type": int(kind)}
 
 

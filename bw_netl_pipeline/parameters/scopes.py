@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import groupby, repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -109,36 +110,45 @@ def variables_of(scope: Scope) -> list[Variable]:
 
 def dependency_order(variables: Iterable[Variable], known: Container[Variable] = ()) -> list[Variable]:
     """The variables and all that they need, each after its arguments, less those already known."""
-    walk = _Walk(known)
-    for variable in variables:
-        walk.visit(variable)
-    return walk.order
+    return _Walk(known).through(variables)
+
+
+def inputs_behind(variables: Iterable[Variable]) -> list[Variable]:
+    """Those in their dependency order that have no formula."""
+    found = _Walk(skips_shared_formulas=True).through(variables)
+    return [each for each in found if each[0].shape or not isinstance(each[0].definitions[each[1]], str)]
 
 
 class _Walk:
-    def __init__(self, known: Container[Variable]) -> None:
-        self.order: list[Variable] = []
-        self._known = known
+    def __init__(self, known: Container[Variable] = (), *, skips_shared_formulas: bool = False) -> None:
+        self._known, self._skips_shared_formulas = known, skips_shared_formulas
+        self._order: list[Variable] = []
         self._done: dict[Variable, bool] = {}
         self._asked: dict[Scope, tuple[str, ...]] = {}  # of the groups whose shape knows the order
 
-    def visit(self, variable: Variable) -> None:
+    def through(self, variables: Iterable[Variable]) -> list[Variable]:
+        for scope, run in groupby(variables, itemgetter(0)):
+            names = tuple(map(itemgetter(1), run))
+            if scope.shape and self._known == () and all(map(scope.definitions.__contains__, names)):
+                earlier = self._asked.get(scope, ())
+                if new := scope.shape.further_needs(names, earlier, inputs_only=self._skips_shared_formulas):
+                    self._asked[scope] = earlier + names
+                    self._order.extend(zip(repeat(scope), new))
+            else:
+                for name in names:
+                    self._visit((scope, name))
+        return self._order
+
+    def _visit(self, variable: Variable) -> None:
         if variable in self._known:
             return
-        scope, name = variable
-        if scope.shape and self._known == () and name in scope.definitions:
-            earlier = self._asked.get(scope, ())
-            if new := scope.shape.further_needs(name, earlier):
-                self._asked[scope] = (*earlier, name)
-                self.order.extend(zip(repeat(scope), new))
-        elif variable not in self._done:
+        if variable not in self._done:
             self._done[variable] = False
-            for argument in arguments_of(variable):
-                self.visit(argument)
+            self.through(arguments_of(variable))
             self._done[variable] = True
-            self.order.append(variable)
+            self._order.append(variable)
         elif not self._done[variable]:
-            raise InputError(f"the formula of {name} depends on itself")
+            raise InputError(f"the formula of {variable[1]} depends on itself")
 
 
 def evaluate_formula(
@@ -177,6 +187,10 @@ class Values(dict[Variable, Value]):
     def adopt(self, scope: Scope, values: Mapping[str, float], shape: Shape) -> None:
         """Take over the values of a group whose shape has confirmed them."""
         self._confirmed[scope], self._shapes[scope] = values, shape
+
+    def of_each(self, scopes: Iterable[Scope], name: str) -> list[float]:
+        """One value of many groups that were adopted."""
+        return [self._confirmed[scope][name] for scope in scopes]
 
     def __missing__(self, variable: Variable) -> Value:
         return np.float64(self._confirmed[variable[0]][variable[1]])

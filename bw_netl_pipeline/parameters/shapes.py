@@ -10,6 +10,7 @@ from .formulas import Failures, Formula, Value, built_in_names, compile_formula,
 from .number_types import FLOAT, NumberType
 
 Formulas = tuple[tuple[str, str | None], ...]  # each parameter's name and formula; None for an input
+Names = tuple[str, ...]
 
 
 class Shape:
@@ -24,7 +25,7 @@ class Shape:
         self.types: dict[str, NumberType] = {}
         self.built_ins: set[str] = set()  # which a parameter of an outer group could take the place of
         self._needs: dict[str, tuple[str, ...]] = {name: (name,) for name in self.inputs}
-        self._further: dict[tuple[str, tuple[str, ...]], tuple[str, ...]] = {}
+        self._further: dict[tuple[Names, Names, bool], Names] = {}
         for name in self._texts:
             self._add(name, waiting=())
 
@@ -45,12 +46,13 @@ class Shape:
         self.formulas[name], self.types[name] = formula, result
         self._needs[name] = (*dict.fromkeys(need for each in arguments for need in self._needs[each]), name)
 
-    def further_needs(self, name: str, earlier: tuple[str, ...]) -> tuple[str, ...]:
-        """A parameter and all that it needs, each after its arguments, less the `earlier` ones and their needs."""
-        if (name, earlier) not in self._further:
-            known = {need for each in earlier for need in self._needs[each]}
-            self._further[name, earlier] = tuple(need for need in self._needs[name] if need not in known)
-        return self._further[name, earlier]
+    def further_needs(self, names: Names, earlier: Names, *, inputs_only: bool) -> Names:
+        """Parameters and all that they need, each after its arguments, less the `earlier` ones and their needs."""
+        if (key := (names, earlier, inputs_only)) not in self._further:
+            known = {need for name in earlier for need in self._needs[name]}.union(self.formulas if inputs_only else ())
+            needs = dict.fromkeys(need for name in names for need in self._needs[name])
+            self._further[key] = tuple(need for need in needs if need not in known)
+        return self._further[key]
 
     def affected(self, given: Iterable[str]) -> list[str]:
         """The formulas that change with the given parameters, each after its arguments."""

@@ -52,8 +52,10 @@ def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
 
 
 def stale_exchanges(reader: Reader, line: StoredLine) -> list[ExchangeRow]:
-    scope, ours = reader.scope(line), [each for each in line.rows.exchanges if each.formula and not each.in_users_group]
-    return [each for each in ours if not same_amount(each.data.get("amount"), reader.amount_in(scope, each))]
+    group, exchanges = line.rows.group, line.rows.exchanges
+    ours = [each for each in exchanges if each.data.get("formula") and (each.group == group or not each.in_users_group)]
+    fresh = zip(ours, reader.amounts(ours, line), strict=True)
+    return [each for each, (_, amount) in fresh if not same_amount(each.data.get("amount"), amount)]
 
 
 def _has_stale_parameters(reader: Reader, line: StoredLine) -> bool:
@@ -134,11 +136,18 @@ def _structure(line: StoredLine) -> Hashable:
     rows = line.rows
     own = {(rows.database, code): code.removeprefix(line.name) for code in rows.activities}
     exchanges = [
-        (own.get(data["input"], data["input"]), own.get(data["output"]), data.get(TAG), data.get("formula"))
-        for data in (exchange.data for exchange in rows.exchanges)
+        (
+            own.get(data["input"], data["input"]),
+            own.get(data["output"]),
+            data.get(TAG),
+            data.get("formula"),
+            exchange.registered,
+            exchange.group == rows.group or exchange.group,
+        )
+        for exchange in rows.exchanges
+        for data in [exchange.data]
     ]
-    registered = [(exchange.registered, exchange.group == rows.group or exchange.group) for exchange in rows.exchanges]
-    return plan_key(line.record), rows.database, *map(tuple, (own.values(), rows.parameters, exchanges, registered))
+    return plan_key(line.record), rows.database, tuple(own.values()), rows.columns.layout.names, tuple(exchanges)
 
 
 def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> list[Problem]:

@@ -296,14 +296,25 @@ class Reader:
             return self.scope(line)
         return self.group_scope(str(exchange.group)) if exchange.is_registered else None
 
-    def amount(self, exchange: ExchangeRow, line: StoredLine | None) -> float:
-        return self.amount_in(self.formula_scope(exchange, line), exchange)
+    def amounts(self, exchanges: Iterable[ExchangeRow], line: StoredLine | None) -> list[tuple[Scope | None, float]]:
+        """The scope and the amount of each of a line's exchanges. Most only name a parameter that is confirmed."""
+        own, found = self.scope(line) if line else None, list[tuple[Scope | None, float]]()
+        confirmed = self._evaluated.get(own, {}) if own and own.shape else {}
+        for exchange in exchanges:
+            formula = exchange.data.get("formula")
+            if own and exchange.group == own.name and type(formula) is str and formula in confirmed:
+                found.append((own, confirmed[formula]))
+            else:
+                scope = self.formula_scope(exchange, line)
+                found.append((scope, self._amount_in(scope, exchange)))
+        return found
 
-    def amount_in(self, scope: Scope | None, exchange: ExchangeRow) -> float:
+    def amount(self, exchange: ExchangeRow, line: StoredLine | None) -> float:
+        return self._amount_in(self.formula_scope(exchange, line), exchange)
+
+    def _amount_in(self, scope: Scope | None, exchange: ExchangeRow) -> float:
         if scope is None:
             return float(exchange.data["amount"])
-        if scope.shape and (amount := self._evaluated.get(scope, {}).get(str(exchange.formula))) is not None:
-            return amount
         try:
             return float(self.values.of_formula(scope, str(exchange.formula), "its amount"))
         except InputError as error:

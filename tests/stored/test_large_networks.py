@@ -11,7 +11,7 @@ from bw2data.parameters import ActivityParameter, Group
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.brightway import amounts, listing
+from bw_netl_pipeline.brightway import amounts, listing, sql
 from bw_netl_pipeline.brightway.processing import arrays_path
 from bw_netl_pipeline.stored import reader as reading
 from bw_netl_pipeline.stored.problems import line_problems
@@ -34,10 +34,21 @@ SEGMENTS = [f"s{number}" for number in range(1, 8)]
 
 @pytest.fixture
 def star(project):
+    return add_star()
+
+
+@pytest.fixture(params=["looked up", "scanned"])
+def either_way(request, monkeypatch):
+    """Rows are read as those of a small network, or of a large one."""
+    if request.param == "scanned":
+        monkeypatch.setattr(sql, "_ALWAYS_LOOKED_UP", 0)
+
+
+def add_star(**options):
     """Seven segments into one store, of which some need boosters."""
     rows = [[name, name, "store", 90 * number, 1500 * number] for number, name in enumerate(SEGMENTS, 1)]
     table = pd.DataFrame(rows, columns=["name", "from", "to", "length_km", "flow_t_per_day"])
-    return netl.add_lines(table, model="engineering", network="star").network
+    return netl.add_lines(table, model="engineering", network="star", **options).network
 
 
 def problems():
@@ -65,7 +76,7 @@ def test_untouched_segments_are_evaluated_and_checked_as_one(star):
     assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
 
 
-def test_hand_edits_in_single_segments_count(star):
+def test_hand_edits_in_single_segments_count(star, either_way):
     before = our_score(star)
     plain_edit("s1", length_km=333)
     plain_edit("s2", steel_kg="2e7 + length_km")
@@ -82,7 +93,7 @@ def test_hand_edits_in_single_segments_count(star):
     assert swept == approx(plain_score("star-network"), rel=1e-6)
 
 
-def test_edits_that_expire_no_group_count_and_are_found(star):
+def test_edits_that_expire_no_group_count_and_are_found(star, either_way):
     def update(line, name, **fields):
         row = (ActivityParameter.group == f"netl_{line}") & (ActivityParameter.name == name)
         ActivityParameter.update(**fields).where(row).execute()
@@ -101,13 +112,43 @@ def test_edits_that_expire_no_group_count_and_are_found(star):
         our_score(star)
 
 
-def test_a_segment_may_draw_on_another_group(star):
+def test_a_segment_may_draw_on_another_group(star, either_way):
     Group.update(order=["netl_s1"]).where(Group.name == "netl_s3").execute()
     row = {"name": "shared_km", "formula": "2 * length_km", "database": OURS, "code": "s1-transport"}
     bd.parameters.new_activity_parameters([row], "netl_s1")
     plain_edit("s3", length_km="shared_km")
     assert stored("s3")["length_km"] == 180
     assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_parameters_that_came_later_are_read_with_the_others(project, either_way):
+    star = add_star(revision=1)
+    netl.upgrade(star)
+    row = {"name": "detour_km", "amount": 70, "database": OURS, "code": "s2-transport"}
+    bd.parameters.new_activity_parameters([row], "netl_s2")
+    plain_edit("s2", length_km="180 + detour_km")
+    reader = reading.Reader()
+    for name in reader.names():
+        rows = ActivityParameter.select().where(ActivityParameter.group == f"netl_{name}")
+        read = [(key, row.code, row.amount, row.formula) for key, row in reader.line(name).rows.parameters.items()]
+        assert read == [(row.name, row.code, row.amount, row.formula) for row in rows.order_by(ActivityParameter.id)]
+    assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_an_amount_among_a_parameters_fields_goes_before_its_own(star):
+    row = ActivityParameter.get(group="netl_s2", name="length_km")
+    ActivityParameter.update(data=row.data | {"amount": 555}).where(ActivityParameter.id == row.id).execute()
+    assert problems() == [("s2", "stale amounts")]
+    ours = our_score(star)
+    plain_edit("s2", lifetime_years=stored("s2")["lifetime_years"])
+    assert ours == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star):
+    # 2% of what s3 then carries, 4500 t/day * 365.25 * 0.2, leaks from its 270 km at 24 t/km/yr. Elsewhere, at 103.
+    netl.get_line("s3").set(capacity_factor=0.2)
+    notes = netl.sweep(star, {"leak_t_per_km_yr": [1, 20, 30, 60]}).attrs["notes"]
+    assert [note[:31] for note in notes if "over 2%" in note] == ["In 2 of 4 scenarios over 2% of "]
 
 
 def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, monkeypatch):
