@@ -6,11 +6,11 @@ from typing import Any
 
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
-from ..editing.writer import Request, Writer
+from ..editing.writer import Writer
 from ..errors import InputError, LinkError
 from ..linking.backgrounds import choose_background
 from ..linking.catalog import Catalog, databases_behind
-from ..messages import about_lines, progress, warn
+from ..messages import about_lines, warn
 from ..stored.networks import with_segments
 from ..stored.reader import Reader
 from .method_names import Name
@@ -41,10 +41,7 @@ def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[s
             reader, writer = change.reader, Writer(change)
             reader.expect(names)
             lines = with_segments(reader, [reader.line(name) for name in names])
-            if len(lines) > 20:
-                change.expect_many_lines()
-            for line in progress(lines, background):
-                writer.put(Request(line.name, wishes=Wishes(background), renews_grid=True))
+            writer.move(lines, Wishes(background), renews_grid=True, label=background)
             warnings = [f"On {background!r}: {text}" for text in change.warnings]
             # Nothing is changed, so nothing is announced as changed. The caller may add to the warnings.
             change.notices, change.caveats, change.warnings, change.cautions = [], [], warnings, {}

@@ -12,6 +12,7 @@ from ..linking.catalog import DATABASE
 from ..linking.flows import FLOWS
 from ..linking.links import Pin
 from ..linking.locations import DEFAULT_LOCATION
+from ..messages import progress
 from ..models.model import SERVICE, Fluid, Model
 from ..models.registry import parameters_of, read_model
 from ..parameters.inputs import find_inputs
@@ -24,6 +25,8 @@ from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from .draft import Draft
 from .relink import Wishes, complete, relink, store_defaults, stored_defaults
 from .transaction import Transaction
+
+_MANY_LINES = 20
 
 
 @dataclass
@@ -73,6 +76,13 @@ class Writer:
             if stored:  # an import may go on without this line
                 self.change.reader.replace(stored)
             raise
+
+    def move(self, lines: list[StoredLine], wishes: Wishes, *, renews_grid: bool, label: str) -> None:
+        """Give lines another background, location or provider."""
+        if len(lines) > _MANY_LINES:
+            self.change.expect_many_lines()
+        for line in progress(lines, label):
+            self.put(Request(line.name, wishes=wishes, renews_grid=renews_grid))
 
     def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:
         line = draft.save(cautions=cautions)

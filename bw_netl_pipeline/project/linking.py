@@ -15,7 +15,6 @@ from ..linking.catalog import Catalog
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..linking.links import AUTO, NONE, read_pins
 from ..linking.locations import read_location
-from ..messages import progress
 from ..models.registry import first_lines
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
@@ -118,12 +117,9 @@ def link(
 
 
 def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything: bool) -> None:
-    if len(lines) > 20:
-        writer.change.expect_many_lines()
     # Choosing another role's provider must not move the score in a second way.
     renews_grid = not wishes or bool(wishes.background or wishes.location) or GRID_ROLE in wishes.pins
-    for line in progress(lines, "Linking"):
-        writer.put(Request(line.name, wishes=wishes, renews_grid=renews_grid))
+    writer.move(lines, wishes, renews_grid=renews_grid, label="Linking")
     if everything:
         old, catalog = stored_defaults(writer.change) or Wishes(), writer.change.reader.catalog
         carried = {}
