@@ -6,8 +6,10 @@ import re
 import shutil
 import tempfile
 import uuid
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -84,35 +86,40 @@ def write_workbook(target: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) 
 
 
 def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> None:
-    sheet, widths = workbook.add_worksheet(title), dict[int, int]()
+    sheet, widths = workbook.add_worksheet(title), defaultdict[int, int](int)
     # The prefix keeps text such as "=1+1" from becoming a formula when someone edits the cell.
     heading = workbook.add_format({"bold": True}), workbook.add_format({"bold": True, "quote_prefix": True})
     body = None, workbook.add_format({"quote_prefix": True})
     for number, row in enumerate(rows):
         if number >= EXCEL_ROWS:
             raise InputError(f"A worksheet holds {EXCEL_ROWS:,} rows, and {title!r} has more. Export fewer lines.")
-        style, quoted = body if number else heading
+        plain, quoted = body if number else heading
         for column, given in enumerate(row):
             value = given if given is None or type(given) is str else _plain(given)
             if value is None or value == "":
                 continue
-            if isinstance(value, str):
-                _write_text(sheet, number, column, value, quoted if value.startswith(_FORMULA_STARTS) else style)
-                widths[column] = max(widths.get(column, 0), len(value))
+            if not isinstance(value, str):
+                write = sheet.write_boolean if isinstance(value, bool) else sheet.write_number
+                write(number, column, value, plain)
+                continue
+            text, is_like_formula, is_like_markup = _cell_text(value)
+            style = quoted if is_like_formula else plain
+            if is_like_markup:
+                sheet.write_rich_string(number, column, *text[:EXCEL_CHARACTERS], *filter(None, [style]))
             else:
-                (sheet.write_boolean if isinstance(value, bool) else sheet.write_number)(number, column, value, style)
+                sheet.write_string(number, column, text, style)
+            if len(value) > widths[column]:
+                widths[column] = len(value)
     sheet.freeze_panes(1, 0)
     for column, width in widths.items():
         sheet.set_column(column, column, min(max(width, 11), 60) + 2)
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    if not text.isprintable():
-        text = _ILLEGAL.sub(" ", text).replace("\r\n", "\n").replace("\r", "\n")
-    if ("_x" in text or text.startswith("<")) and _LIKE_MARKUP.search(text):
-        sheet.write_rich_string(row, column, *text[:EXCEL_CHARACTERS], *filter(None, [style]))
-    else:
-        sheet.write_string(row, column, text, style)
+@lru_cache(maxsize=4096)
+def _cell_text(given: str) -> tuple[str, bool, bool]:
+    """What a cell can hold of a text, and whether it is like a formula, or like markup. Segments repeat their texts."""
+    text = given if given.isprintable() else _ILLEGAL.sub(" ", given).replace("\r\n", "\n").replace("\r", "\n")
+    return text, given.startswith(_FORMULA_STARTS), bool(_LIKE_MARKUP.search(text))
 
 
 def write_csv(stream: Any, table: pd.DataFrame, separator: str = ",") -> None:

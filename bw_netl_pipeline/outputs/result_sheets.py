@@ -1,5 +1,6 @@
 """The sheets of the results workbook."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from ..garbage import collector_paused
 from ..parameters.guards import GUARDS
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
-from ..stored.overview import link_table, parameter_table
+from ..stored.overview import link_table, parameter_records
 from ..stored.reader import Reader
 from .files import table_rows
 from .provenance import versions
@@ -31,20 +32,27 @@ def result_sheets(reader: Reader, lines: list[StoredLine], methods: Methods) -> 
         flows.append(inventory_table(system, [target for target in targets if target[0].name not in members]))
         notes += announce(system, [line.key() for line, _ in targets])
     everyone = with_segments(reader, lines)
-    parameters = [
-        parameter_table(reader, line).drop(list(GUARDS), errors="ignore").assign(line=line.name) for line in everyone
-    ]
     about = [*(("note", text) for text in dict.fromkeys(notes)), *versions(everyone).items()]
-    tables = {
-        "Scores": (pd.concat(scores), "process"),
-        "Contributions": (pd.concat(parts), "scope"),
-        "Flows": (pd.concat(flows), "per"),
-        "Parameters": (pd.concat(parameters).reset_index(), "origin"),
-        "Links": (link_table(reader, everyone), "role"),
-        "About": (pd.DataFrame(about, columns=["item", "text"]), "item"),
-    }
     # bw2io looks for its keywords in the first column of every sheet, so no user's text may stand there.
     return {
-        title: table_rows(table[list(dict.fromkeys([first, "line" if "line" in table else first, *table.columns]))])
-        for title, (table, first) in tables.items()
+        "Scores": _rows(pd.concat(scores), first="process"),
+        "Contributions": _rows(pd.concat(parts), first="scope"),
+        "Flows": _rows(pd.concat(flows), first="per"),
+        "Parameters": _parameter_rows(reader, everyone),
+        "Links": _rows(link_table(reader, everyone), first="role"),
+        "About": _rows(pd.DataFrame(about, columns=["item", "text"]), first="item"),
     }
+
+
+def _rows(table: pd.DataFrame, *, first: str) -> Iterator[Sequence[Any]]:
+    return table_rows(table[list(dict.fromkeys([first, "line" if "line" in table else first, *table.columns]))])
+
+
+def _parameter_rows(reader: Reader, lines: list[StoredLine]) -> Iterator[Sequence[Any]]:
+    """Line by line, since a network has too many for one table."""
+    columns = ["parameter", "value", "unit", "meaning", "formula", "distribution"]
+    yield ["origin", "line", *columns]
+    for line in lines:
+        for record in parameter_records(reader, line):
+            if record["parameter"] not in GUARDS:
+                yield [record["origin"], line.name, *map(record.get, columns)]

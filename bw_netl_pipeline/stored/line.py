@@ -80,7 +80,8 @@ class StoredLine:
         return [*(name for name in known if name in stored), *own]
 
     def _describe(self, name: str, known: Parameter | None) -> Parameter:
-        row, uncertainty = self.rows.parameters[name], self.uncertainty(name)
+        row = self.rows.parameters[name]
+        uncertainty = uncertainty_in_force(row.data, row.definition)
         value = float("nan") if row.definition is None else row.definition
         if known and known.value == value and isinstance(value, str) and known.uncertainty == uncertainty:
             return known

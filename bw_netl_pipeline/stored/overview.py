@@ -1,5 +1,7 @@
 """Tables that describe lines."""
 
+from typing import Any
+
 import pandas as pd
 
 from ..linking.builtin import BUILTIN
@@ -35,6 +37,10 @@ def summary(reader: Reader, line: StoredLine) -> str:
 
 
 def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
+    return pd.DataFrame(parameter_records(reader, line, brief=brief)).set_index("parameter")
+
+
+def parameter_records(reader: Reader, line: StoredLine, *, brief: bool = False) -> list[dict[str, Any]]:
     """With `brief`, the inputs and the main derived values only."""
     require_whole(line)
     values, planned, rows = reader.evaluate(line), line.planned_parameters(), []
@@ -56,7 +62,7 @@ def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) ->
                 }
             )
     rows.sort(key=lambda row: (row["parameter"] in GUARDS, bool(row["formula"])))
-    return pd.DataFrame(rows).set_index("parameter")
+    return rows
 
 
 def link_table(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
