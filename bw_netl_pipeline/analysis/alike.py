@@ -13,9 +13,10 @@ from ..parameters.scopes import Scope, Values, Variable
 from ..parameters.shapes import Shape
 
 _BLOCK_CELLS = 65_536  # small enough for the processor's cache
+Broken = dict[Scope, Mapping[str, Value]]  # by condition, the scenarios that break it in a group or in one like it
 
 
-@dataclass
+@dataclass(eq=False)
 class Alike:
     """Groups of one shape, in which the same inputs vary."""
 
@@ -26,23 +27,24 @@ class Alike:
     conditions: Collection[str]  # to be tested in every group
 
     def __post_init__(self) -> None:
-        self._steps = self.shape.affected(self.given)
-        self.results = [name for name in self._steps if name in self.wanted]
-        formulas = [*(self.shape.formulas[step] for step in self._steps), *map(compile_formula, self.conditions)]
-        self._fixed = {name for formula in formulas for name in formula.names} - self.given - set(self._steps)
+        affected = self.shape.affected(self.given)
+        self.results = {name for name in affected if name in self.wanted}
+        tested = {name for condition in self.conditions for name in compile_formula(condition).names}
+        self._steps = self.shape.steps(affected, keep=self.results | tested)
+        used = {name for step in affected for name in self.shape.formulas[step].names}
+        self._fixed = (used | tested) - self.given - set(affected)
 
     def evaluate(
-        self, fixed: Values, inputs: Mapping[Variable, Any], part: slice
+        self, chosen: list[Scope], fixed: Values, inputs: Mapping[Variable, Any], part: slice
     ) -> tuple[dict[Variable, Value], dict[str, Value]]:
-        """For some of the scenarios: the wanted values that vary, and where each condition is broken in any group.
+        """For some groups and scenarios: the wanted values that vary, and where each condition is broken in any group.
 
         An ArithmeticError if any scenario fails in any group.
         """
         count, found = part.stop - part.start, dict[Variable, Value]()
         broken = {condition: np.zeros(count, bool) for condition in self.conditions}
-        lines_at_once = max(_BLOCK_CELLS // count, 1)
-        for start in range(0, len(self.scopes), lines_at_once):
-            scopes = self.scopes[start : start + lines_at_once]
+        for start in range(0, len(chosen), lines_at_once(count)):
+            scopes = chosen[start : start + lines_at_once(count)]
             size = len(scopes), count
             values = {name: _column(fixed.of_each(scopes, name)) for name in self._fixed}
             values |= {name: _rows([inputs[scope, name] for scope in scopes], part) for name in self.given}
@@ -53,6 +55,32 @@ class Alike:
             for condition in broken:
                 broken[condition] |= np.broadcast_to(compile_formula(condition)(values) == 0, size).any(axis=0)
         return found, broken
+
+
+class Together:
+    """Evaluates the groups that are alike for some of the scenarios, as they are asked for."""
+
+    def __init__(self, alike: list[Alike], fixed: Values, inputs: Mapping[Variable, Any], part: slice) -> None:
+        self._alike = {scope: each for each in alike for scope in each.scopes}
+        self._scenarios = fixed, inputs, part
+        self.broken: Broken = {}
+
+    def owners(self, variables: Iterable[Variable]) -> dict[Scope, None]:
+        """The groups that have to be evaluated for these variables."""
+        return {scope: None for scope, name in variables if scope in self._alike and name in self._alike[scope].results}
+
+    def add(self, scopes: Iterable[Scope], values: dict[Variable, Value]) -> None:
+        chosen = defaultdict(list)
+        for scope in filter(self._alike.__contains__, scopes):
+            chosen[self._alike[scope]].append(scope)
+        for alike, members in chosen.items():
+            found, conditions = alike.evaluate(members, *self._scenarios)
+            values.update(found)
+            self.broken |= dict.fromkeys(members, conditions)
+
+
+def lines_at_once(scenarios: int) -> int:
+    return max(_BLOCK_CELLS // max(scenarios, 1), 1)
 
 
 def _column(numbers: list[float]) -> Value:

@@ -17,7 +17,6 @@ from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_form
 from ..parameters.schema import Rule
 from ..parameters.scopes import (
     Scope,
-    Values,
     Variable,
     arguments_of,
     dependency_order,
@@ -26,9 +25,10 @@ from ..parameters.scopes import (
     inputs_behind,
     variables_of,
 )
-from .alike import Alike, sort_alike
+from .alike import Alike, Broken, Together, lines_at_once, sort_alike
 from .chains import bundled, leaves
 from .foreground import Edge, Vertex
+from .stages import EdgeFormulas, Stage, staged_leaves, stages_of
 from .system import System
 
 # Small enough for a chunk's arrays to stay in the processor's cache.
@@ -36,7 +36,7 @@ CHUNK = 16_384
 # A large network takes fewer scenarios at a time, so that its amounts fit in memory.
 _CHUNK_CELLS, _SMALLEST_CHUNK = 40_000_000, 256
 MAX_CELLS = 250_000_000  # 2 GB of results
-_Broken = dict[Scope, Mapping[str, Value]]  # by condition, the scenarios that break it in a group or in one like it
+_Amounts = dict[Edge, Value]
 
 
 def require_room(rows: int, columns: int, remedy: str) -> None:
@@ -145,7 +145,7 @@ class Batch:
         conditions = {scope: tuple(rule.holds for rule in self._rules[scope]) for scope in self._alike}
         return sort_alike(conditions, inputs, used)
 
-    def _varying_formulas(self, varying: set[Variable]) -> dict[Edge, tuple[Scope, str]]:
+    def _varying_formulas(self, varying: set[Variable]) -> EdgeFormulas:
         arguments = self._arguments
         return {
             edge: pair
@@ -181,6 +181,7 @@ class Batch:
         known_bad = outcome.failures.codes.any()
         distinct = {id(array): array for array in inputs.values()}.values()
         chunk = min(max(_CHUNK_CELLS // max(len(formulas), 1), _SMALLEST_CHUNK), CHUNK)
+        stages = stages_of(chain, formulas, lines_at_once(min(chunk, count)))
         for start in progress(range(0, count, chunk), "Scenarios"):
             part = slice(start, min(start + chunk, count))
             values = _Overlay(fixed)
@@ -194,26 +195,41 @@ class Batch:
                 for variable in inputs:
                     record.record(~np.isfinite(values[variable]), f"{variable[1]} is not a finite number")
             unsettled = record.codes == 0
-            calculated, watch, broken = None, None, _Broken()
+            found, broken = None, Broken()
             if not careful:
                 with suppress(ArithmeticError):
-                    broken = _add_alike(alike, fixed, inputs, part, values)
-                    calculated = self._amounts(other_steps, formulas, values, None)
-            if calculated is None:
-                steps, watch, broken = all_steps(), record, {}
-                calculated = self._amounts(steps, formulas, values, watch)
+                    together = Together(alike, fixed, inputs, part)
+                    found, broken = self._in_stages(stages, together, other_steps, values, given), together.broken
+            if found is None:
+                steps = all_steps()
+                _evaluate(steps, values, record)
+                calculated = self._amounts(formulas, values, record)
                 doubtful = unsettled & record.have(NO_FINITE_VALUE) if is_plain else unsettled
                 self._interpret(np.flatnonzero(doubtful), inputs.keys(), steps, formulas, values, calculated, record)
-            found = _leaves(chain, calculated | given, watch)
+                found = _valid_leaves(chain, calculated | given, record)
             _combine(found, weights, scores, outcome.scores[:, part], record)
             outcome.cautions += self._cautions(values, broken, record)
         return outcome
 
-    def _amounts(
-        self, steps: list[Variable], formulas: Mapping[Edge, Any], values: _Overlay, failures: Failures | None
-    ) -> dict[Edge, Value]:
-        for variable in steps:
-            values[variable] = evaluate_variable(variable, values, failures)
+    def _in_stages(
+        self, stages: list[Stage], together: Together, steps: list[Variable], values: _Overlay, given: _Amounts
+    ) -> dict[Key, Value]:
+        """The leaves, or an ArithmeticError if any scenario fails. Only what `steps` need stays in `values`."""
+        needed = together.owners(argument for variable in steps for argument in arguments_of(variable))
+        together.add(needed, values)
+        _evaluate(steps, values, None)
+
+        def amounts_of(stage: Stage) -> _Amounts:
+            named = [each for edge, pair in stage.formulas.items() for each in self._arguments.get(edge, (pair,))]
+            scopes = dict.fromkeys(map(self.system.reader.scope, stage.lines.values())) | together.owners(named)
+            passing = _Overlay(values)
+            together.add([scope for scope in scopes if scope not in needed], passing)
+            return self._amounts(stage.formulas, passing, None) | given
+
+        with np.errstate(all="ignore"):
+            return staged_leaves(stages, amounts_of)
+
+    def _amounts(self, formulas: EdgeFormulas, values: _Overlay, failures: Failures | None) -> _Amounts:
         return {
             edge: evaluate_formula(scope, text, values, failures) if edge in self._arguments else values[scope, text]
             for edge, (scope, text) in formulas.items()
@@ -224,9 +240,9 @@ class Batch:
         rows: Any,
         inputs: Collection[Variable],
         steps: list[Variable],
-        formulas: Mapping[Edge, Any],
+        formulas: EdgeFormulas,
         values: _Overlay,
-        amounts: dict[Edge, Value],
+        amounts: _Amounts,
         failures: Failures,
     ) -> None:
         """Evaluate some scenarios again one by one, as `set` would, and put the outcome in their place."""
@@ -250,7 +266,7 @@ class Batch:
             for variable in steps:
                 values[variable][row] = scenario[variable]
 
-    def _cautions(self, values: _Overlay, broken: _Broken, failures: Failures) -> Counter[str]:
+    def _cautions(self, values: _Overlay, broken: Broken, failures: Failures) -> Counter[str]:
         """`broken` has the groups whose conditions have been tested already."""
         outside: dict[str, Any] = {}
         watch = failures if failures.codes.any() else None
@@ -262,9 +278,13 @@ class Batch:
         return Counter({text: int(np.count_nonzero(rows & (failures.codes == 0))) for text, rows in outside.items()})
 
 
-def _leaves(chain: list[Vertex], amounts: Mapping[Edge, Value], failures: Failures | None) -> dict[Key, Value]:
-    if failures:
-        amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
+def _evaluate(steps: list[Variable], values: _Overlay, failures: Failures | None) -> None:
+    for variable in steps:
+        values[variable] = evaluate_variable(variable, values, failures)
+
+
+def _valid_leaves(chain: list[Vertex], amounts: _Amounts, failures: Failures) -> dict[Key, Value]:
+    amounts = {edge: np.where(failures.codes == 0, amount, np.nan) for edge, amount in amounts.items()}
     with np.errstate(all="ignore"):
         return leaves(chain, amounts)
 
@@ -285,17 +305,6 @@ def _combine(
     failures.record(~np.isfinite(out[:1]).all(axis=0), NO_FINITE_VALUE)
     if failures.codes.any():
         out[:, failures.codes != 0] = np.nan
-
-
-def _add_alike(
-    alike: list[Alike], fixed: Values, inputs: Mapping[Variable, Any], part: slice, values: _Overlay
-) -> _Broken:
-    broken = _Broken()
-    for each in alike:
-        found, conditions = each.evaluate(fixed, inputs, part)
-        values.update(found)
-        broken |= dict.fromkeys(each.scopes, conditions)
-    return broken
 
 
 def _affected(order: Iterable[Variable], inputs: Collection[Variable]) -> list[Variable]:

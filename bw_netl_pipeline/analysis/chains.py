@@ -12,31 +12,36 @@ from .foreground import Edge, Vertex
 
 _LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
 _AS_THEY_ARE: Mapping[Edge, Value] = {}
+Demand = dict[Key, Value]  # how much of each product is still wanted
 
 
-def levels(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) -> dict[Key, Value]:
+def levels(
+    chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE, demand: Demand | None = None
+) -> dict[Key, Value]:
     """How often each activity of a chain runs for one unit of the first, with `amounts` in place of some edges' own.
 
     One pass settles a chain without loops. What a loop sends back is passed down again until it is spent.
+    A stretch of a longer chain takes its part out of `demand`, and adds what it wants of the later ones.
     """
     members = {vertex.key for vertex in chain}
     total: dict[Key, Value] = {}
-    wanted: dict[Key, Value] = {chain[0].key: 1.0}
+    wanted: Demand = {chain[0].key: 1.0} if demand is None else demand
     for _ in range(_LOOP_PASSES):
         for vertex in chain:
             if (runs := wanted.pop(vertex.key, None)) is None:
                 continue
             if not _makes_one_unit(vertex, amounts):
                 runs = _times(runs, 1 / np.asarray(sum(amounts.get(edge, edge.amount) for edge in vertex.own_product)))
-            _accumulate(total, vertex.key, runs)
+            accumulate(total, vertex.key, runs)
             for edge in vertex.inputs:
-                if edge.target in members:
+                if wanted is demand or edge.target in members:
                     taken = _times(-runs if edge.sign < 0 else runs, amounts.get(edge, edge.amount))
-                    _accumulate(wanted, edge.target, taken)
+                    accumulate(wanted, edge.target, taken)
+        returned = {key: np.abs(wanted[key]) for key in members & wanted.keys()}
         # Scenarios that are invalid anyway hold NaN, and must not keep the loop going.
-        if not any(np.any(np.abs(left) > _LOOP_TOLERANCE * np.abs(total[key])) for key, left in wanted.items()):
+        if not any(np.any(left > _LOOP_TOLERANCE * np.abs(total[key])) for key, left in returned.items()):
             return total
-        if any(np.any(np.abs(left) > 1e100) for left in wanted.values()):
+        if any(np.any(left > 1e100) for left in returned.values()):
             break
     raise ProjectError(
         f"The supply chain of {chain[0].key[1]!r} loops back into it, and consumes about as much as it delivers "
@@ -44,15 +49,27 @@ def levels(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) ->
     )
 
 
-def leaves(chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE) -> dict[Key, Value]:
+def leaves(
+    chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE, demand: Demand | None = None
+) -> dict[Key, Value]:
     """The elementary flows and background products behind one unit of the chain's first activity."""
-    runs, found = levels(chain, amounts), dict[Key, Value]()
+    runs, found = levels(chain, amounts, demand), dict[Key, Value]()
     for vertex in chain:
         if vertex.key[0] != DATABASE:
-            _accumulate(found, vertex.key, runs[vertex.key])
+            accumulate(found, vertex.key, runs[vertex.key])
         for edge in vertex.flows:
-            _accumulate(found, edge.target, _times(runs[vertex.key], amounts.get(edge, edge.amount)))
+            accumulate(found, edge.target, _times(runs[vertex.key], amounts.get(edge, edge.amount)))
     return found
+
+
+def has_loop(chain: list[Vertex]) -> bool:
+    passed = set()
+    for vertex in chain:
+        passed.add(vertex.key)
+        for edge in vertex.inputs:
+            if edge.target in passed:
+                return True
+    return False
 
 
 def bundled(
@@ -84,5 +101,5 @@ def _times(left: Value, right: Value) -> Value:
     return right if isinstance(left, float) and left == 1 else left * right
 
 
-def _accumulate(totals: dict[Key, Value], key: Key, value: Value) -> None:
+def accumulate(totals: dict[Key, Value], key: Key, value: Value) -> None:
     totals[key] = totals[key] + value if key in totals else value

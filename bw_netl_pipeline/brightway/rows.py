@@ -126,11 +126,11 @@ def _add_activities(database: str, owners: Mapping[str, list[Rows]]) -> None:
 
 
 def _exchange_rows(found: list[tuple[Any, ...]]) -> list[ExchangeRow]:
-    exchanges = []
+    exchanges, shared = [], dict[Key, Key]().setdefault
     for number, source, source_code, database, code, pickled in sorted(found, key=itemgetter(0)):
-        data = pickle.loads(pickled)
+        data, source, target = pickle.loads(pickled), (source, source_code), (database, code)
         # Renaming an activity updates these columns, but not the keys inside `data`.
-        data["input"], data["output"] = (source, source_code), (database, code)
+        data["input"], data["output"] = shared(source, source), shared(target, target)
         exchanges.append(ExchangeRow(data, number))
     return exchanges
 

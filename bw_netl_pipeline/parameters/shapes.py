@@ -1,6 +1,6 @@
 """Groups with the same formulas, such as a network's segments, are parsed and ordered once and evaluated together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from .number_types import FLOAT, NumberType
 
 Formulas = tuple[tuple[str, str | None], ...]  # each parameter's name and formula; None for an input
 Names = tuple[str, ...]
+Steps = dict[str, list[str]]  # formulas in order, each with the values that are spent after it
 
 
 class Shape:
@@ -59,23 +60,34 @@ class Shape:
         given = set(given)
         return [name for name in self.formulas if name not in given and not given.isdisjoint(self._needs[name])]
 
-    def evaluate(self, names: Iterable[str], values: dict[str, Value], size: tuple[int, ...]) -> Value:
-        """Add the named formulas' arrays to `values`. Return where, in an array of `size`, any of them fails."""
+    def steps(self, names: Iterable[str], keep: Container[str]) -> Steps:
+        """Evaluating these formulas drops each value after its last use, which keeps the rest in the cache."""
+        steps: Steps = {name: [] for name in names}
+        last_use = {used: name for name in steps for used in (name, *self.formulas[name].names)}
+        for used, name in last_use.items():
+            if used not in keep:
+                steps[name].append(used)
+        return steps
+
+    def evaluate(self, steps: Steps, values: dict[str, Value], size: tuple[int, ...]) -> Value:
+        """Add the formulas' arrays to `values`. Return where, in an array of `size`, any of them fails."""
         failures = Failures(0)
         failures.codes = np.zeros(size, np.int32)
-        for name in names:
+        for name, spent in steps.items():
             try:
                 values[name] = self.formulas[name](values)
             except ArithmeticError:
                 # Following each cell's errors is slow, and the error may lie in a branch that no cell takes.
                 values[name] = self.formulas[name](values, failures)
+            for used in spent:
+                del values[used]
         return failures.codes != 0
 
     def confirms(self, amounts: Mapping[str, Value]) -> Value:
         """For groups' stored amounts, with an array for each parameter: which groups' formulas give just those."""
         values = {name: amounts[name] for name in self.inputs}
         stored = np.array(list(amounts.values()))
-        failed = self.evaluate(self.formulas, values, stored.shape[1:])
+        failed = self.evaluate(self.steps(self.formulas, keep=amounts), values, stored.shape[1:])
         calculated = np.array([np.broadcast_to(values[name], failed.shape) for name in amounts])
         # NumPy's functions of an array and of a number may differ in the last digit.
         agree = np.isfinite(stored) & np.isclose(stored, calculated, rtol=1e-13, atol=0)

@@ -11,6 +11,7 @@ from bw2data.parameters import ActivityParameter, Group
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.analysis import alike
 from bw_netl_pipeline.brightway import amounts, listing, sql
 from bw_netl_pipeline.brightway.processing import arrays_path
 from bw_netl_pipeline.stored import reader as reading
@@ -42,6 +43,13 @@ def either_way(request, monkeypatch):
     """Rows are read as those of a small network, or of a large one."""
     if request.param == "scanned":
         monkeypatch.setattr(sql, "_ALWAYS_LOOKED_UP", 0)
+
+
+@pytest.fixture(params=["at once", "in stages"])
+def any_stages(request, monkeypatch):
+    """Scenarios are evaluated as those of a small network, or of a large one."""
+    if request.param == "in stages":
+        monkeypatch.setattr(alike, "_BLOCK_CELLS", 4)
 
 
 def add_star(**options):
@@ -144,14 +152,14 @@ def test_an_amount_among_a_parameters_fields_goes_before_its_own(star):
     assert ours == approx(plain_score("star-network"), rel=1e-6)
 
 
-def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star):
+def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star, any_stages):
     # 2% of what s3 then carries, 4500 t/day * 365.25 * 0.2, leaks from its 270 km at 24 t/km/yr. Elsewhere, at 103.
     netl.get_line("s3").set(capacity_factor=0.2)
     notes = netl.sweep(star, {"leak_t_per_km_yr": [1, 20, 30, 60]}).attrs["notes"]
     assert [note[:31] for note in notes if "over 2%" in note] == ["In 2 of 4 scenarios over 2% of "]
 
 
-def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, monkeypatch):
+def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_stages, monkeypatch):
     star.set_uncertainty(capacity_factor="uniform(0.5, 0.9)")
     netl.get_line("s3").set_uncertainty(capacity_factor="uniform(0.1, 0.2)", length_km="uniform(50 km, 900 km)")
 
@@ -165,6 +173,27 @@ def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, monkeypatch
     monkeypatch.setattr(reading, "FEWEST_TOGETHER", 100)
     for ours, alone in zip(together, results(), strict=True):
         pd.testing.assert_frame_equal(ours, alone, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("returned_kg", [0, 0.2])
+def test_stages_pass_on_what_segments_take_from_each_other(star, returned_kg, monkeypatch):
+    monkeypatch.setattr(alike, "_BLOCK_CELLS", 4)
+
+    def take(code, source, **fields):
+        activity(code).new_exchange(input=(OURS, source), type="technosphere", **fields).save()
+
+    take("s1-transport", "s6-construction", amount=1e-11)
+    take("s7-transport", "s2-construction", amount=0, formula="pipelines_per_kg / 2")
+    bd.parameters.add_exchanges_to_group("netl_s7", activity("s7-transport"))
+    plain_edit("s7", lifetime_years=30)
+    if returned_kg:
+        take("s4-transport", "star-network", amount=returned_kg)
+    scenarios = {"lifetime_years": [20, 45], "leak_t_per_km_yr": [3, 9]}
+    swept = netl.sweep(star, scenarios, methods=CLIMATE).iloc[:, -1]
+    for row, ours in enumerate(swept):
+        for name in SEGMENTS:
+            plain_edit(name, **{input_name: values[row] for input_name, values in scenarios.items()})
+        assert ours == approx(plain_score("star-network"), rel=1e-6)
 
 
 def test_setting_one_segment_takes_up_the_others_tonnages(star):
