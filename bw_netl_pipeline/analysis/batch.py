@@ -101,7 +101,7 @@ class Batch:
             for edge in (*vertex.own_product, *vertex.edges)
             if edge.scope and edge.row
         }
-        # Any other formula only names a parameter that has been confirmed: the pair is that variable.
+        # Left out are the formulas that only name a confirmed parameter. For those, the pair above is the variable.
         self._arguments = {
             edge: scope.references(text)
             for edge, (scope, text) in self._formulas.items()

@@ -72,9 +72,9 @@ def factors_of(batch: Batch) -> list[Factor]:
 def _add_parameters(factors: _Factors, batch: Batch) -> None:
     reader = batch.system.reader
     distributions = reader.distributions
-    if calculated := {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}:
-        for _, name in filter(calculated.__contains__, batch.effective):
-            raise _both(f"The parameter {name}")
+    calculated = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
+    if calculated and (variable := next(filter(calculated.__contains__, batch.effective), None)):
+        raise _both(f"The parameter {variable[1]}")
     for variable in filter(distributions.__contains__, batch.effective_inputs):
         factors.add(label_of(variable), variable, distributions[variable], float(reader.values[variable]))
     for variable in dependency_order(batch.system.shared_with_background):

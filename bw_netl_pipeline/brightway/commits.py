@@ -34,7 +34,7 @@ from .projects import is_listed, reload_metadata, require_usable
 from .registries import REOPEN, lists_are_whole, restore
 from .row_changes import write_rows
 from .rows import Rows
-from .sql import add_standard_indices
+from .sql import add_standard_indices, is_in_transaction
 from .storage import (
     PARAMETER_FILE,
     PARAMETER_TABLES,
@@ -134,7 +134,7 @@ def exclusive(*, dry_run: bool = False) -> Iterator[None]:
         reload_metadata()
         try:
             require_known_storage()
-            if inventory_db.db.in_transaction() or bd.parameters.db.db.in_transaction():
+            if is_in_transaction(inventory_db.db) or is_in_transaction(bd.parameters.db.db):
                 raise ProjectError("A Brightway transaction is open. Call this function outside of `atomic()`.")
             if not dry_run:
                 require_joint_commit()

@@ -16,7 +16,7 @@ from ..parameters.formulas import real_number
 from .sql import batches, is_most_of, one_snapshot, rows_in, rows_where, scanning
 
 Fields = dict[str, Any]  # a parameter's comment, distribution and so on
-_GROUPS_PER_LOCK = 100  # another program that wants to write waits for no more
+_GROUPS_PER_LOCK = 100  # between two locks, another program can write
 _COLUMNS = "name, formula, data, code, amount"
 _Runs = Generator[tuple[str, Iterable[tuple[Any, ...]]], None, None]  # groups, with rows of theirs in the order of ids
 
@@ -128,6 +128,7 @@ class _Layouts:
 
     def __init__(self) -> None:
         self._fields = cache(unpickled_fields)
+        self._shared = dict[Any, Any]().setdefault
         self._known: dict[tuple[Any, ...], Layout] = {}
         self._last: tuple[tuple[Any, ...], Layout] = ((), Layout((), (), ()))
 
@@ -135,7 +136,8 @@ class _Layouts:
         """From names, formulas and pickled fields. Comparing them with the last is faster than hashing them."""
         if columns != self._last[0]:
             if columns not in self._known:
-                names, formulas, pickles = columns
+                # Where each segment has a distribution of its own, most of its text is still the others'.
+                names, formulas, pickles = columns = tuple(tuple(map(self._shared, each, each)) for each in columns)
                 self._known[columns] = Layout(names, formulas, list(map(self._fields, pickles)))
             self._last = columns, self._known[columns]
         return self._last[1]

@@ -136,14 +136,16 @@ def _exchange_rows(found: list[tuple[Any, ...]]) -> list[ExchangeRow]:
 
 
 def _add_registrations(exchanges: list[ExchangeRow]) -> None:
-    columns, by_id = 'exchange, formula, "group"', {exchange.id: exchange for exchange in exchanges}
-    if is_most_of(ParameterizedExchange, len(by_id)):
-        registered = rows_where(ParameterizedExchange, columns)
+    """An exchange may be there twice, if its activity is one line's by code and another's by group."""
+    columns, ids = 'exchange, formula, "group"', {exchange.id for exchange in exchanges}
+    if is_most_of(ParameterizedExchange, len(ids)):
+        found = rows_where(ParameterizedExchange, columns)
     else:
-        registered = rows_in(ParameterizedExchange, columns, "exchange", by_id)
-    for number, formula, group in registered:
-        if exchange := by_id.get(number):
-            exchange.registered, exchange.group = formula, group
+        found = rows_in(ParameterizedExchange, columns, "exchange", ids)
+    registered = {row[0]: row for row in found}
+    for exchange in exchanges:
+        if row := registered.get(exchange.id):
+            _, exchange.registered, exchange.group = row
 
 
 def exchanges_by_id(ids: Collection[int]) -> list[ExchangeRow]:

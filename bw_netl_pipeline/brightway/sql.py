@@ -63,7 +63,12 @@ def _conditions_in(column: str, values: Iterable[Any], equal: dict[str, Any]) ->
 def one_snapshot(table: Any) -> AbstractContextManager[Any]:
     """For many queries of a table's file. They see one state of it, and SQLite locks it only once."""
     connection = table._meta.database
-    return nullcontext() if connection.in_transaction() else connection.atomic()
+    return nullcontext() if is_in_transaction(connection) else connection.atomic()
+
+
+def is_in_transaction(database: peewee.Database) -> bool:
+    """SQLite is asked, since peewee knows nothing of a plain BEGIN."""
+    return database.connection().in_transaction
 
 
 def _select(table: Any, columns: str, condition: str, values: list[Any]) -> list[tuple[Any, ...]]:

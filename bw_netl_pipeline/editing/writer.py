@@ -234,13 +234,15 @@ class Writer:
             draft.record.entries = entries
             draft.merge()
             network = self.save(draft, network)
+        failure = "could not be updated"
         try:
             require_whole(network)
             network = Draft(self.change, network).save()
+            failure = "is up to date, but could not be checked"
             self.change.warnings += doubts(self.change.reader, network, about_supply=network.name in self._touched)
         except PipelineError as error:
             # Damage elsewhere in a network must not keep its segments from being mended one by one.
-            self.change.warnings.append(f"The network {network.name!r} could not be updated. {error}")
+            self.change.warnings.append(f"The network {network.name!r} {failure}. {error}")
 
 
 def require_new(writer: Writer, name: str) -> None:

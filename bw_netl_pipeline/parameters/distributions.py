@@ -48,6 +48,7 @@ def _field(value: Any) -> Any:
 
 def uncertainty_of(data: Any) -> dict[str, float]:
     """The uncertainty fields of a parameter or an exchange; empty if it is certain or names no distribution."""
+    # Asking for a dict first is much faster.
     if not isinstance(data, (dict, Mapping)) or not ("uncertainty type" in data or "uncertainty_type" in data):
         return {}
     kind = _field(data.get("uncertainty type", data.get("uncertainty_type")))

@@ -117,7 +117,7 @@ class Reader:
         return confirmed
 
     def has(self, key: Key) -> bool:
-        """Whether a node exists. A network takes from thousands of our own, which are read with their lines."""
+        """Whether a node exists. For one of ours this reads its line, which a network is about to need anyway."""
         line = self.find(split_code(key[1])[0]) if key[0] == DATABASE else None
         return (line is not None and key[1] in line.rows.activities) or self.catalog.get(key) is not None
 

@@ -17,7 +17,7 @@ from bw_netl_pipeline.brightway.parameter_rows import ParameterRow
 from bw_netl_pipeline.brightway.rows import Rows
 from bw_netl_pipeline.editing.transaction import transaction
 from tests import expected
-from tests.support import OURS, plain_score, snapshot
+from tests.support import OURS, our_score, plain_score, snapshot
 
 CHECKS = {f"ap_{check}_{action}" for check in ("crossdatabase", "crossgroup") for action in ("INSERT", "UPDATE")}
 TABLE = pd.DataFrame({"name": list("abcdefgh"), "length_km": 90, "flow_t_per_day": 4000})
@@ -90,3 +90,14 @@ def test_a_write_inside_a_loop_over_a_query_pauses_nothing(co2, paused):
         co2.set(length_km=length_km)
     assert not paused
     assert plain_score("co2-transport") == approx(expected.transport(90), rel=1e-6)
+
+
+def test_a_transaction_that_the_user_began_allows_reading_but_not_writing(co2):
+    connection, before = bd.parameters.db.db, our_score(co2)
+    connection.begin()
+    try:
+        assert our_score(co2) == before
+        with pytest.raises(netl.ProjectError, match="transaction is open"):
+            co2.set(length_km=80)
+    finally:
+        connection.rollback()

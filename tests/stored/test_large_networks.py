@@ -13,6 +13,7 @@ from pytest import approx
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.analysis import alike
 from bw_netl_pipeline.brightway import amounts, listing, sql
+from bw_netl_pipeline.brightway import rows as stored_rows
 from bw_netl_pipeline.brightway.processing import arrays_path
 from bw_netl_pipeline.stored import reader as reading
 from bw_netl_pipeline.stored.problems import line_problems
@@ -141,6 +142,24 @@ def test_parameters_that_came_later_are_read_with_the_others(project, either_way
         read = [(key, row.code, row.amount, row.formula) for key, row in reader.line(name).rows.parameters.items()]
         assert read == [(row.name, row.code, row.amount, row.formula) for row in rows.order_by(ActivityParameter.id)]
     assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
+
+
+def test_an_activity_that_two_lines_share_has_its_formulas_in_both(star, monkeypatch):
+    ActivityParameter.update(code="s2-transport").where(ActivityParameter.code == "s2-service").execute()
+    ActivityParameter.create(group="netl_s6", database=OURS, code="s2-service", name="extra", amount=1)
+    monkeypatch.setattr(stored_rows, "_GROUPS_AT_ONCE", 2)
+    reader = reading.Reader()
+    for line in [reader.line(name) for name in ("star", "s2", "s6")][1:]:
+        with_formula = [each for each in line.rows.exchanges if each.code == "s2-service" and each.formula]
+        assert {(each.group, each.is_registered) for each in with_formula} == {("netl_s2", True)}
+
+
+def test_damage_in_another_segment_does_not_make_the_warning_untrue(star):
+    row = (ActivityParameter.group == "netl_s5") & (ActivityParameter.name == "free_pressure_psi")
+    ActivityParameter.update(formula="nosuch").where(row).execute()
+    with pytest.warns(netl.PipelineWarning, match="'star' is up to date, but could not be checked.*nosuch"):
+        netl.get_line("s1").set(flow_t_per_day=100)
+    assert stored("star")["delivered_t_per_year"] == approx(0.85 * 365.25 * (100 + 1500 * sum(range(2, 8))))
 
 
 def test_an_amount_among_a_parameters_fields_goes_before_its_own(star):
