@@ -95,19 +95,12 @@ class Batch:
         self.system = system
         self.chain = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.chain if vertex.line}.values())
-        self._formulas = {
-            edge: (edge.scope, str(edge.row.data["formula"]))
-            for vertex in self.chain
-            for edge in (*vertex.own_product, *vertex.edges)
-            if edge.scope and edge.row
-        }
+        self._formulas: EdgeFormulas = {}
         # Left out are the formulas that only name a confirmed parameter. For those, the pair above is the variable.
-        self._arguments = {
-            edge: scope.references(text)
-            for edge, (scope, text) in self._formulas.items()
-            if not (scope.shape and text in scope.definitions)
-        }
-        self._named = [each for edge, pair in self._formulas.items() for each in self._arguments.get(edge, (pair,))]
+        self._arguments: dict[Edge, list[Variable]] = {}
+        self._named: list[Variable] = []
+        for vertex in self.chain:
+            self._add_formulas(vertex)
         self._scopes = [system.reader.scope(line) for line in self.lines]
         self._alike = dict.fromkeys(scope for scope in self._scopes if scope.shape)
         own = [variable for scope in self._scopes if not scope.shape for variable in variables_of(scope)]
@@ -118,6 +111,16 @@ class Batch:
         for definition in texts:
             if isinstance(definition, str):
                 compile_formula(definition)  # refuses what is outside the whitelist
+
+    def _add_formulas(self, vertex: Vertex) -> None:
+        for edge in vertex.own_product + vertex.edges:
+            if (scope := edge.scope) and edge.row:
+                _, text = pair = self._formulas[edge] = scope, str(edge.row.data["formula"])
+                if scope.shape and text in scope.definitions:
+                    self._named.append(pair)
+                else:
+                    self._arguments[edge] = scope.references(text)
+                    self._named += self._arguments[edge]
 
     @cached_property
     def variables(self) -> list[Variable]:

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from itertools import filterfalse
+from itertools import filterfalse, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,20 @@ def fixed_inputs(batch: Batch) -> list[str]:
 class _Factors(dict[str, Factor]):
     def __init__(self) -> None:
         super().__init__()
-        self._spans: dict[Hashable, list[float]] = {}  # segments mostly have the same distributions
+        # Segments mostly have the same distributions, and the same values.
+        self._spans: dict[Hashable, list[float]] = {}
+        self._checked: dict[str, tuple[Mapping[str, float], float]] = {}
+
+    def __missing__(self, label: str) -> Factor:
+        return self.setdefault(label, Factor(label))
 
     def add(self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float) -> None:
+        if self._checked.get(label) != (uncertainty, value):
+            self._checked[label] = uncertainty, value
+            self._warn_if_outside(label, uncertainty, value)
+        self[label].members.append((member, uncertainty))
+
+    def _warn_if_outside(self, label: str, uncertainty: Mapping[str, float], value: float) -> None:
         fields = tuple(uncertainty.items())
         if fields not in self._spans:
             self._spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
@@ -56,9 +68,6 @@ class _Factors(dict[str, Factor]):
         margin = 0.01 * abs(high - low)
         if not min(low, high) - margin <= value <= max(low, high) + margin:
             warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
-        if label not in self:
-            self[label] = Factor(label)
-        self[label].members.append((member, uncertainty))
 
 
 @collector_paused()
@@ -103,9 +112,9 @@ def _add_exchanges(factors: _Factors, batch: Batch) -> None:
 
 def by_distribution(factor: Factor) -> list[tuple[Mapping[str, float], list[Variable | Edge]]]:
     """Each of a factor's distributions, with the members that have it and so can share their quantiles."""
-    members = defaultdict(list)
-    for member, uncertainty in factor.members:
-        members[tuple(uncertainty.items())].append(member)
+    members = defaultdict[Any, list[Variable | Edge]](list)
+    for uncertainty, run in groupby(factor.members, itemgetter(1)):
+        members[tuple(uncertainty.items())].extend(map(itemgetter(0), run))
     return [(dict(fields), alike) for fields, alike in members.items()]
 
 
