@@ -117,10 +117,11 @@ def measure(folder: Path, sizes: dict[str, list[int]], options: argparse.Namespa
     runs: Runs = {}
     networks = [(case, count) for case in sizes for count in sizes[case]]
     for operation in (each for each in OPERATIONS if each in ("import", *options.operations)):
-        # The release's export takes minutes, which evens out the machine's speed.
-        is_repeated = operation in options.operations and operation != "export"
-        for repeat in range(options.repeats if is_repeated else 1):
+        for repeat in range(options.repeats if operation in options.operations else 1):
             for case, count in networks:
+                # The release's export takes minutes, which evens out the machine's speed. It runs amid the others.
+                if (case, operation) == (RELEASE, "export") and repeat != options.repeats // 2:
+                    continue
                 run = run_in_process(folder, case, operation, count, repeat)
                 runs.setdefault((case, operation, count), []).append(run)
     return runs
@@ -177,7 +178,7 @@ if __name__ == "__main__":
     parser.add_argument("--release-sizes", type=int, nargs="*", help="those for the release; by default the same")
     parser.add_argument("--cases", nargs="+", choices=ours, default=["co2", "gas"], help="the networks to time")
     parser.add_argument("--operations", nargs="+", choices=OPERATIONS, default=OPERATIONS, help="by default all")
-    parser.add_argument("--repeats", type=int, default=5, help="of each operation but the export")
+    parser.add_argument("--repeats", type=int, default=5, help="of all but the release's export")
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu suits a busy machine")
     parser.add_argument("--run", nargs=4, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
