@@ -67,8 +67,8 @@ def one_snapshot(table: Any) -> AbstractContextManager[Any]:
 
 
 def is_in_transaction(database: peewee.Database) -> bool:
-    """SQLite is asked, since peewee knows nothing of a plain BEGIN."""
-    return database.connection().in_transaction
+    """peewee knows nothing of a plain BEGIN, and SQLite nothing of `manual_commit`."""
+    return database.in_transaction() or database.connection().in_transaction
 
 
 def _select(table: Any, columns: str, condition: str, values: list[Any]) -> list[tuple[Any, ...]]:

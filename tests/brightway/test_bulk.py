@@ -1,7 +1,7 @@
 """A write pauses Brightway's triggers only for rows that they would pass, and nobody can tell afterwards."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from bw2data.parameters import ActivityParameter
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.brightway.generations import inventory_db
 from bw_netl_pipeline.brightway.parameter_rows import ParameterRow
 from bw_netl_pipeline.brightway.rows import Rows
 from bw_netl_pipeline.editing.transaction import transaction
@@ -92,12 +93,20 @@ def test_a_write_inside_a_loop_over_a_query_pauses_nothing(co2, paused):
     assert plain_score("co2-transport") == approx(expected.transport(90), rel=1e-6)
 
 
-def test_a_transaction_that_the_user_began_allows_reading_but_not_writing(co2):
-    connection, before = bd.parameters.db.db, our_score(co2)
+@contextmanager
+def begun(connection):
     connection.begin()
     try:
+        yield
+    finally:
+        connection.rollback()
+
+
+@pytest.mark.parametrize("opening", [begun, peewee.Database.manual_commit, peewee.Database.atomic])
+@pytest.mark.parametrize("store", [bd.parameters.db, inventory_db], ids=["parameters", "inventory"])
+def test_a_transaction_that_the_user_began_allows_reading_but_not_writing(co2, opening, store):
+    before = our_score(co2)
+    with opening(store.db):
         assert our_score(co2) == before
         with pytest.raises(netl.ProjectError, match="transaction is open"):
             co2.set(length_km=80)
-    finally:
-        connection.rollback()
