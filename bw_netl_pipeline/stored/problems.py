@@ -150,12 +150,24 @@ def _structure(line: StoredLine) -> Hashable:
     return plan_key(line.record), rows.database, tuple(own.values()), rows.columns.layout.names, tuple(exchanges)
 
 
+def _wrong_registrations(line: StoredLine) -> list[str]:
+    """Another line's group is not followed: a copy, or an id that SQLite reused, leaves such rows by accident."""
+    messages: dict[str, None] = {}
+    for each in (each for each in line.rows.exchanges if not each.in_users_group):
+        if each.is_registered and each.group != line.rows.group:
+            message = (
+                f"a formula of {each.code!r} is registered with {each.group!r}, so plain Brightway evaluates it in "
+                "that group. Here, and after a repair, it takes the parameters of its own line."
+            )
+            messages[message] = None
+        elif (each.registered, each.group) != (each.formula, each.formula and line.rows.group):
+            messages["a formula is not registered with its group as written, so plain Brightway ignores it."] = None
+    return list(messages)
+
+
 def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> list[Problem]:
     problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
-    ours = [each for each in line.rows.exchanges if not each.in_users_group]
-    if any((each.registered, each.group) != (each.formula, each.formula and line.rows.group) for each in ours):
-        message = "a formula is not registered with its group as written, so plain Brightway ignores it."
-        problems.append(Problem(line.name, "unregistered formula", message))
+    problems += [Problem(line.name, "unregistered formula", message) for message in _wrong_registrations(line)]
     if thorough and reader.stray_registrations(line):
         message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
         problems.append(Problem(line.name, "stray formula rows", message))

@@ -7,7 +7,18 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from tests import expected, standins, support
-from tests.support import OURS, activity, add_activity, exchange, our_score, plain_edit, plain_score, snapshot
+from tests.support import (
+    CLIMATE,
+    OURS,
+    activity,
+    add_activity,
+    exchange,
+    flow,
+    our_score,
+    plain_edit,
+    plain_score,
+    snapshot,
+)
 
 
 def kinds():
@@ -61,6 +72,18 @@ def test_formulas_that_lost_their_registration(co2):
     assert "unregistered formula" in kinds()
     repair()
     assert_live()
+
+
+def test_a_formula_that_is_registered_with_another_line_is_named(co2):
+    netl.add_co2_line("other", length_km=300, flow="1 Mt/yr")
+    before = our_score(co2)
+    edge = co2.activity().new_exchange(input=flow("CO2"), type="biosphere", amount=0, formula="length_km * 1e-5")
+    edge.save()
+    ParameterizedExchange.create(group="netl_other", exchange=edge._document.id, formula=edge["formula"])
+    with pytest.warns(netl.PipelineWarning, match="registered with 'netl_other'.*parameters of its own line"):
+        assert netl.lcia(co2, methods=CLIMATE)["score"].item() == approx(before + 160.9344e-5)
+    netl.check(repair=True)
+    assert plain_score("co2-transport") == approx(before + 160.9344e-5, rel=1e-6)
 
 
 def test_a_formula_row_that_points_at_a_users_exchange_is_never_followed(co2):
