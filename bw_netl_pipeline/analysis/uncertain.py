@@ -12,7 +12,7 @@ import numpy as np
 from ..brightway.names import GROUP_PREFIX
 from ..errors import InputError
 from ..garbage import collector_paused
-from ..messages import warn
+from ..messages import about_lines, warn
 from ..parameters.distributions import is_shipped, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
 from ..stored.record import split_code
@@ -50,24 +50,35 @@ class _Factors(dict[str, Factor]):
         # Segments mostly have the same distributions, and the same values.
         self._spans: dict[Hashable, list[float]] = {}
         self._checked: dict[str, tuple[Mapping[str, float], float]] = {}
+        self._verdicts: dict[str, str] = {}  # on the distribution and value that were checked last
+        self._doubts: dict[str, list[str]] = {}  # each with the lines that it concerns
 
     def __missing__(self, label: str) -> Factor:
         return self.setdefault(label, Factor(label))
 
-    def add(self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float) -> None:
+    def add(
+        self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float, line: str | None
+    ) -> None:
         if self._checked.get(label) != (uncertainty, value):
-            self._checked[label] = uncertainty, value
-            self._warn_if_outside(label, uncertainty, value)
+            self._checked[label], self._verdicts[label] = (uncertainty, value), self._doubt(label, uncertainty, value)
+        if doubt := self._verdicts[label]:
+            self._doubts.setdefault(doubt, []).extend([line] if line else [])
         self[label].members.append((member, uncertainty))
 
-    def _warn_if_outside(self, label: str, uncertainty: Mapping[str, float], value: float) -> None:
+    def _doubt(self, label: str, uncertainty: Mapping[str, float], value: float) -> str:
+        """Empty if the value is within its distribution."""
         fields = tuple(uncertainty.items())
         if fields not in self._spans:
             self._spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
         low, high = self._spans[fields]
         margin = 0.01 * abs(high - low)
-        if not min(low, high) - margin <= value <= max(low, high) + margin:
-            warn(f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}.")
+        if min(low, high) - margin <= value <= max(low, high) + margin:
+            return ""
+        return f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}"
+
+    def warn_of_doubts(self) -> None:
+        for doubt, lines in self._doubts.items():
+            warn(about_lines(sorted(lines), doubt) if lines else f"{doubt}.")
 
 
 @collector_paused()
@@ -75,6 +86,7 @@ def factors_of(batch: Batch) -> list[Factor]:
     factors = _Factors()
     _add_parameters(factors, batch)
     _add_exchanges(factors, batch)
+    factors.warn_of_doubts()
     return list(factors.values())
 
 
@@ -84,8 +96,10 @@ def _add_parameters(factors: _Factors, batch: Batch) -> None:
     calculated = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
     if calculated and (variable := next(filter(calculated.__contains__, batch.effective), None)):
         raise _both(f"The parameter {variable[1]}")
+    lines = {reader.scope(line): line.name for line in batch.lines}
     for variable in filter(distributions.__contains__, batch.effective_inputs):
-        factors.add(label_of(variable), variable, distributions[variable], float(reader.values[variable]))
+        value = float(reader.values[variable])
+        factors.add(label_of(variable), variable, distributions[variable], value, lines.get(variable[0]))
     for variable in dependency_order(batch.system.shared_with_background):
         if variable in distributions and variable not in batch.effective:
             warn(
@@ -107,7 +121,7 @@ def _add_exchanges(factors: _Factors, batch: Batch) -> None:
                 # Brightway takes a lognormal's sign, and any missing location, from the amount.
                 signed = {"negative": edge.amount < 0, "loc": edge.amount} | uncertainty
                 numbered = label if seen.count(label) == 1 else f"{label} ({seen.count(label)})"
-                factors.add(numbered, edge, signed, edge.amount)
+                factors.add(numbered, edge, signed, edge.amount, vertex.line.name if vertex.line else None)
 
 
 def by_distribution(factor: Factor) -> list[tuple[Mapping[str, float], list[Variable | Edge]]]:

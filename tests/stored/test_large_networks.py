@@ -178,6 +178,14 @@ def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star, any_
     assert [note[:31] for note in notes if "over 2%" in note] == ["In 2 of 4 scenarios over 2% of "]
 
 
+def test_a_value_outside_its_distribution_names_its_segments(star):
+    star.set_uncertainty(lifetime_years="uniform(20, 50)")
+    for segment in ("s2", "s5"):
+        plain_edit(segment, lifetime_years=90.0)
+    with pytest.warns(netl.PipelineWarning, match="Lines 's2', 's5': lifetime_years is 90, but its distribution"):
+        netl.montecarlo(star, iterations=20, methods=CLIMATE)
+
+
 def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_stages, monkeypatch):
     star.set_uncertainty(capacity_factor="uniform(0.5, 0.9)")
     netl.get_line("s3").set_uncertainty(capacity_factor="uniform(0.1, 0.2)", length_km="uniform(50 km, 900 km)")
