@@ -30,6 +30,8 @@ _RESULTS = ["method", "unit", "score", "per", "per_year", "per_tonne", "per_tonn
 
 
 def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Methods) -> None:
+    if not any(line.record.route for line in with_segments(reader, lines)):
+        raise InputError("None of these lines has a route. Import them from a map file, or with a column of WKT.")
     is_geopackage = target.suffix.lower() == ".gpkg"
     if is_geopackage:
         require_gis("A GeoPackage, unlike a .geojson file,")
@@ -38,9 +40,6 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
                 f"{target.name!r} was not replaced, since these layers in it would be lost. "
                 f"Write to a file of another name:{listing(layers)}"
             )
-    everyone = with_segments(reader, lines)
-    if not any(line.record.route for line in everyone):
-        raise InputError("None of these lines has a route. Import them from a map file, or with a column of WKT.")
     members = {segment for line in lines for segment, *_ in line.record.segments}
     table = lcia([line.name for line in lines if line.name not in members], methods=methods)
     features = _features(placed_rows(reader, table))

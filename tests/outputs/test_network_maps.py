@@ -1,4 +1,5 @@
 import json
+import sys
 
 import geopandas as gpd
 import pandas as pd
@@ -37,12 +38,14 @@ def test_a_map_has_width_by_flow_and_colour_by_score(pacific, monkeypatch):
     assert figure.axes[0].get_legend().get_texts()[-1].get_text().endswith("Mt/yr")
 
 
-def test_without_routes_there_is_a_diagram_and_no_map_file(project, tmp_path):
+def test_without_routes_there_is_a_diagram_and_no_map_file(project, tmp_path, monkeypatch):
     hub = netl.add_lines(FIXTURES / "networks" / "hub.csv").network
     texts = {text.get_text() for text in netl.plot_network(netl.lcia(hub)).axes[0].texts}
     assert texts >= {"cement works", "steel works", "hub", "storage"}
-    with pytest.raises(netl.InputError, match="has a route"):
-        netl.export(tmp_path / "hub.geojson", hub, kind="map")
+    monkeypatch.setitem(sys.modules, "geopandas", None)  # installing it would not help
+    for name in ("hub.geojson", "hub.gpkg"):
+        with pytest.raises(netl.InputError, match="has a route"):
+            netl.export(tmp_path / name, hub, kind="map")
     with pytest.raises(netl.InputError, match="nothing to draw"):
         netl.plot_network(netl.lcia("trunk"))
 
