@@ -130,8 +130,13 @@ def set_(
     """Change a line's inputs, and recalculate it."""
     with running(project) as out:
         line = netl.get_line(name)
-        (line.set_uncertainty if uncertainty else line.set)(**own_names(pairs(values, "NAME=VALUE"), "self"))
+        given = own_names(pairs(values, "NAME=VALUE"), "self")
+        (line.set_uncertainty if uncertainty else line.set)(**given)
         show_line(out, line.name, links=False, meanings=uncertainty)
+        if segments := line.segments:
+            # The table above has only the network's own parameters.
+            command = f"netl-pipeline show -p {quoted(project)} {quoted(segments[0].name)}"
+            tell(f"Set {', '.join(given)}. To see a segment: {command}")
 
 
 def show(

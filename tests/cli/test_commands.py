@@ -110,6 +110,7 @@ def test_a_whole_study(run, tmp_path):
     assert list(record.values()) == ["short", 90.5, approx(expected.transport(90.5), rel=1e-6)]
     assert "3 segments" in run(f"add --from {shlex.quote(str(FIXTURES / 'networks' / 'hub.csv'))}").stdout
     assert "trunk" in run("lcia hub --plot segments.png").stdout
+    assert "Set lifetime_years. To see a segment" in run("set hub lifetime_years=40").stderr
     run("report hub --out report.html")
     run("export --out results.xlsx")
     run("export co2 --kind scenarios --from cases.csv --out scenarios.xlsx")

@@ -135,12 +135,13 @@ def test_what_cannot_carry_over_is_named_and_nothing_is_written(old, edit, named
     assert support.snapshot() == before
 
 
-def test_a_network_keeps_its_revision_and_moves_as_a_whole(old):
+def test_a_network_keeps_its_revision_and_moves_as_a_whole(old, caplog):
     rows = ["a", "x", "y", 10, 5], ["b", "y", "z", 20, 5]
     network = netl.add_lines(table(rows[0]), kind="hydrogen", network="grid", revision=1).network
     netl.add_lines(table(*rows, compression_kwh_per_tkm=0.6), kind="hydrogen", network="grid")
     assert [line.revision for line in (network, *network.segments)] == [1, 1, 1]
     shown = netl.upgrade(network, methods=CLIMATE).set_index(["line", "item"])
+    assert "segments do not add up to their network" in caplog.text
     before, after = (each(10, 5, push=0.6) + each(20, 5, push=0.6) for each in (first, second))
     assert shown.loc["grid", "score"][["before", "after"]].tolist() == approx([before, after], rel=1e-6)
     assert [line.revision for line in (network, *network.segments, old)] == [2, 2, 2, 1]
