@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..readers.sheets import PathLike
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_576, 32_767
+_RECENT_TEXTS = 4096  # segments repeat theirs
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # XlsxWriter would take the first for its own markup, and escape the second in a way that openpyxl does not undo.
@@ -87,6 +88,7 @@ def write_workbook(target: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) 
 
 def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> None:
     sheet, widths = workbook.add_worksheet(title), defaultdict[int, int](int)
+    _remember_escapes(sheet)
     # The prefix keeps text such as "=1+1" from becoming a formula when someone edits the cell.
     heading = workbook.add_format({"bold": True}), workbook.add_format({"bold": True, "quote_prefix": True})
     body = None, workbook.add_format({"quote_prefix": True})
@@ -115,9 +117,16 @@ def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> No
         sheet.set_column(column, column, min(max(width, 11), 60) + 2)
 
 
-@lru_cache(maxsize=4096)
+def _remember_escapes(sheet: Any) -> None:
+    """XlsxWriter escapes each cell's text anew. A version without these two functions only takes longer."""
+    for name in ("_escape_control_characters", "_escape_data"):
+        if escape := getattr(sheet, name, None):
+            setattr(sheet, name, lru_cache(_RECENT_TEXTS, typed=True)(escape))
+
+
+@lru_cache(_RECENT_TEXTS)
 def _cell_text(given: str) -> tuple[str, bool, bool]:
-    """What a cell can hold of a text, and whether it is like a formula, or like markup. Segments repeat their texts."""
+    """What a cell can hold of a text, and whether it is like a formula, or like markup."""
     text = given if given.isprintable() else _ILLEGAL.sub(" ", given).replace("\r\n", "\n").replace("\r", "\n")
     return text, given.startswith(_FORMULA_STARTS), bool(_LIKE_MARKUP.search(text))
 
