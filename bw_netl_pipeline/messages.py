@@ -1,6 +1,8 @@
 """Notices, warnings and progress. None of them goes to standard output."""
 
 import logging
+import shlex
+import subprocess
 import sys
 import warnings
 from pathlib import Path
@@ -74,6 +76,15 @@ def progress(items: Any, label: str) -> Any:
 
     is_watched = _in_notebook() or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
     return tqdm(items, desc=label, delay=0.5, leave=False, file=sys.stderr, disable=not is_watched)
+
+
+def quoted(text: str) -> str:
+    """An argument of a suggested command, as it can be pasted. Double quotes suit every usual shell, for most texts."""
+    if shlex.quote(text) == text:
+        return text
+    if not set(text) & set('"$`\\!'):
+        return f'"{text}"'
+    return subprocess.list2cmdline([text]) if sys.platform == "win32" else shlex.quote(text)
 
 
 def about_lines(names: list[str], text: str) -> str:

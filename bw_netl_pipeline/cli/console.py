@@ -4,7 +4,6 @@ import io
 import json
 import logging
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -63,11 +62,6 @@ def pairs(texts: list[str] | None, shape: str) -> dict[str, str]:
             raise InputError(f"{name} is given twice. Give it once.")
         found[name] = value
     return found
-
-
-def quoted(text: str) -> str:
-    """An argument as it can be typed in any usual shell."""
-    return text if shlex.quote(text) == text else f'"{text}"'
 
 
 class _Held(logging.Handler):

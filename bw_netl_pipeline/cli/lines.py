@@ -7,7 +7,7 @@ import typer
 import bw_netl_pipeline as netl
 
 from ..errors import InputError
-from ..messages import tell
+from ..messages import quoted, tell
 from .console import (
     DryRun,
     Format,
@@ -18,7 +18,6 @@ from .console import (
     Output,
     Project,
     pairs,
-    quoted,
     running,
     text_option,
 )
@@ -135,8 +134,10 @@ def set_(
         show_line(out, line.name, links=False, meanings=uncertainty)
         if segments := line.segments:
             # The table above has only the network's own parameters.
-            command = f"netl-pipeline show -p {quoted(project)} {quoted(segments[0].name)}"
-            tell(f"Set {', '.join(given)}. To see a segment: {command}")
+            first = segments[0].name
+            flags = ("--all " if uncertainty else "") + ("-- " if first.startswith("-") else "")
+            command = f"netl-pipeline show -p {quoted(project)} {flags}{quoted(first)}"
+            tell(f"Set {'the distribution of ' if uncertainty else ''}{', '.join(given)}. To see a segment: {command}")
 
 
 def show(

@@ -10,9 +10,9 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from ..messages import tell
+from ..messages import quoted, tell
 from ..wrapping import terminal_width
-from .console import Output, quoted, running, text_option
+from .console import Output, running, text_option
 from .scores import show_scores
 
 _NEXT = (

@@ -15,6 +15,7 @@ from ..linking.catalog import Catalog
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..linking.links import AUTO, NONE, read_pins
 from ..linking.locations import read_location
+from ..messages import quoted
 from ..models.registry import first_lines
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
@@ -72,7 +73,7 @@ def install(
             writer.set_defaults(wishes)
         elif found := _unused_background(reader, writer):
             change.notices.append(
-                f"The lines use screening data. For a full background: netl-pipeline link --background {found!r}"
+                f"The lines use screening data. For a full background: netl-pipeline link --background {quoted(found)}"
             )
         for name, model in first_lines().items():
             if name not in writer.records:

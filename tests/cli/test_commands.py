@@ -37,6 +37,20 @@ def run(project, tmp_path, monkeypatch):
     return invoke
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+@pytest.mark.parametrize("name", ["north leg", '12" feeder', "-a $x's"])
+def test_a_suggested_command_can_be_pasted(run, project, tmp_path, name):
+    row = {"name": name, "from": "a", "to": "b", "length_km": 50, "flow_t_per_day": 1000}
+    pd.DataFrame([row]).to_csv(tmp_path / "net.csv", index=False)
+    run("add --from net.csv")
+    said = run('set net --uncertainty "lifetime_years=uniform(20,50)"').stderr
+    assert "Set the distribution of lifetime_years." in said
+    command = said.partition("netl-pipeline ")[2].splitlines()[0]
+    pasted = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {command}"], text=True).splitlines()
+    assert pasted[-1] == name
+    assert "uniform" in CliRunner().invoke(app, pasted, catch_exceptions=False).stdout
+
+
 def test_help_does_not_import_brightway():
     result = in_a_process("--help", python=["-X", "importtime"])
     assert "demo" in result.stdout

@@ -154,7 +154,7 @@ def test_link_moves_versions_and_keeps_edits_pins_own_exchanges_and_inbound_link
 def test_from_screening_data_to_ecoinvent_and_back(co2, caplog):
     standins.write("ei", "3.10")
     netl.install()
-    assert "link --background 'ei'" in caplog.text
+    assert "link --background ei" in caplog.text
     links = netl.link(background="ei")
     assert plain_score("co2-transport") == approx(expected.transport(**standins.unit_scores(links, 0.735)), rel=1e-6)
     assert not [each for each in bd.Database(OURS) if "screening" in each["name"]]
