@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from itertools import filterfalse, groupby
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,14 +44,23 @@ def fixed_inputs(batch: Batch) -> list[str]:
     return sorted(labels)
 
 
+class _Miss(NamedTuple):
+    """A distribution that a value lies outside of, and on which side."""
+
+    label: str
+    low: float
+    high: float
+    is_above: bool
+
+
 class _Factors(dict[str, Factor]):
     def __init__(self) -> None:
         super().__init__()
         # Segments mostly have the same distributions, and the same values.
         self._spans: dict[Hashable, list[float]] = {}
         self._checked: dict[str, tuple[Mapping[str, float], float]] = {}
-        self._verdicts: dict[str, str] = {}  # on the distribution and value that were checked last
-        self._doubts: dict[str, list[str]] = {}  # each with the lines that it concerns
+        self._verdicts: dict[str, _Miss | None] = {}  # on the distribution and value that were checked last
+        self._misses: dict[_Miss, list[tuple[str | None, float]]] = {}  # each with its lines and their values
 
     def __missing__(self, label: str) -> Factor:
         return self.setdefault(label, Factor(label))
@@ -60,25 +69,26 @@ class _Factors(dict[str, Factor]):
         self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float, line: str | None
     ) -> None:
         if self._checked.get(label) != (uncertainty, value):
-            self._checked[label], self._verdicts[label] = (uncertainty, value), self._doubt(label, uncertainty, value)
-        if doubt := self._verdicts[label]:
-            self._doubts.setdefault(doubt, []).extend([line] if line else [])
+            self._checked[label], self._verdicts[label] = (uncertainty, value), self._miss(label, uncertainty, value)
+        if miss := self._verdicts[label]:
+            self._misses.setdefault(miss, []).append((line, value))
         self[label].members.append((member, uncertainty))
 
-    def _doubt(self, label: str, uncertainty: Mapping[str, float], value: float) -> str:
-        """Empty if the value is within its distribution."""
+    def _miss(self, label: str, uncertainty: Mapping[str, float], value: float) -> _Miss | None:
         fields = tuple(uncertainty.items())
         if fields not in self._spans:
             self._spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
         low, high = self._spans[fields]
         margin = 0.01 * abs(high - low)
-        if min(low, high) - margin <= value <= max(low, high) + margin:
-            return ""
-        return f"{label} is {value:.4g}, but its distribution lies between {low:.4g} and {high:.4g}"
+        is_within = min(low, high) - margin <= value <= max(low, high) + margin
+        return None if is_within else _Miss(label, low, high, is_above=value > high)
 
-    def warn_of_doubts(self) -> None:
-        for doubt, lines in self._doubts.items():
-            warn(about_lines(sorted(lines), doubt) if lines else f"{doubt}.")
+    def warn_of_misses(self) -> None:
+        for miss, found in self._misses.items():
+            lines, values = sorted({line for line, _ in found if line}), [value for _, value in found]
+            shown = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
+            text = f"{miss.label} is {shown}, but its distribution lies between {miss.low:.4g} and {miss.high:.4g}"
+            warn(about_lines(lines, text) if lines else f"{text}.")
 
 
 @collector_paused()
@@ -86,7 +96,7 @@ def factors_of(batch: Batch) -> list[Factor]:
     factors = _Factors()
     _add_parameters(factors, batch)
     _add_exchanges(factors, batch)
-    factors.warn_of_doubts()
+    factors.warn_of_misses()
     return list(factors.values())
 
 

@@ -68,10 +68,11 @@ class Draft:
                 self.set_distribution(name, {})
             elif value != row.amount and (uncertainty := uncertainty_of(row.data)):
                 low, high = quantiles(uncertainty, [0.025, 0.975], name)
-                self.change.warnings.append(
-                    f"Line {self.record.name!r}: {name} has a distribution (95% from {low:.4g} to {high:.4g}), "
-                    "which does not move with its value. Change it with set_uncertainty."
+                caution = (
+                    f"{name} has a distribution (95% from {low:.4g} to {high:.4g}), "
+                    "which does not move with its value. Change it with set_uncertainty"
                 )
+                self.change.cautions.setdefault(caution, []).append(self.record.name)
             row.amount = value
             row.data.pop("amount", None)  # Brightway would prefer it
             self.record.given = sorted({*self.record.given, name})

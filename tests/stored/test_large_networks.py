@@ -186,6 +186,22 @@ def test_a_value_outside_its_distribution_names_its_segments(star):
         netl.montecarlo(star, iterations=20, methods=CLIMATE)
 
 
+def test_segments_share_the_warnings_on_their_distribution(star):
+    star.set_uncertainty(lifetime_years="uniform(20, 50)")
+    with pytest.warns(netl.PipelineWarning, match="does not move") as caught:
+        star.set(lifetime_years=33)
+    (moved,) = [str(each.message) for each in caught if "does not move" in str(each.message)]
+    assert moved.startswith("Lines ")
+    for segment, years in {"s1": 10.0, "s2": 60.0, "s3": 67.0, "s5": 61.0}.items():
+        plain_edit(segment, lifetime_years=years)
+    with pytest.warns(netl.PipelineWarning, match="distribution lies") as caught:
+        netl.montecarlo(star, iterations=20, methods=CLIMATE)
+    assert sorted(str(each.message).partition(", but")[0] for each in caught if "lies" in str(each.message)) == [
+        "Line 's1': lifetime_years is 10",
+        "Lines 's2', 's3', 's5': lifetime_years is 60 to 67",
+    ]
+
+
 def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_stages, monkeypatch):
     star.set_uncertainty(capacity_factor="uniform(0.5, 0.9)")
     netl.get_line("s3").set_uncertainty(capacity_factor="uniform(0.1, 0.2)", length_km="uniform(50 km, 900 km)")
