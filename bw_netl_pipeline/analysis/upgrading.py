@@ -48,7 +48,7 @@ def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = Fal
         return pd.DataFrame(columns=COLUMNS)
     networks = _networks_with(names, named={line.name for line in chosen})
     if networks:
-        notice("A segment's score is for what it carries itself here, so segments do not add up to their network.")
+        notice("Here a segment is scored for its own flow, so segments do not add up to their network.")
     before = _facts(reader, [*names, *networks], methods)
     with transaction(dry_run=dry_run) as change:
         upgrade_lines(change, [change.reader.line(name) for name in names])

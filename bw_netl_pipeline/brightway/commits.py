@@ -135,7 +135,7 @@ def exclusive(*, dry_run: bool = False) -> Iterator[None]:
         try:
             require_known_storage()
             if is_in_transaction(inventory_db.db) or is_in_transaction(bd.parameters.db.db):
-                raise ProjectError("A Brightway transaction is open. Call this function outside of `atomic()`.")
+                raise ProjectError("A Brightway transaction is open. Commit it, or leave its `with` block, first.")
             if not dry_run:
                 require_joint_commit()
             require_ours()
