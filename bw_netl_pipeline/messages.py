@@ -80,7 +80,7 @@ def progress(items: Any, label: str) -> Any:
 
 def quoted(text: str) -> str:
     """An argument of a suggested command, as it can be pasted. Double quotes suit every usual shell, for most texts."""
-    if shlex.quote(text) == text:
+    if shlex.quote(text) == text and not text.endswith((".", ",")):  # these would read as the end of the command
         return text
     if not set(text) & set('"$`\\!'):
         return f'"{text}"'

@@ -137,7 +137,8 @@ def set_(
             first = segments[0].name
             flags = ("--all " if uncertainty else "") + ("-- " if first.startswith("-") else "")
             command = f"netl-pipeline show -p {quoted(project)} {flags}{quoted(first)}"
-            tell(f"Set {'the distribution of ' if uncertainty else ''}{', '.join(given)}. To see a segment: {command}")
+            done = "Changed the uncertainty of" if uncertainty else "Set"
+            tell(f"{done} {', '.join(given)}. To see a segment: {command}")
 
 
 def show(

@@ -70,7 +70,7 @@ class Draft:
                 low, high = quantiles(uncertainty, [0.025, 0.975], name)
                 caution = (
                     f"{name} has a distribution (95% from {low:.4g} to {high:.4g}), "
-                    "which does not move with its value. Change it with set_uncertainty"
+                    "which does not move with its value. Change it with set_uncertainty, or set --uncertainty"
                 )
                 self.change.cautions.setdefault(caution, []).append(self.record.name)
             row.amount = value

@@ -12,7 +12,9 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from bw_netl_pipeline.cli import app, trying
+from bw_netl_pipeline.messages import quoted
 from bw_netl_pipeline.models.published import tables
+from bw_netl_pipeline.wrapping import wrap
 from tests import expected, support
 from tests.support import FIXTURES, snapshot
 
@@ -44,11 +46,16 @@ def test_a_suggested_command_can_be_pasted(run, project, tmp_path, name):
     pd.DataFrame([row]).to_csv(tmp_path / "net.csv", index=False)
     run("add --from net.csv")
     said = run('set net --uncertainty "lifetime_years=uniform(20,50)"').stderr
-    assert "Set the distribution of lifetime_years." in said
+    assert "Changed the uncertainty of lifetime_years." in said
     command = said.partition("netl-pipeline ")[2].splitlines()[0]
     pasted = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {command}"], text=True).splitlines()
     assert pasted[-1] == name
     assert "uniform" in CliRunner().invoke(app, pasted, catch_exceptions=False).stdout
+
+
+def test_a_name_that_ends_like_a_sentence_does_not_split_its_command():
+    command = f"netl-pipeline show -p {quoted('AcmeInc.')} --all north"
+    assert wrap(f"See: {command}", 40).splitlines()[-1] == 'netl-pipeline show -p "AcmeInc." --all north'
 
 
 def test_help_does_not_import_brightway():
