@@ -1,4 +1,4 @@
-"""Projects that release 0.1.0 wrote open whole, are not converted by reading, and keep their numbers."""
+"""Projects that earlier releases wrote open whole, are not converted by reading, and keep their numbers."""
 
 import bw2calc as bc
 import bw2data as bd
@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.cli import app
 from tests.expected import SCREENING, US_GRID
-from tests.released import open_format_1
+from tests.released import open_format, open_format_1
 from tests.support import CLIMATE, OURS, activity, our_score, snapshot, stored
 
 
@@ -119,3 +119,13 @@ def test_scores_stay_through_repair(facts):
     assert {problem.line for problem in netl.check(repair=True) if problem.repaired} >= {"edited", "trunk", "north"}
     assert problems() == facts["problems"]
     assert_released_scores(facts)
+
+
+def test_format_version_2_opens_whole_with_the_same_scores():
+    facts = open_format(2)
+    before = snapshot()
+    found = {line.name: (line.model, [each.name for each in line.segments]) for line in netl.list_lines()}
+    assert found == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
+    assert problems() == facts["problems"]
+    assert_released_scores(facts)
+    assert snapshot() == before
