@@ -1,11 +1,20 @@
 """What the package raises and warns."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_LONGEST_QUOTE = 260  # characters; the longest path that Windows takes by default
+_LONGEST_LINE = 1500
+_KEPT_OF_A_QUOTE = 60
+_QUOTE = re.compile(r"""(?<![\w\\])(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")""")
 
 
 class PipelineError(Exception):
     """The base of the errors that a user can mend. The message gives the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return shortened(super().__str__())
 
 
 class InputError(PipelineError, ValueError):
@@ -24,6 +33,22 @@ class PipelineWarning(UserWarning):
     """The result stands, but needs care: for instance, it lies outside a source's range of fit."""
 
 
+def shortened(message: str) -> str:
+    """Return a message in which a long quoted value has only its start, and a long line only its start and end."""
+    lines = _QUOTE.sub(_shortened_quote, message).split("\n")
+    return "\n".join(map(_shortened_line, lines))
+
+
+def _shortened_quote(found: re.Match[str]) -> str:
+    quote = found[0]
+    return quote if len(quote) <= _LONGEST_QUOTE else f"{quote[:_KEPT_OF_A_QUOTE]}...{quote[-1]}"
+
+
+def _shortened_line(line: str) -> str:
+    kept = _LONGEST_LINE // 5
+    return line if len(line) <= _LONGEST_LINE else f"{line[:kept]} ... {line[-kept:]}"
+
+
 def listing(items: Iterable[object], limit: int = 15) -> str:
     """Format items as an indented list for a message."""
     texts = [str(item) for item in items]
@@ -38,6 +63,6 @@ def choices(given: object, known: Iterable[str], limit: int = 30) -> str:
     if not names:
         return "There are none."
     folded = {name.casefold(): name for name in names}
-    close = get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.7)
+    close = get_close_matches(str(given)[:_LONGEST_QUOTE].casefold(), folded, n=1, cutoff=0.7)
     hint = f"Did you mean {folded[close[0]]!r}? " if close else ""
     return f"{hint}Choose from: {', '.join(names[:limit])}{', ...' if len(names) > limit else '.'}"

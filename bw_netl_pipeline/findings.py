@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-REPAIR = "Run: netl-pipeline check --repair"
 Kind = Literal[
     "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
     "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",

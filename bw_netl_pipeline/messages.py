@@ -1,14 +1,12 @@
 """Notices, warnings and progress. None of them goes to standard output."""
 
 import logging
-import shlex
-import subprocess
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
-from .errors import PipelineWarning
+from .errors import PipelineWarning, shortened
 from .wrapping import WIDEST_TEXT, terminal_width, wrap
 
 logger = logging.getLogger("bw_netl_pipeline")
@@ -46,7 +44,7 @@ logger.addHandler(_LastResort())
 def notice(text: str) -> None:
     """Tell the user of a choice or an assumption."""
     # Python shows nothing below this level unless logging has been configured.
-    logger.warning("%s", text)
+    logger.warning("%s", shortened(text))
 
 
 def notice_once(text: str) -> None:
@@ -67,7 +65,7 @@ def warn(text: str) -> None:
         frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, PipelineWarning, stacklevel=level)
+    warnings.warn(shortened(text), PipelineWarning, stacklevel=level)
 
 
 def progress(items: Any, label: str) -> Any:
@@ -76,15 +74,6 @@ def progress(items: Any, label: str) -> Any:
 
     is_watched = _in_notebook() or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
     return tqdm(items, desc=label, delay=0.5, leave=False, file=sys.stderr, disable=not is_watched)
-
-
-def quoted(text: str) -> str:
-    """An argument of a suggested command, as it can be pasted. Double quotes suit every usual shell, for most texts."""
-    if shlex.quote(text) == text and not text.endswith((".", ",")):  # these would read as the end of the command
-        return text
-    if not set(text) & set('"$`\\!'):
-        return f'"{text}"'
-    return subprocess.list2cmdline([text]) if sys.platform == "win32" else shlex.quote(text)
 
 
 def about_lines(names: list[str], text: str) -> str:

@@ -62,3 +62,13 @@ def test_progress_goes_only_to_a_terminal(monkeypatch, is_terminal):
     bar.refresh()
     assert list(bar) == [0, 1, 2]
     assert ("Counting" in stream.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize(
+    "value", ["x" * 100_000, "it's " * 20_000, "1" + "/km" * 30_000], ids=["word", "words", "unit"]
+)
+def test_a_message_quotes_only_the_start_of_a_long_value(co2, value):
+    with pytest.raises(netl.InputError) as error:
+        co2.set(length=value)
+    assert value[:40] in str(error.value)
+    assert len(str(error.value)) < 400

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..brightway.commands import command
 from ..brightway.files import file_state
 from ..brightway.ids import matrix_id, matrix_ids
 from ..brightway.matrices import Entries, Matrices, joined, usable_entries
@@ -155,7 +156,7 @@ class Background:
             raise _Incomplete(
                 f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
                 f"{len(self.activities)} activities, so Brightway cannot solve it either. If one of these "
-                "databases was imported again, run: netl-pipeline check --repair"
+                f"databases was imported again, run: {command('check', '--repair')}"
             )
         self._technosphere = _Matrix(entries, rows, columns, (len(self._products), len(self._products)))
         self._ours = dict(zip(ours, _positions(ids, self.activities), strict=True))

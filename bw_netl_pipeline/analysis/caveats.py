@@ -1,5 +1,6 @@
 """What a reader of a result needs to know about it."""
 
+from ..brightway.commands import command
 from ..linking.builtin import (
     GRID_ROLE,
     US_2010_G_CO2E_PER_KWH,
@@ -138,7 +139,7 @@ def revision_notes(system: System) -> tuple[list[str], list[str]]:
             faults = f" {model.faults}" if model.faults else ""
             text = (
                 f"revision {model.revision} of the {model.key} model.{faults} Revision {latest.revision} is newer; "
-                "to see what it changes, run: netl-pipeline upgrade --dry-run"
+                f"to see what it changes, run: {command('upgrade', '--dry-run')}"
             )
             (warnings if faults else notices).append(about_lines(names, text).removesuffix("."))
     return warnings, notices

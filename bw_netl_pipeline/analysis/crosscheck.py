@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..brightway.dead_flows import renewal_obstacle
 from ..brightway.plain_lca import plain_scores
-from ..editing.repair import check_lines
+from ..editing.repair import check_lines, not_repaired
 from ..errors import LinkError, PipelineError, PipelineWarning, listing
 from ..findings import Problem
 from ..messages import notice, warn
@@ -33,7 +33,7 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
     `bw2calc.LCA` too, for `methods` or the default ones, shows both scores, and lists any difference.
     """
     if (repair or force) and (obstacle := renewal_obstacle()):
-        problems = [replace(each, message=f"{each.message} Not repaired: {obstacle}") for each in check_lines()]
+        problems = [replace(each, message=not_repaired(each.message, obstacle)) for each in check_lines()]
     else:
         problems = check_lines(repair=repair, force=force)
     if not scores and methods is None:

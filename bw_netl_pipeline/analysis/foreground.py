@@ -3,6 +3,7 @@
 from collections.abc import Container
 from dataclasses import dataclass, field
 
+from ..brightway.commands import repair_advice
 from ..brightway.edge_types import flow_types, input_types, known_types, output_types, production_types
 from ..brightway.nodes import makers_of, products_of
 from ..brightway.rows import ExchangeRow, read_rows
@@ -98,9 +99,7 @@ class Foreground:
 
     def _require_input(self, key: Key, source: Key) -> None:
         if source != key and not self.reader.has(source):
-            raise ProjectError(
-                f"{key[1]!r} has an input, {':'.join(source)}, that no longer exists. Run: netl-pipeline check --repair"
-            )
+            raise ProjectError(f"{key[1]!r} has an input, {':'.join(source)}, that no longer exists. {repair_advice()}")
         self._existing.add(source)
 
     def chain(self, root: Key, within: Container[Key] | None = None) -> list[Vertex]:

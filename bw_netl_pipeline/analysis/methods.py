@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..brightway.commands import repair_advice
 from ..brightway.ids import lost_ids, matrix_ids
 from ..brightway.matrices import method_factors
 from ..brightway.methods import method_names, method_unit
@@ -20,7 +21,7 @@ from .method_names import Name, label_of, name_of, without_release
 Methods = str | Name | Sequence[str | Name] | None
 _DEAD_FLOWS = (
     "has factors for flows that were deleted or written again, as when a biosphere is imported again, and those "
-    "count as zero. Import the methods again, then run: netl-pipeline check --repair"
+    "count as zero. Import the methods again, and then repair the project."
 )
 
 
@@ -100,7 +101,7 @@ class MethodFinder:
             raise LinkError("The list of methods is empty. Name at least one, or leave it out for the defaults.")
         methods = [self._load(name) for name in dict.fromkeys(names)]
         if damaged := next(filter(self._has_dead_flows, methods), None):
-            warn(f"The method {damaged.label!r} {_DEAD_FLOWS}")
+            warn(f"The method {damaged.label!r} {_DEAD_FLOWS} {repair_advice()}")
         return methods
 
     def counterpart(self, wanted: Any) -> Any:
@@ -142,7 +143,7 @@ class MethodFinder:
     def _misfit(self, wanted: Any) -> LinkError:
         tried = (method for method in self._loaded.values() if not self.fits(method.name))
         if dead := next(filter(self._has_dead_flows, tried), None):
-            return DeadMethod(f"The method {dead.label!r} {_DEAD_FLOWS}")
+            return DeadMethod(f"The method {dead.label!r} {_DEAD_FLOWS} {repair_advice()}")
         return Misfit(
             f"The method {wanted!r} characterizes none of the flows in {self.biosphere!r}, the line's biosphere, "
             "so it would score zero. Choose a method made for that biosphere, or move the line with `link`."

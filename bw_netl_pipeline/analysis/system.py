@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..brightway.commands import repair_advice
 from ..brightway.ids import lost_ids, matrix_id, matrix_ids
 from ..brightway.matrices import arrays_read_once
 from ..brightway.registries import require_intact, require_intact_methods
@@ -125,7 +126,7 @@ class System:
         if lost_ids(np.setdiff1d(np.array(emitted, np.int64), own)):
             raise ProjectError(
                 "Part of the background was processed before its biosphere was imported again, so it would score "
-                "zero. Run: netl-pipeline check --repair"
+                f"zero. {repair_advice()}"
             )
         for provider, inventory in zip(background.providers, background.inventories.T, strict=True):
             if inventory.any() and not np.isin(background.flows[inventory != 0], known).any():

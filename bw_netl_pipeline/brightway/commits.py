@@ -23,6 +23,7 @@ from ..linking.catalog import DATABASE, Key
 from ..messages import notice
 from .amounts import differ_only_in_amount
 from .bulk import Bulk
+from .commands import repair_advice
 from .dead_flows import dead_factors, renewal_obstacle
 from .generations import inventory_db
 from .ids import register_nodes
@@ -110,9 +111,7 @@ class Commit:
                 process_ours(was_dirty=self._was_dirty, old_amounts=None if self.reindex else self._old_amounts)
                 index_ours()
         except Exception as error:
-            self.warnings.append(
-                f"The change is saved, but could not be finished. {error} Run: netl-pipeline check --repair"
-            )
+            self.warnings.append(f"The change is saved, but could not be finished. {error} {repair_advice()}")
 
 
 _Change = TypeVar("_Change", bound=Commit)

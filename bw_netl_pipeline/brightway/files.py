@@ -1,5 +1,6 @@
 """Where the arrays of databases and methods are, and whether a file has changed."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,3 +21,15 @@ def array_paths(store: Any) -> list[Path]:
 
 def file_state(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
+
+
+def discard_file(path: Path) -> None:
+    """Delete a file if possible, and else empty it.
+
+    Windows deletes no file that is open, and a live `bw2calc.LCA` keeps its databases' arrays open.
+    """
+    try:
+        path.unlink(missing_ok=True)
+    except OSError:
+        with suppress(OSError):
+            path.write_bytes(b"")

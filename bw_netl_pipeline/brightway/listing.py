@@ -15,7 +15,7 @@ from ..errors import ProjectError
 from ..linking.catalog import DATABASE
 from .amounts import replace_amounts
 from .chatter import quiet
-from .files import array_paths
+from .files import array_paths, discard_file
 from .names import FORMAT_KEY, FORMAT_VERSION
 from .processing import discard_arrays, process
 
@@ -89,5 +89,5 @@ def _unregister(database: str) -> None:
     bd.databases.flush()
     with suppress(OSError):
         IndexManager(store.filename).delete_database()
-        for path in paths:
-            path.unlink(missing_ok=True)
+    for path in paths:
+        discard_file(path)

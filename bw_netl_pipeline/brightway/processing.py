@@ -13,8 +13,9 @@ import bw2data as bd
 from ..errors import PipelineError, ProjectError
 from ..messages import notice, warn
 from .chatter import quiet
+from .commands import command
 from .edge_types import known_types
-from .files import array_paths, processed_path
+from .files import array_paths, discard_file, processed_path
 from .generations import LEGACY, Activities, Exchanges, inventory_db
 from .ids import forget_cached_ids
 from .sql import batches
@@ -44,8 +45,9 @@ def arrays_path(database: str) -> Path:
 
 
 def discard_arrays(database: str) -> None:
+    """Leave a database without usable arrays."""
     for path in array_paths(store_of(database)):
-        path.unlink(missing_ok=True)
+        discard_file(path)
 
 
 def is_outdated(database: str) -> bool:
@@ -100,12 +102,13 @@ def _undone_on_failure(database: str) -> Iterator[None]:
         # On 2.5 the failed call still holds its archive open, and would write into the file on letting go.
         traceback.clear_frames(error.__traceback__)
         gc.collect()
-        with suppress(OSError):
-            discard_arrays(database)
-            for path, content in arrays.items():
+        discard_arrays(database)
+        for path, content in arrays.items():
+            with suppress(OSError):
                 path.write_bytes(content)
-            bd.databases[database].clear()
-            bd.databases[database].update(metadata)
+        bd.databases[database].clear()
+        bd.databases[database].update(metadata)
+        with suppress(OSError):
             bd.databases.flush()
         if isinstance(error, PipelineError) or not isinstance(error, Exception):
             raise
@@ -159,7 +162,7 @@ def _rewrite_arrays(database: str, nodes: dict[str, int], inner: list[dict[str, 
     if now.keys() != nodes.keys() or any(row["output_code"] in replaced for row in lost):
         raise ProjectError(
             f"Processing the database {database!r} would add or delete activities or exchanges, and a calculation "
-            f"changes none. Run bw2data.Database({database!r}).process() yourself, then: netl-pipeline check"
+            f"changes none. Run bw2data.Database({database!r}).process() yourself, then: {command('check')}"
         )
     for code in replaced:
         Activities.update(id=nodes[code]).where(Activities.id == now[code]).execute()

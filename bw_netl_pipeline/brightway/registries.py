@@ -14,7 +14,7 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..errors import ProjectError
-from ..findings import REPAIR, Kind, Problem
+from ..findings import Kind, Problem
 from ..linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ..messages import warn
 from .audit import (
@@ -28,6 +28,7 @@ from .audit import (
 )
 from .catalog import ProjectCatalog
 from .chatter import quiet
+from .commands import repair_advice
 from .dead_flows import dead_factors, names_of, renewal_obstacle
 from .files import processed_path
 from .generations import LEGACY, Activities, Exchanges
@@ -62,7 +63,9 @@ def _has_nodes(database: str, *conditions: Any) -> bool:
 
 
 def _has_array_file(database: str) -> bool:
-    return arrays_path(database).exists()
+    """An empty file stands for one that Windows would not let us delete."""
+    path = arrays_path(database)
+    return path.exists() and path.stat().st_size > 0
 
 
 def _sources(database: str) -> set[str]:
@@ -276,7 +279,7 @@ def lists_are_whole() -> bool:
 
 def _stop_at(losses: Iterable[Loss]) -> None:
     for loss in losses:
-        raise ProjectError(f"{loss.problem} {REPAIR}")
+        raise ProjectError(f"{loss.problem} {repair_advice()}")
 
 
 def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
@@ -300,7 +303,7 @@ def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool 
     if is_trusted and (_depends_wrongly(_sources(DATABASE)) or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)):
         own = [_outdated(DATABASE)]
     for loss in own:
-        warn(f"{loss.problem} This result is not affected. {REPAIR}")
+        warn(f"{loss.problem} This result is not affected. {repair_advice()}")
 
 
 def require_intact_methods(names: Iterable[tuple[str, ...]]) -> None:

@@ -1,10 +1,29 @@
 """The command line: a thin layer on the Python functions. Brightway is imported only once a command runs."""
 
-import typer
+import sys
+from collections.abc import Sequence
+from typing import Any
 
+import typer
+from typer.core import TyperGroup
+
+from ..quoting import with_characters
 from . import adding, analyses, lines, outputs, trying
+from .console import use_utf8_when_redirected
+
+
+class _Commands(TyperGroup):
+    """Takes arguments as they were typed."""
+
+    def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        """Run a command. Left to fetch the arguments, Click would expand *, [ ], ~ and $NAME in them on Windows."""
+        use_utf8_when_redirected()
+        typed = sys.argv[1:] if args is None else args
+        return super().main([with_characters(str(word)) for word in typed], *others, **options)
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="CO2 and natural gas pipelines as parameterized activities in your Brightway project. Start with: demo",
     no_args_is_help=True,
     add_completion=False,

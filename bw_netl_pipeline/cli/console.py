@@ -47,6 +47,13 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
 WholeBackground = Annotated[bool, typer.Option("--background", help="Sample the background's exchanges too.")]
 
 
+def use_utf8_when_redirected() -> None:
+    """On Windows, a redirected stream would have a code page that lacks the letters of some names."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
+
+
 def text_option(help: str, metavar: str, *flags: str) -> Any:
     return typer.Option(*flags, help=help, metavar=metavar, show_default=False)
 
@@ -91,9 +98,6 @@ class Output:
         self.stream, self.messages = stream, _Held()
         # What is piped into a pager still ends up on the terminal.
         self.width = terminal_width(stream) or terminal_width(sys.stderr)
-        if isinstance(stream, io.TextIOWrapper):
-            # A redirected stream on Windows would have a code page that lacks some names' letters.
-            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
 
     def text(self, text: str = "") -> None:
         print(text, file=self.stream, flush=True)

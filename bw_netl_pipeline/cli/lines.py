@@ -7,7 +7,8 @@ import typer
 import bw_netl_pipeline as netl
 
 from ..errors import InputError
-from ..messages import quoted, tell
+from ..messages import tell
+from ..quoting import quoted
 from .console import (
     DryRun,
     Format,
@@ -128,17 +129,18 @@ def set_(
 ) -> None:
     """Change a line's inputs, and recalculate it."""
     with running(project) as out:
+        from ..brightway.commands import command
+
         line = netl.get_line(name)
         given = own_names(pairs(values, "NAME=VALUE"), "self")
         (line.set_uncertainty if uncertainty else line.set)(**given)
         show_line(out, line.name, links=False, meanings=uncertainty)
         if segments := line.segments:
             # The table above has only the network's own parameters.
-            first = segments[0].name
-            flags = ("--all " if uncertainty else "") + ("-- " if first.startswith("-") else "")
-            command = f"netl-pipeline show -p {quoted(project)} {flags}{quoted(first)}"
+            flags = ["--all"] if uncertainty else []
+            showing = command("show", *flags, lines=[segments[0].name])
             done = "Changed the uncertainty of" if uncertainty else "Set"
-            tell(f"{done} {', '.join(given)}. To see a segment: {command}")
+            tell(f"{done} {', '.join(given)}. To see a segment: {showing}")
 
 
 def show(

@@ -36,7 +36,7 @@ def show_links(out: Output, table: "pd.DataFrame", *, with_lines: bool = True) -
     for remark in remarks[:_MOST_REMARKS]:
         out.prose(remark)
     if len(remarks) > _MOST_REMARKS:
-        out.prose("For the other lines, use: netl-pipeline show NAME")
+        out.prose("For the other lines, give their names to the command show.")
     if remarks:
         out.text()
 

@@ -10,7 +10,8 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from ..messages import quoted, tell
+from ..messages import tell
+from ..quoting import quoted
 from ..wrapping import terminal_width
 from .console import Output, running, text_option
 from .scores import show_scores

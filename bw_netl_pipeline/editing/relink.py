@@ -4,11 +4,13 @@ import copy
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
+from ..brightway.commands import command
 from ..brightway.names import DEFAULTS_KEY
 from ..brightway.projects import metadata_of
 from ..errors import LinkError, ProjectError
-from ..linking.backgrounds import choose_background, find_twin
+from ..linking.backgrounds import choose_background, find_twin, known_backgrounds
 from ..linking.builtin import BUILTIN, GRID_ROLE, builtin_provider, builtin_role, is_screening
 from ..linking.catalog import DATABASE, Catalog, Key, Node
 from ..linking.flows import (
@@ -29,10 +31,7 @@ from ..stored.shared_methods import is_scored_with
 from .draft import Draft
 from .transaction import Transaction
 
-SCREENING_NOTICE = (
-    "Using the built-in background: mostly old figures, for air emissions only, fit for screening. "
-    "To use ecoinvent, import it and run: netl-pipeline link --background DB"
-)
+_SCREENING = "Using the built-in background: mostly old figures, for air emissions only, fit for screening."
 
 
 @dataclass
@@ -112,7 +111,9 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
     old = copy.copy(record)
     background = choose_background(catalog, wishes.background) if wishes.background else record.background
     if background not in (BUILTIN, *catalog.databases()):
-        raise LinkError(f"The background {background!r} is gone. Choose another: netl-pipeline link --background DB")
+        other = next(iter(known_backgrounds(catalog)), BUILTIN)
+        remedy = command("link", "--background", other)
+        raise LinkError(f"The background {background!r} is gone. Import it again, or take another: {remedy}")
     exchanges = [exchange for process in record.processes for exchange in process.exchanges]
     roles = list(dict.fromkeys(exchange.target for exchange in exchanges if exchange.kind == "role"))
     by_hand = chosen_by_hand(stored) if stored else {}
@@ -226,9 +227,16 @@ def _move_other_exchanges(draft: Draft, old: Record) -> None:
         draft.change.notices.append(f"Your exchange of {exchange.code!r} with {twin} now uses {target!r}.")
 
 
+@lru_cache(maxsize=1)  # a catalog lasts for one write, in which every line asks
+def _screening_notice(catalog: Catalog) -> str:
+    if found := known_backgrounds(catalog):
+        return f"{_SCREENING} For a full background: {command('link', '--background', found[0])}"
+    return f"{_SCREENING} To use ecoinvent, import it, and give its name to `link` as the background."
+
+
 def _give_notices(draft: Draft, old_roles: set[str]) -> None:
     for role, link in draft.record.links.items():
         if link.provider and is_screening(link.provider.key):
-            draft.change.caveats.append(SCREENING_NOTICE)
+            draft.change.caveats.append(_screening_notice(draft.change.reader.catalog))
         elif link.provider is None and not link.pinned and role not in old_roles:
             draft.change.caveats.append(f"The role {role} is left out: the built-in background has no data for it.")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..brightway.commands import repair_advice
 from ..brightway.commits import exclusive, savepoint
 from ..brightway.groups import group_holding, members_of, parameterized_codes
 from ..brightway.names import FORMAT_KEY
@@ -34,7 +35,6 @@ from .transaction import Transaction, transaction
 
 Repair = Callable[[Transaction], None]
 Finding = tuple[list[Problem], Repair]
-_FORCE = "check --repair --force"
 
 
 def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
@@ -59,7 +59,7 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     # What counts as repaired is what a second look no longer finds.
     remaining = check_lines()
     reported = [
-        replace(problem, message=f"{problem.message} Not repaired: {obstacle}")
+        replace(problem, message=not_repaired(problem.message, obstacle))
         if obstacle and problem.kind != "invalid value"
         else replace(problem, repaired=problem not in remaining)
         for problem, obstacle in outcomes
@@ -67,6 +67,12 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     if any(problem.repaired for problem in reported):
         notice(REOPEN)
     return reported + [problem for problem in remaining if problem not in [each for each, _ in outcomes]]
+
+
+def not_repaired(message: str, obstacle: str) -> str:
+    """Add to a problem's message why it was not repaired. A command at its end keeps a line of its own."""
+    separator = " " if message.endswith(".") else "\n"
+    return f"{message}{separator}Not repaired: {obstacle}"
 
 
 def _attempt(change: Transaction, mend: Repair) -> str | None:
@@ -187,7 +193,7 @@ def _restored(change: Transaction, stored: StoredLine, *, force: bool, original:
     ):
         raise ProjectError(
             "the last values that this package wrote do not give the stored amounts, so the parameters were "
-            f"edited after that. {_FORCE} restores those last values; then set yours again."
+            f"edited after that. You can restore those values, and then set yours again. {repair_advice(force=True)}"
         )
     return draft
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from ..brightway.commands import command
 from ..brightway.nodes import codes_in
 from ..brightway.row_changes import drop_group
 from ..brightway.rows import Rows, read_rows
@@ -158,7 +159,7 @@ class Writer:
         if len(heirs) != 1 or not catalog.get(heirs[0]):
             raise LinkError(
                 f"New lines take {role} from {':'.join(pin)}, as you once chose, but that is gone. "
-                f"Choose again: netl-pipeline link --link {role}=DB:CODE, or {role}=auto."
+                f"Link another provider, or let the package choose: {command('link', '--link', f'{role}=auto')}"
             )
         return heirs[0]
 

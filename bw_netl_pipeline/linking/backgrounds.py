@@ -6,7 +6,7 @@ from itertools import product
 
 from ..errors import LinkError, choices, listing
 from .builtin import BUILTIN
-from .catalog import DATABASE, Catalog, Node
+from .catalog import DATABASE, Catalog, Node, link_option
 from .locations import fallback_order
 from .roles import BAFU_NAMES, GAS_BEFORE_3_9, GAS_FROM_3_9, ROLES, Role
 
@@ -105,7 +105,7 @@ def find_provider(catalog: Catalog, role: Role, database: str, location: str) ->
 
 
 def _flags(role: Role, nodes: list[Node]) -> str:
-    return listing(f'--link "{role.name}={node.database}:{node.code}"   {node}' for node in nodes)
+    return listing(link_option(role.name, node) for node in nodes)
 
 
 def find_twin(catalog: Catalog, node: Node, database: str) -> Node | None:

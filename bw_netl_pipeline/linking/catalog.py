@@ -4,6 +4,8 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..quoting import option
+
 DATABASE = "netl-pipeline"
 Key = tuple[str, str]
 
@@ -27,6 +29,11 @@ class Node:
 
     def __str__(self) -> str:
         return f"{self.name} ({self.location or ', '.join(self.categories)}; {self.unit})"
+
+
+def link_option(role: str, node: Node) -> str:
+    """Return the flag that links a role or a flow to a node, followed by the node's description."""
+    return f"{option('--link', f'{role}={node.database}:{node.code}')}   {node}"
 
 
 class Catalog(Hashable, Protocol):

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from difflib import SequenceMatcher
 
 from ..errors import listing
-from .catalog import Catalog, Node
+from ..quoting import option
+from .catalog import Catalog, Node, link_option
 
 _PARTICLES = ("partic", "pm", "dust")
 # Each flow's usual words, and those that make a candidate likelier.
@@ -45,11 +46,9 @@ def ask_for_flows(catalog: Catalog, missing: Mapping[str, str], biosphere: str) 
     paragraphs = [
         f"The biosphere {biosphere!r} has no flow under a known name for the emissions below. Name each with --link "
         "(links= in Python), in rural air if it has that, or choose another --biosphere. To leave one out, give "
-        f'--link FLOW=none and --biosphere "{biosphere}".'
+        f"--link FLOW=none and {option('--biosphere', biosphere)}."
     ]
     for flow, name in missing.items():
-        flags = [
-            f'--link "{flow}={biosphere}:{node.code}"   {node}' for node in _candidates(catalog, flow, name, biosphere)
-        ]
+        flags = [link_option(flow, node) for node in _candidates(catalog, flow, name, biosphere)]
         paragraphs.append(f"{name}:{listing(flags or [f'--link {flow}=DB:CODE   (no flow has a similar name)'])}")
     return "\n".join(paragraphs)

@@ -134,7 +134,7 @@ def parameters_of(model: Model) -> Parameters:
     absent = {}
     for other in () if model.is_network else models_of(model.fluid):
         if other.key == model.key:
-            place = f"from revision {other.revision} of the model on (netl-pipeline upgrade)"
+            place = f"from revision {other.revision} of the model on (see `upgrade`)"
         else:
             place = f"in the {other.key} model (--model {other.key})"
         for parameter in other.parameters.values():

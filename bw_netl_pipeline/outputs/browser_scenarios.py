@@ -14,6 +14,7 @@ import pandas as pd
 from ..analysis.batch import Batch, Outcome
 from ..analysis.scenarios import LABEL_COLUMNS, as_table, read_scenarios
 from ..analysis.system import System
+from ..brightway.commands import repair_advice
 from ..errors import InputError, listing
 from ..linking.catalog import DATABASE
 from ..messages import about_lines, warn
@@ -89,8 +90,8 @@ def _warn_of_dead_formulas(lines: list[StoredLine]) -> None:
     if dead := [
         line.name for line in lines if any(row.formula and not row.is_registered for row in line.rows.exchanges)
     ]:
-        problem = "some formulas are not registered, so no scenario would move them. Run: netl-pipeline check --repair"
-        warn(about_lines(dead, problem))
+        problem = about_lines(dead, "some formulas are not registered, so no scenario would move them")
+        warn(f"{problem} {repair_advice()}")
 
 
 def _template(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from ..analysis.caveats import rests_on_screening
 from ..analysis.method_choice import Chooser
 from ..analysis.method_names import label_of, name_of
 from ..errors import InputError, LinkError, listing
-from ..readers.sheets import PathLike
+from ..paths import PathLike
 from .files import output_path, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.

@@ -9,8 +9,8 @@ import pandas as pd
 from ..analysis.methods import Methods
 from ..errors import InputError, choices
 from ..messages import warn
+from ..paths import PathLike
 from ..project.line import Lines, read_lines
-from ..readers.sheets import PathLike
 from ..stored.reader import Reader
 from .browser_inventory import browser_rows
 from .browser_scenarios import write_scenarios

@@ -4,11 +4,13 @@ import math
 import os
 import re
 import shutil
+import stat
+import sys
 import tempfile
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..readers.sheets import PathLike
+from ..paths import PathLike, user_path
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_576, 32_767
 _RECENT_TEXTS = 4096  # segments repeat theirs
@@ -24,19 +26,35 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # XlsxWriter would take the first for its own markup, and escape the second in a way that openpyxl does not undo.
 _LIKE_MARKUP = re.compile(r"^<r>|_x[0-9a-fA-F]{4}_")
+_FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(?=\.)', re.IGNORECASE)
 
 
 def output_path(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Check a destination before any work is done for it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The file's path comes first, not {path!r}.")
-    target = Path(path).expanduser()
+    target = user_path(path)
     if target.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {str(path)!r}: its name must end in {' or '.join(suffixes)}.")
-    if not target.parent.is_dir() or target.is_dir():
-        cause = "it is a folder" if target.is_dir() else f"there is no folder {str(target.parent)!r}"
-        raise InputError(f"Cannot write {str(path)!r}: {cause}. Choose another place.")
+    if obstacle := _obstacle(target):
+        raise InputError(f"Cannot write {str(path)!r}: {obstacle}.")
     return target
+
+
+def _obstacle(target: Path) -> str | None:
+    """Return why no file can be written there, and what to do about it."""
+    if sys.platform == "win32" and (forbidden := _FORBIDDEN_ON_WINDOWS.search(target.name)):
+        return f"Windows allows no {forbidden[0]!r} as a file's name or in it. Choose another name"
+    try:
+        if not target.parent.is_dir():
+            return f"there is no folder {str(target.parent)!r}. Choose another place"
+        if target.is_dir():
+            return "it is a folder. Choose another place"
+        if target.exists() and not target.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+            return "it is read-only. Allow writing to it, or choose another name"
+    except (OSError, ValueError) as error:
+        return f"{getattr(error, 'strerror', error)}. Choose another name"
+    return None
 
 
 @contextmanager
@@ -44,17 +62,21 @@ def replacing(target: Path) -> Iterator[Path]:
     """Yield a scratch path beside `target`, which takes its place once it is complete."""
     real = target.resolve()
     scratch = real.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+    is_complete = False
     try:
         yield scratch
+        is_complete = True
         if real.exists():
             shutil.copymode(real, scratch)
         os.replace(scratch, real)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {str(target)!r}: {error.strerror or error}. If it is open in another program, close it."
-        ) from error
+        may_be_open = is_complete and real.exists()
+        remedy = "If it is open in another program, close it" if may_be_open else "Choose another name or place"
+        raise InputError(f"Cannot write {str(target)!r}: {error.strerror or error}. {remedy}.") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.chmod(stat.S_IWUSR)  # Windows deletes no read-only file
+            scratch.unlink()
 
 
 def table_rows(table: pd.DataFrame) -> Iterator[Sequence[Any]]:
@@ -154,5 +176,13 @@ def write_table(target: Path, table: pd.DataFrame, title: str) -> None:
             )
         write_workbook(target, {title: table_rows(table)})
         return
-    with replacing(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+    with replacing(target) as scratch, scratch.open("w", encoding=_csv_encoding(table), newline="") as stream:
         write_csv(stream, table, "\t" if target.suffix.lower() == ".tsv" else ",")
+
+
+def _csv_encoding(table: pd.DataFrame) -> str:
+    """Excel takes a file for UTF-8 only if it starts with a byte order mark. Plain ASCII needs none."""
+    texts = list(table.columns)
+    for _, column in table.select_dtypes(exclude="number").items():
+        texts.extend(column.drop_duplicates())
+    return "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"

@@ -40,6 +40,7 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
                 f"{target.name!r} was not replaced, since these layers in it would be lost. "
                 f"Write to a file of another name:{listing(layers)}"
             )
+        _require_closed(target)
     members = {segment for line in lines for segment, *_ in line.record.segments}
     table = lcia([line.name for line in lines if line.name not in members], methods=methods)
     features = _features(placed_rows(reader, table))
@@ -48,9 +49,22 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
     with replacing(target) as scratch:
         if is_geopackage:
             _write_geopackage(scratch, features)
+            _require_closed(target)  # scoring may have taken minutes
         else:
             collection = {"type": "FeatureCollection", "features": features}
             scratch.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False), encoding="utf-8")
+
+
+def _require_closed(geopackage: Path) -> None:
+    """Refuse a GeoPackage that has SQLite's log beside it. That log would put the old results into the new file."""
+    real = geopackage.resolve()
+    for ending in ("-wal", "-journal"):
+        log = real.with_name(real.name + ending)
+        if log.exists():
+            raise InputError(
+                f"{geopackage.name!r} was not written: it seems to be open in another program, since {log.name!r} is "
+                "beside it. Close it there, or write to a file of another name."
+            )
 
 
 def _users_layers(path: Path) -> list[str]:

@@ -28,8 +28,8 @@ from ..linking.roles import sources
 from ..messages import progress, warn
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
 from ..models.registry import fluids
+from ..paths import PathLike
 from ..project.line import Lines, read_lines
-from ..readers.sheets import PathLike
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
 from ..stored.overview import link_table, parameter_table, summary, title_of
@@ -140,7 +140,8 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
     members = with_segments(reader, [line])
     try:
         swings = swing_table(Batch(system, line.key()), target, None)
-    except PipelineError:  # the uncertainty section gives the cause
+    except PipelineError as error:
+        warn(f"The report has no chart of the inputs that matter most to {line.name!r}. {error}")
         swings = None
     return {
         "name": line.name,
@@ -256,6 +257,7 @@ def _uncertainty(
     try:
         result = simulate(system, targets, iterations, seed, background=background)
     except PipelineError as error:  # a formula that cannot be sampled, or draws beyond the model
+        warn(f"The report has no Monte Carlo results. {error}")
         return {"obstacle": str(error)}
     lead = result.summary[result.summary["method"] == system.methods[0].label]
     varies = bool((lead["std"] > 0).any())

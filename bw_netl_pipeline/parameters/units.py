@@ -7,6 +7,7 @@ Pint converts, but only spellings listed here reach it: left alone, it reads "to
 import math
 import numbers
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -103,6 +104,7 @@ _EXAMPLES = {
 _PRESSURE = re.compile(r"(psi|bar|[mk]pa|atm)[(\[,-]?(g|gauge|a|abs|absolute)?[)\]]?")
 _ATMOSPHERE_BAR = 1.01325
 _ZERO_KELVIN = {"delta_degC": -273.15, "delta_degF": -459.67, "kelvin": 0.0}
+LONGEST_QUANTITY = 200  # characters
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -115,6 +117,8 @@ def _parts(unit: str) -> list[str]:
 
 
 def _expression(unit: str) -> str | None:
+    if len(unit) > LONGEST_QUANTITY:
+        return None
     top, *bottom = _parts(_BASIS.sub("", unit))
     if top in ("ton", "tons"):
         raise InputError(
@@ -248,6 +252,10 @@ def split_quantity(value: object) -> tuple[float, str]:
     """
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         value = f"{value.magnitude} {'' if str(value.units) == 'dimensionless' else value.units}"
+    if isinstance(value, str) and len(value.strip()) > LONGEST_QUANTITY:
+        raise InputError(f"{value!r} is too long for a number: the limit is {LONGEST_QUANTITY} characters")
+    if isinstance(value, numbers.Integral) and abs(int(value)) > sys.float_info.max:
+        raise InputError("the number is too large")
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number, unit = float(value), ""
     elif isinstance(value, str) and re.match(r"\s*[-+]?\d+(,|[ '_])\d", value):

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..brightway.commands import command
 from ..editing.relink import Wishes, stored_defaults
 from ..editing.transaction import transaction
 from ..editing.writer import Request, Writer
@@ -15,7 +16,6 @@ from ..linking.catalog import Catalog
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..linking.links import AUTO, NONE, read_pins
 from ..linking.locations import read_location
-from ..messages import quoted
 from ..models.registry import first_lines
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
@@ -73,7 +73,7 @@ def install(
             writer.set_defaults(wishes)
         elif found := _unused_background(reader, writer):
             change.notices.append(
-                f"The lines use screening data. For a full background: netl-pipeline link --background {quoted(found)}"
+                f"The lines use screening data. For a full background: {command('link', '--background', found)}"
             )
         for name, model in first_lines().items():
             if name not in writer.records:

@@ -11,7 +11,7 @@ from ..parameters.units import factor, is_unit
 from .columns import Column, fold, table_inputs
 from .decimals import read_number
 from .rows import Numbered, Table, TableRow, cell_at, row_numbers
-from .selection import is_chosen, values_in
+from .selection import is_chosen, values_in, where_option
 from .sheets import text_of
 
 _CARRIER = r"(carrier|commodity|fluid|product|medium|substance|(pipeline |pipe )?type)( type| name)?"
@@ -84,7 +84,7 @@ def _check_carriers(table: Table, column: Column, values: list[str], fluid: Flui
     if foreign and ours:
         raise InputError(
             f"The column {column.header!r} names more than {fluid.name}, such as {foreign[0]!r}. Pick the rows with "
-            f'--where "{column.header}={ours[0]}". {_UNCHECKED}.'
+            f"{where_option(column, ours[0])}. {_UNCHECKED}."
         )
     if other := next((value for value in foreign if named[value]), None):
         raise _refusal(f"{column.header!r} says {other!r}", named[other] or fluid, fluid)
@@ -95,7 +95,7 @@ def _check_carriers(table: Table, column: Column, values: list[str], fluid: Flui
     if ours and len(values) > 1 and not is_chosen(column, where):
         table.warnings.append(
             f"The rows differ in {column.header!r}, and are all taken as {fluid.name} pipelines. "
-            f'For some of them, use --where "{column.header}={ours[0]}".'
+            f"For some of them, use {where_option(column, ours[0])}."
         )
     return bool(ours)
 
@@ -139,7 +139,7 @@ def note_unread_claims(table: Table) -> None:
             if idle and others:
                 table.warnings.append(
                     f"{column.header!r} says {idle[0].text_in(column)!r}, but these count as built: "
-                    f'{row_numbers(idle)}. To leave them out, use --where "{column.header}={",".join(others)}".'
+                    f"{row_numbers(idle)}. To leave them out, use {where_option(column, *others)}."
                 )
     for column in table.ignored_like(_PIPE_COUNT):
         if several := [row for row in table.rows if not re.fullmatch(r"|1([.,]0+)?", row.text_in(column))]:

@@ -18,6 +18,7 @@ from ..messages import notice
 from ..models.model import DELIVERED, FLOW, Fluid
 from ..models.registry import fluids, network_model, read_fluid, read_model
 from ..parameters.inputs import spellings
+from ..paths import PathLike
 from ..project.line import Line
 from ..stored.networks import delivery_notice
 from ..stored.record import Record, read_name
@@ -28,7 +29,6 @@ from .geometry import apply_routes
 from .maps import read_source
 from .naming import Origin, default_network, give_own_lines, left_by, name_rows, row_name
 from .rows import Table
-from .sheets import PathLike
 from .tables import describe_columns, read_table
 from .tonnage import Ends, joined_ends, tonnage_of, why_unknown
 from .writing import Defaults, report_faults, request_for, shared_links, write_lines

@@ -13,6 +13,7 @@ from ..errors import InputError, choices, listing
 from ..gis import require_gis
 from ..messages import notice
 from ..models.model import LENGTH
+from ..paths import user_path
 from .map_formats import SHAPEFILE, SQLITE, ZIP, Layer, frame_layer, map_members, read_layers
 from .route_columns import name_length_unit, with_routes
 from .routes import place_routes
@@ -65,7 +66,7 @@ def _frame_layers(frame: Any) -> list[Layer]:
 def _map_path(source: Any) -> Path | None:
     """The file to read, if the source is a map by its content or its suffix."""
     try:
-        path = Path(source).expanduser()
+        path = user_path(source)
         if path.suffix.lower() in _SIDECARS:
             path = path.with_suffix(".SHP" if path.suffix.isupper() else ".shp")
         if not path.is_file():

@@ -11,6 +11,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..models.model import FLOW, LENGTH, NETWORK
+from ..paths import user_path
+from ..quoting import option
 from ..stored.record import LONGEST_NAME, Record, read_name
 from ..stored.routes import decode_route
 from .geometry import stored_route
@@ -32,7 +34,7 @@ class Origin:
 
     @classmethod
     def of(cls, source: Any, sheet: str | None, where: Mapping[str, Any]) -> "Origin":
-        path = Path(source).expanduser().resolve() if isinstance(source, str) or hasattr(source, "__fspath__") else None
+        path = user_path(source).resolve() if isinstance(source, str) or hasattr(source, "__fspath__") else None
         picked = sorted((str(header).casefold(), sorted(wanted_values(value))) for header, value in where.items())
         label = " ".join([Path(source).stem if path else NETWORK, *(",".join(values) for _, values in picked)])
         detail = sheet or (path.parent.name if path else "")
@@ -139,7 +141,7 @@ def default_network(records: Mapping[str, Record], origin: Origin, table: Table)
     if name != label and label.casefold() in existing and table.has_nodes:
         table.warnings.append(
             f"The network {label!r} came from another table, and stays as it is. This one is {name!r}. "
-            f'To update the other instead, use --network "{label}".'
+            f"To update the other instead, use {option('--network', label)}."
         )
     return name
 

@@ -4,8 +4,9 @@ import pandas as pd
 
 from ..analysis.scenarios import LABEL_COLUMNS
 from ..errors import InputError, listing
+from ..paths import PathLike
 from .decimals import decimal_mark, read_number
-from .sheets import PathLike, read_sheets, text_of
+from .sheets import read_sheets, text_of
 
 
 def read_scenario_file(path: PathLike) -> pd.DataFrame:

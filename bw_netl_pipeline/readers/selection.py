@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from ..errors import InputError, choices
+from ..quoting import option
 from .columns import Column, fold
 from .rows import Numbered, Table, cell_at
 from .sheets import as_cell, text_of
@@ -28,6 +29,11 @@ def wanted_values(value: Any) -> list[str]:
 def values_in(column: Column, records: list[Numbered]) -> list[str]:
     """The distinct values, without the empty one."""
     return list(filter(None, dict.fromkeys(text_of(cell_at(cells, column)) for _, cells in records)))
+
+
+def where_option(column: Column, *values: str) -> str:
+    """Return the flag that picks the rows with any of `values` in a column."""
+    return option("--where", f"{column.header}={','.join(values)}")
 
 
 def is_chosen(column: Column, where: Mapping[str, Any]) -> bool:
@@ -95,7 +101,7 @@ def require_one_case(
             if not holds_several and is_network:
                 table.warnings.append(
                     f"The rows differ in {column.header!r}, and are all taken together. "
-                    f'For some of them, use --where "{column.header}={values[0]}".'
+                    f"For some of them, use {where_option(column, values[0])}."
                 )
         else:
             is_suspect = repeated > len(records) / 2 and not has_own_names and not _OF_THE_PIPE.search(header)
@@ -103,6 +109,6 @@ def require_one_case(
         if holds_several:
             raise InputError(
                 f"The table holds several cases, by {column.header!r}: {', '.join(values[:_MOST_SHOWN])}"
-                f'{", ..." * (len(values) > _MOST_SHOWN)}. Pick one with --where "{column.header}={values[0]}" '
+                f"{', ...' * (len(values) > _MOST_SHOWN)}. Pick one with {where_option(column, values[0])} "
                 "(in Python, where=). If they are pipes of one network, list them with commas between."
             )

@@ -12,14 +12,13 @@ import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError, choices
+from ..paths import PathLike, user_path
 
-PathLike = str | os.PathLike[str]
 MAX_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
 MAX_LINES = 10_000
@@ -99,7 +98,7 @@ def read_sheets(
         return [_frame_sheet(source)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a file's path or a pandas DataFrame, not a {type(source).__name__}.")
-    path = Path(source).expanduser()
+    path = user_path(source)
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
 from ..parameters.units import is_by_energy
+from ..quoting import option
 from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
 from .contents import require_fluid
 from .cut_headers import longer_units, may_be_cut, yields_to
@@ -99,7 +100,7 @@ def _ignored_columns(table: Table, chosen: Mapping[str, str], fluid: Fluid, *, i
         if column.outranked_as == FLOW and fold(column.header) != "p nom":
             yield (
                 f"The flow is read from {table.header_of(FLOW)!r}, and {column.header!r} is ignored. "
-                f'For that one, use --column "flow={column.header}".'
+                f"For that one, use {option('--column', f'flow={column.header}')}."
             )
         elif (
             column.field is None and (meant := near_miss(column.header, fluid, is_cut=is_cut)) and meant not in settled
@@ -210,7 +211,7 @@ def _settle_columns(
                     column.unit = ""
                 set_unit(column, units[name], "--unit")
             elif is_shapefile and (longer := longer_units(column)):
-                options = " or ".join(f'--unit "{short}={unit}"' for unit in (column.unit, *longer))
+                options = " or ".join(option("--unit", f"{short}={unit}") for unit in (column.unit, *longer))
                 needs.append(
                     f"a shapefile cuts headers to 10 characters, so {column.header!r} is unclear: use {options}"
                 )

@@ -4,11 +4,12 @@ import math
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 
+from ..brightway.commands import command, repair_advice
 from ..brightway.names import TAG
 from ..brightway.nodes import inputs_of
 from ..brightway.rows import ExchangeRow
 from ..errors import InputError, LinkError, ProjectError
-from ..findings import REPAIR, Problem
+from ..findings import Problem
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE, Key, Node
 from ..linking.flows import biospheres, biospheres_behind, rival_biospheres
@@ -72,7 +73,8 @@ def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
             yield Problem(line.name, "missing provider", f"its input {':'.join(key)} no longer exists.{remedy}")
     for exchange in deleted:
         message = f"the exchange '{exchange.tag}' of {exchange.code!r} was deleted, and counts as zero."
-        yield Problem(line.name, "deleted exchange", f"{message} To restore it: check --repair --force")
+        remedy = f"To restore it: {command('check', '--repair', '--force')}"
+        yield Problem(line.name, "deleted exchange", f"{message} {remedy}")
 
 
 def _biospheres_of(reader: Reader, key: Key, own: str) -> list[str]:
@@ -211,7 +213,7 @@ def _builtin_problems(reader: Reader, line: StoredLine) -> list[Problem]:
 
 def require_whole(line: StoredLine) -> None:
     if problems := missing_parts(line):
-        raise ProjectError(f"{problems[0]} {REPAIR}")
+        raise ProjectError(f"{problems[0]} {repair_advice()}")
 
 
 def require_sound(reader: Reader, line: StoredLine) -> None:
@@ -219,9 +221,9 @@ def require_sound(reader: Reader, line: StoredLine) -> None:
     problems = line_problems(reader, line)
     for problem in problems:
         if problem.kind in _BLOCKING:
-            raise ProjectError(f"{problem} {REPAIR}")
+            raise ProjectError(f"{problem} {repair_advice()}")
         if problem.kind == "invalid value":
             raise InputError(str(problem))
     for problem in problems:
-        ours_is_fresh = "" if problem.kind == "deleted exchange" else f" This result is up to date. {REPAIR}"
+        ours_is_fresh = "" if problem.kind == "deleted exchange" else f" This result is up to date. {repair_advice()}"
         warn(f"{problem}{ours_is_fresh}")

@@ -12,8 +12,8 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from bw_netl_pipeline.cli import app, trying
-from bw_netl_pipeline.messages import quoted
 from bw_netl_pipeline.models.published import tables
+from bw_netl_pipeline.quoting import quoted
 from bw_netl_pipeline.wrapping import wrap
 from tests import expected, support
 from tests.support import FIXTURES, snapshot

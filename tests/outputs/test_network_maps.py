@@ -1,5 +1,7 @@
 import json
+import sqlite3
 import sys
+from contextlib import closing
 
 import geopandas as gpd
 import pandas as pd
@@ -87,3 +89,16 @@ def test_a_users_geopackage_is_not_replaced(pacific, tmp_path, layer):
     with pytest.raises(netl.InputError, match=f"(?s)would be lost.*{layer}"):
         netl.export(path, pacific, kind="map", methods=CLIMATE)
     assert path.read_bytes() == before
+
+
+def test_a_geopackage_that_a_gis_has_open_is_not_replaced(pacific, tmp_path):
+    path = netl.export(tmp_path / "results.gpkg", pacific, kind="map", methods=CLIMATE)
+    pacific.set(lifetime_years=10)
+    with closing(sqlite3.connect(path)) as gis_program:
+        gis_program.execute("PRAGMA journal_mode = WAL")
+        gis_program.execute("UPDATE gpkg_contents SET description = 'checked'")
+        gis_program.commit()
+        with pytest.raises(netl.InputError, match="open in another program"):
+            netl.export(path, pacific, kind="map", methods=CLIMATE)
+    netl.export(path, pacific, kind="map", methods=CLIMATE)
+    assert gpd.read_file(path)["per_year"].tolist() == approx([plain_score(f"{name}-service") for name in NAMES], 1e-5)

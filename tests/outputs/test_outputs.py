@@ -15,6 +15,7 @@ from pytest import approx
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.outputs import files
 from tests import expected
+from tests.suggestions import warnings_of
 from tests.support import FIXTURES
 
 HOSTILE = ["=1+1", "<b>$\\x$</b>", "_Activity"]
@@ -129,3 +130,9 @@ def test_sweep_plots_use_the_units_that_were_typed(co2):
     assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("Length [mi]", [50, 100])
     with pytest.raises(netl.InputError, match="holds text"):
         netl.plot_sweep(netl.sweep(co2, {"length": ["100 mi", "50 km"]}))
+
+
+def test_a_part_of_the_report_that_was_refused_is_named(co2, tmp_path):
+    co2.set_uncertainty(flow="uniform(15000 t/day, 90000 t/day)")
+    said = warnings_of(netl.report, tmp_path / "report.html", co2, iterations=50)
+    assert [text for text in said if text.startswith("The report has no Monte Carlo results.") and "invalid" in text]
