@@ -7,6 +7,7 @@ Kind = Literal[
     "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
     "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
     "copied activity", "orphaned group", "outdated database", "lost ids", "different score",
+    "changed unit", "changed location", "invalid amount", "lost formula", "lost group", "doubtful provider",
 ]  # fmt: skip
 
 

@@ -28,10 +28,10 @@ def terminal_width(stream: TextIO) -> int | None:
 def wrap(text: str, width: int | None, indent: str = "") -> str:
     """Break long lines between words. Lines keep their indentation, and `indent` is added to their continuations.
 
-    >>> print(wrap("It is stale. To mend it, run: netl-pipeline check -p demo --repair", 20))
+    >>> print(wrap("It is stale. To mend it, run: netl-pipeline check --repair -p demo", 20))
     It is stale. To mend
     it, run:
-    netl-pipeline check -p demo --repair
+    netl-pipeline check --repair -p demo
     """
     if width is None:
         return text

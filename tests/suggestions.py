@@ -12,7 +12,7 @@ from bw_netl_pipeline.cli import app
 
 def run_suggested(message):
     """Run the last command in a message, and require that it succeeds."""
-    arguments = shlex.split(re.findall(r"netl-pipeline ([a-z]+ -p .*)", str(message))[-1])
+    arguments = shlex.split(re.findall(r"netl-pipeline ([a-z]+ .*)", str(message))[-1])
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result

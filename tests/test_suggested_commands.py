@@ -62,7 +62,7 @@ def test_the_command_line_reads_a_spelled_out_character(co2):
 def test_no_message_spells_out_a_command_without_its_project():
     for path in (support.ROOT / "bw_netl_pipeline").rglob("*.py"):
         source = path.read_text(encoding="utf-8")
-        assert not re.findall(r"netl-pipeline (?!demo|[a-z]+ -p )[a-z]+", source), path
+        assert not re.findall(r"netl-pipeline (?!demo|.*-p )[a-z]+", source), path
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from ..brightway.rows import ExchangeRow, exchanges_by_id
 from ..errors import InputError, ProjectError
 from ..linking.catalog import DATABASE
 from ..messages import warn
+from ..parameters.formulas import same_amount
 from ..parameters.scopes import Variable
-from ..stored.problems import same_amount
 from ..stored.reader import Reader
 from .background import Background
 from .foreground import Foreground

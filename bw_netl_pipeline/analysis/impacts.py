@@ -15,7 +15,7 @@ from ..linking.catalog import Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
 from ..project.line import Lines
 from ..stored.line import StoredLine
-from ..stored.networks import net_mj_per_kg, revision_of
+from ..stored.networks import background_of, net_mj_per_kg, revision_of
 from ..stored.reader import Reader
 from .caveats import announce, method_note
 from .chains import leaves
@@ -52,7 +52,7 @@ def _compare(lines: Lines, methods: Methods, process: str | None, table: Table, 
     reader, frames, notes = Reader(), [], []
     backgrounds, stored = read_backgrounds(reader.catalog, given), targets_of(reader, lines, process)
     names, shared = [line.name for line, _ in stored], SharedMethods(methods)
-    others = {*backgrounds, *(line.record.background for line, _ in stored)}
+    others = {*backgrounds, *(background_of(reader, line) for line, _ in stored)}
     for background in backgrounds:
         with moved_to(background, names) as (moved, warnings):
             for targets in by_biosphere([(moved.line(name), process) for name in names]):
@@ -147,6 +147,7 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     per_mj = rates["per_tonne"] / 1000 / net_mj_per_kg(system.reader, line)
     net_over_gross = line.model.fluid.measures.net_over_gross if line.model.fluid.measures else np.nan
     revision = revision_of(system.reader, line)
+    background = background_of(system.reader, line)
     return [
         {
             "line": line.name,
@@ -159,7 +160,7 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
             "upstream": upstream[index],
             **{basis: (carriage if basis == "per_tonne_km" else totals)[index] * rate for basis, rate in rates.items()},
             "model": line.record.model,
-            "background": line.record.background,
+            "background": background,
             "note": method_note(method, screening=screening),
             "revision": revision,
             "supply_score": supply[index],

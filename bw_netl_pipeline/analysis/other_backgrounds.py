@@ -1,16 +1,19 @@
 """Lines as `link` would make them on another background, inside a transaction that is taken back."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from ..brightway.matrices import usable_entries
+from ..brightway.projects import is_listed
 from ..editing.relink import Wishes
 from ..editing.transaction import transaction
 from ..editing.writer import Writer
-from ..errors import InputError, LinkError
+from ..errors import InputError, LinkError, ProjectError
 from ..linking.backgrounds import choose_background
-from ..linking.catalog import Catalog, databases_behind
+from ..linking.catalog import DATABASE, Catalog, databases_behind
 from ..messages import about_lines, warn
+from ..stored.hand_edits import background_in_use
 from ..stored.networks import with_segments
 from ..stored.reader import Reader
 from .method_names import Name
@@ -37,6 +40,7 @@ def read_backgrounds(catalog: Catalog, given: Backgrounds) -> list[str]:
 def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[str]]]:
     """A reader of the moved lines, and what moving them would warn of."""
     try:
+        _process_beforehand(background)
         with transaction(dry_run=True) as change:
             reader, writer = change.reader, Writer(change)
             reader.expect(names)
@@ -49,6 +53,18 @@ def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[s
     except LinkError as error:
         remedy = _LINK_REMEDY if "--link" in str(error) or "--biosphere" in str(error) else ""
         raise LinkError(f"Cannot score on {background!r}. {error}{remedy}") from None
+
+
+def _process_beforehand(background: str) -> None:
+    """Bring up to date the arrays that the moved lines may need.
+
+    Legacy Brightway processes a database on a second connection, which our transaction would lock out.
+    """
+    for database in databases_behind(Reader().catalog, [DATABASE, background]):
+        # One that cannot be processed is reported by the calculation, if that needs it.
+        with suppress(ProjectError):
+            if is_listed(database):
+                usable_entries(database)
 
 
 class SharedMethods:
@@ -93,7 +109,7 @@ def left_behind(system: System, background: str, others: set[str]) -> list[str]:
         used = stale.intersection(databases_behind(catalog, [key[0]]))
         if used and (node := catalog.get(key)):
             notes.append(f"Your provider {node} draws on {min(used)!r}, whichever background the lines take.")
-    unmoved = [line for line in system.foreground.lines.values() if line.record.background != background]
+    unmoved = [line for line in system.foreground.lines.values() if background_in_use(catalog, line) != background]
     if unmoved:
         notes.append(
             about_lines(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..brightway.generations import as_brightway_draws_it
 from ..brightway.names import GROUP_PREFIX
 from ..errors import InputError
 from ..garbage import collector_paused
@@ -128,8 +129,7 @@ def _add_exchanges(factors: _Factors, batch: Batch) -> None:
                 if edge.scope:
                     raise _both(f"The exchange '{label}'")
                 seen.append(label)
-                # Brightway takes a lognormal's sign, and any missing location, from the amount.
-                signed = {"negative": edge.amount < 0, "loc": edge.amount} | uncertainty
+                signed = as_brightway_draws_it(uncertainty, edge.amount)
                 numbered = label if seen.count(label) == 1 else f"{label} ({seen.count(label)})"
                 factors.add(numbered, edge, signed, edge.amount, vertex.line.name if vertex.line else None)
 

@@ -3,12 +3,10 @@
 Brightway trusts a database's `dirty` flag and its lists of ids. Another program can write old ones back.
 """
 
-import ast
 import math
 import pickle
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from typing import Any
 
 import bw2data as bd
@@ -20,7 +18,7 @@ from .files import processed_path
 from .generations import LEGACY, Activities, Exchanges, inventory_db
 from .ids import matrix_ids
 from .matrices import Entries, joined, stored_entries
-from .nodes import makers_of
+from .nodes import location_in_column, makers_of
 from .processing import PLAIN_BACKEND, backend_of
 from .sql import batches
 
@@ -180,10 +178,7 @@ def exchanges_differ(database: str, most_exchanges: int | None, providers: Colle
 
 def _place(database: str, text: str | None) -> Any:
     """A location as `geomapping` knows it. The column holds a tuple as text."""
-    place: Any = text or bd.config.global_location
-    if place.startswith("("):
-        with suppress(ValueError, SyntaxError):
-            place = ast.literal_eval(place)
+    place = location_in_column(text or bd.config.global_location)
     return bd.databases.get(database, {}).get("location_normalization", {}).get(place, place)
 
 

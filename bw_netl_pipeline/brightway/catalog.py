@@ -8,9 +8,10 @@ from typing import Any
 import bw2data as bd
 
 from ..errors import LinkError, listing
-from ..linking.catalog import Key, Node
+from ..linking.catalog import DATABASE, Key, Node
+from ..linking.locations import location_name
 from .generations import Activities, Exchanges
-from .nodes import products_of
+from .nodes import location_in_column, output_of, products_of
 from .processing import PLAIN_BACKEND, backend_of, is_outdated
 from .sql import rows_where
 
@@ -28,7 +29,7 @@ def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> N
         name=str(data.get("name") or ""),
         unit=str(data.get("unit") or ""),
         product=str(data.get("reference product") or ""),
-        location=str(data.get("location") or ""),
+        location=location_name(data.get("location")),
         categories=_categories(data.get("categories") or ()) if kind in _FLOW_TYPES else (),
         is_flow=kind in _FLOW_TYPES,
     )
@@ -45,6 +46,8 @@ class ProjectCatalog:
         self._depends = cache(self._find_depends)
         self._has_flows = cache(self._find_flows)
         self._named = cache(self._find_named)
+        self._locations = cache(self._find_locations)
+        self.output_of = cache(output_of)
 
     def databases(self) -> list[str]:
         return sorted(bd.databases)
@@ -68,6 +71,13 @@ class ProjectCatalog:
     def _find_flows(self, database: str) -> bool:
         flows = Activities.select(Activities.id).where(Activities.database == database, Activities.type << _FLOW_TYPES)
         return database in bd.databases and flows.exists()
+
+    def locations(self) -> set[str]:
+        return self._locations()
+
+    def _find_locations(self) -> set[str]:
+        places = Activities.select(Activities.location).where(Activities.database != DATABASE).distinct()
+        return {location_name(location_in_column(text)) for (text,) in places.tuples() if text}
 
     def get(self, key: Key) -> Node | None:
         return self._get(key)

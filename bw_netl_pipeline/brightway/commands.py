@@ -10,7 +10,7 @@ from ..quoting import quoted
 def command(name: str, *options: str, lines: Sequence[str] = ()) -> str:
     """Return a command for the current project. `options` are flags and their values, each unquoted."""
     end_of_options = ["--"] if any(line.startswith("-") for line in lines) else []
-    words = [name, "-p", bd.projects.current, *options, *end_of_options, *lines]
+    words = [name, *options, "-p", bd.projects.current, *end_of_options, *lines]
     return " ".join(["netl-pipeline", *map(_word, words)])
 
 

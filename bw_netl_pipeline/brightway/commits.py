@@ -44,6 +44,7 @@ from .storage import (
     require_known_storage,
     require_ours,
 )
+from .thread_binding import bound_in_this_thread
 
 LOCK_SECONDS = 300
 
@@ -223,7 +224,7 @@ def _both_files() -> Iterator[Any]:
     try:
         with (
             journaled(connection, "main", ATTACHED),
-            connection.bind_ctx(list(PARAMETER_TABLES), bind_refs=False, bind_backrefs=False),
+            bound_in_this_thread(list(PARAMETER_TABLES), connection, bd.parameters.db.db),
             connection.atomic("IMMEDIATE") as atomic,
         ):
             yield atomic

@@ -1,5 +1,6 @@
 """Tell Brightway 2.5 (bw2data 4) from legacy Brightway (bw2data 3), and find the tables of either."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
@@ -34,3 +35,13 @@ try:
 except (ImportError, AttributeError) as error:
     raise unknown_brightway(str(error)) from None
 PROCESS_TYPE = "process" if LEGACY else "processwithreferenceproduct"
+
+
+def as_brightway_draws_it(uncertainty: Mapping[str, float], amount: float) -> dict[str, float]:
+    """Return an exchange's distribution, with the fields that Brightway takes from its amount.
+
+    Both generations fill in a missing sign and location. Legacy Brightway also overrules a stated sign.
+    """
+    sign = {"negative": amount < 0}
+    filled = {"loc": amount, **sign, **uncertainty}
+    return filled | sign if LEGACY else filled

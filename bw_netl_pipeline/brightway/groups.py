@@ -108,3 +108,17 @@ def dependent_groups(groups: Collection[str]) -> list[str]:
 
 def drop_database_parameters(database: str) -> None:
     DatabaseParameter.delete().where(DatabaseParameter.database == database).execute()
+
+
+def group_dependencies() -> dict[str, set[str] | None]:
+    """Return, for each listed group, those that Brightway knows it to draw on.
+
+    An expired group has None, since its next recalculation finds them anew.
+    """
+    found: dict[str, set[str] | None] = {
+        name: set() if fresh else None for name, fresh in rows_where(Group, "name, fresh")
+    }
+    for group, depends in rows_where(GroupDependency, '"group", depends'):
+        if (known := found.get(group)) is not None:
+            known.add(depends)
+    return found

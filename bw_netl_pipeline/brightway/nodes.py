@@ -1,12 +1,15 @@
 """Questions about activities and exchanges, answered in plain values."""
 
+import ast
 import pickle
 from collections.abc import Collection, Container, Iterator
+from contextlib import suppress
 from typing import Any
 
 import bw2data as bd
 
 from ..linking.catalog import Key
+from ..parameters.formulas import real_number
 from .edge_types import production_types
 from .generations import Activities, Exchanges
 from .names import RECORD_KEY
@@ -88,3 +91,20 @@ def makers_of(key: Key) -> list[Key]:
         Exchanges.input_database == key[0], Exchanges.input_code == key[1], Exchanges.type << production_types()
     )
     return sorted(set(makers.tuples()))
+
+
+def output_of(key: Key) -> float:
+    """Return how much of a product one run of its activity makes. A treatment makes a negative amount."""
+    productions = Exchanges.select(Exchanges.data).where(
+        Exchanges.input_database == key[0], Exchanges.input_code == key[1], Exchanges.type << production_types()
+    )
+    amounts = [real_number(data.get("amount")) or 0.0 for (data,) in productions.tuples()]
+    return sum(amounts) if amounts else 1.0
+
+
+def location_in_column(text: str) -> Any:
+    """Return the location that a text in the table's column stands for. A pair is stored there as its repr."""
+    if text.startswith("("):
+        with suppress(ValueError, SyntaxError):
+            return ast.literal_eval(text)
+    return text

@@ -19,11 +19,14 @@ from ..parameters.schema import Parameter
 from ..parameters.scopes import arguments_of
 from ..parameters.units import HEATING_VALUE
 from ..stored.blueprint import blueprint, builtin_blueprint
+from ..stored.foreign_edits import treatments
 from ..stored.line import StoredLine
+from ..stored.lost_formulas import not_following
 from ..stored.networks import net_mj_per_kg
 from ..stored.ownership import users_of
 from ..stored.record import Record, group_of, split_code
 from .merge import Merge
+from .notes import mark_tonnage_inputs
 from .transaction import Transaction
 
 _LARGEST_AMOUNT = 3e38  # Brightway's matrices hold 32-bit numbers
@@ -52,7 +55,9 @@ class Draft:
         """Bring the rows into line with the record. See `Merge.run`."""
         target = blueprint(self.record, self.rows.database)
         outer = self.change.reader.parents(str(self.rows.group), self.rows.database)
-        Merge(self.change, self.record, self.rows, self._base, target, outer).run(restore, overrule)
+        change = self.change
+        merge = Merge(change.reader, change.warnings, change.notices, self.record, self.rows, self._base, target, outer)
+        merge.run(restore, overrule)
         self.record.given = [name for name in self.record.given if name in target.parameters]
         self._base = target
 
@@ -62,7 +67,11 @@ class Draft:
             if given.get(name) == "auto" and self.record.has_nodes:
                 del given[name]
                 self.record.follows_nodes = True
-        for name, value in read_inputs(given, self._parameters_for(given)).items():
+        values = read_inputs(given, self._parameters_for(given))
+        changing = [name for name, value in values.items() if value != self.rows.parameters[name].amount]
+        if changing and self._stored_rows.activities and (stuck := not_following(self.line, self._base, changing)):
+            self.change.cautions.setdefault(stuck, []).append(self.record.name)
+        for name, value in values.items():
             row = self.rows.parameters[name]
             if is_shipped(row.data):
                 self.set_distribution(name, {})
@@ -124,6 +133,7 @@ class Draft:
     def save(self, *, cautions: bool = True) -> StoredLine:
         self.recalculate()
         self._write_builtins()
+        mark_tonnage_inputs(self.rows, is_segment=self.record.is_segment)
         self.record.edits = self._edits()
         text = self.record.to_json()
         for code in self._base.activities:
@@ -135,6 +145,8 @@ class Draft:
             raise ProjectError(f"Line {self.record.name!r} is still in use by:{listing(users)}")
         self.write()
         for caution in self.change.reader.cautions(self.line) if cautions else ():
+            self.change.cautions.setdefault(caution, []).append(self.record.name)
+        for caution in treatments(self.change.reader, self.line):
             self.change.cautions.setdefault(caution, []).append(self.record.name)
         return self.line
 

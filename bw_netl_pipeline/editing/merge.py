@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..brightway.parameter_rows import ParameterRow
 from ..brightway.rows import ExchangeRow, Rows, Slot
@@ -12,15 +13,18 @@ from ..parameters.scopes import Scope, dependency_order
 from ..stored.blueprint import conversion_name
 from ..stored.hand_edits import has_own_formula
 from ..stored.ownership import names_used_by_others
+from ..stored.reader import Reader
 from ..stored.record import Record
-from .transaction import Transaction
+from .notes import notes_on
 
 
 @dataclass
 class Merge:
     """`rows` is changed in place. An edit that cannot be kept is reported; one that would turn wrong, refused."""
 
-    change: Transaction
+    reader: Reader
+    warnings: list[str]  # it adds to these, and to the notices
+    notices: list[str]
     record: Record
     rows: Rows
     old: Rows
@@ -39,7 +43,7 @@ class Merge:
         self._refuse_wrong_units(moved)
 
     def _warn(self, text: str) -> None:
-        self.change.warnings.append(f"Line {self.record.name!r}: {text}.")
+        self.warnings.append(f"Line {self.record.name!r}: {text}.")
 
     def _scope(self) -> Scope:
         return Scope(
@@ -73,11 +77,21 @@ class Merge:
             self.rows.activities.pop(code, None)
         for code, wanted in self.new.activities.items():
             data, was = self.rows.activities.setdefault(code, dict(wanted)), self.old.activities.get(code, {})
+            users_texts = {
+                name: data[name] for name in ("name", "comment") if was and data.get(name, was[name]) != was[name]
+            }
             data.update({name: value for name, value in wanted.items() if value != was.get(name)})
+            data.update(users_texts)
 
     def _parameters(self) -> None:
-        for name in self.old.parameters.keys() - self.new.parameters.keys():
+        notes = {
+            name: notes_on(row.data, self.old.parameters[name].data)
+            for name, row in self.rows.parameters.items()
+            if name in self.old.parameters
+        }
+        for name in sorted(self.old.parameters.keys() - self.new.parameters.keys()):
             self._reset(name, "no longer exists")
+            self._pass_on(name, notes)
         for name, wanted in self.new.parameters.items():
             row, was = self.rows.parameters.get(name), self.old.parameters.get(name)
             if row and was and (was.definition == wanted.definition or self._is_chosen(name, row, was, wanted)):
@@ -85,6 +99,23 @@ class Merge:
             else:
                 self._reset(name, f"is now {wanted.definition}")
                 self.rows.parameters[name] = replace(wanted, data=dict(wanted.data))
+            self.rows.parameters[name].data.update(notes.get(name, {}))
+
+    def _pass_on(self, gone: str, notes: dict[str, dict[str, Any]]) -> None:
+        """Give the notes on a parameter that no longer exists to its successor, or else to the line's activity."""
+        if not notes.get(gone):
+            return
+        for parameter in self.record.definition.parameters.values():
+            if gone in parameter.former:
+                notes[parameter.name] = notes[gone] | notes.get(parameter.name, {})
+                return
+        activity = self.rows.activities[next(iter(self.new.activities))]
+        written = "; ".join(f"{field}: {text}" for field, text in notes[gone].items())
+        activity["comment"] = f"{activity.get('comment', '')}\nYour notes on the former parameter {gone}: {written}"
+        self.notices.append(
+            f"Line {self.record.name!r} no longer has the parameter {gone}. Your notes on it are in the comment of "
+            "the line's activity."
+        )
 
     def _is_chosen(self, name: str, row: ParameterRow, was: ParameterRow, wanted: ParameterRow) -> bool:
         """Whether it is an input of both models that the user has set, so that a new default does not matter."""
@@ -131,7 +162,7 @@ class Merge:
 
     def _take_back(self, exchange: ExchangeRow, planned: ExchangeRow) -> None:
         """The user had pointed it elsewhere, and may have converted its unit too."""
-        node, unit = self.change.reader.catalog.get(exchange.input), _unit(self.old, planned)
+        node, unit = self.reader.catalog.get(exchange.input), _unit(self.old, planned)
         if node and node.unit != unit:
             if has_own_formula(self.rows, self.old, exchange):
                 raise ProjectError(
@@ -144,6 +175,11 @@ class Merge:
         old = {each.slot: each for each in self.old.exchanges}
         new = {each.slot: each for each in self.new.exchanges}
         had = {exchange.slot for exchange in self.rows.exchanges}
+        notes_by_tag = {
+            each.tag: notes_on(each.data, old[each.slot].data)
+            for each in self.rows.exchanges
+            if each.slot in old and each.slot not in new and each.tag != "product"
+        }
         # One that the user deleted stays so, even if the model has moved it to another activity.
         deleted = {tag for code, tag in old.keys() - new.keys() - had if code not in added} - {"product"}
         self.rows.exchanges = [each for each in self.rows.exchanges if self._keeps(each, old, new)]
@@ -160,7 +196,9 @@ class Merge:
                 wanted.input[0] == self.rows.database and wanted.input[1] in added
             )
             if slot not in present and (is_new or went_with_activity or wanted.tag in restore):
-                self.rows.exchanges.append(wanted.copy())
+                exchange = wanted.copy()
+                exchange.data.update(notes_by_tag.get(wanted.tag, {}))
+                self.rows.exchanges.append(exchange)
 
     def _keeps(self, exchange: ExchangeRow, old: dict[Slot, ExchangeRow], new: dict[Slot, ExchangeRow]) -> bool:
         planned = old.get(exchange.slot)

@@ -3,7 +3,7 @@
 import copy
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from ..brightway.commands import command
@@ -22,9 +22,9 @@ from ..linking.flows import (
     same_flow,
     unknown_biosphere_of,
 )
-from ..linking.links import AUTO, NONE, Pin, settle_role, with_grid
+from ..linking.links import AUTO, NONE, Link, Pin, settle_role, with_grid, with_provider
 from ..linking.locations import DEFAULT_LOCATION
-from ..stored.hand_edits import chosen_by_hand
+from ..stored.hand_edits import background_in_use, chosen_by_hand, is_counterpart
 from ..stored.line import StoredLine
 from ..stored.record import Record, read_records
 from ..stored.shared_methods import is_scored_with
@@ -105,9 +105,14 @@ def _biosphere_to_name(catalog: Catalog, background: str) -> str | None:
 def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, renews_grid: bool = False) -> None:
     """Settle every role and flow of the draft's model, and merge the result into its rows.
 
+    A role keeps its provider, unless `wishes` name that role, a background or a location, or the provider is gone.
     A line keeps its built-in grid unless its location changes, or with `renews_grid`.
     """
     record, catalog = draft.record, draft.change.reader.catalog
+    by_hand = chosen_by_hand(stored) if stored else {}
+    overruled = [f"role {role}" for role in by_hand]
+    if stored:
+        _follow_relinked_database(catalog, record, stored, by_hand)
     old = copy.copy(record)
     background = choose_background(catalog, wishes.background) if wishes.background else record.background
     if background not in (BUILTIN, *catalog.databases()):
@@ -116,7 +121,6 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
         raise LinkError(f"The background {background!r} is gone. Import it again, or take another: {remedy}")
     exchanges = [exchange for process in record.processes for exchange in process.exchanges]
     roles = list(dict.fromkeys(exchange.target for exchange in exchanges if exchange.kind == "role"))
-    by_hand = chosen_by_hand(stored) if stored else {}
     pins = {role: wishes.pins.get(role) or _standing_pin(draft, role, by_hand, background) for role in roles}
     asked = Wishes(background, wishes.biosphere, wishes.location or record.location, pins)
     settled = complete(catalog, asked, old)
@@ -127,20 +131,68 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
     flows = [exchange.target for exchange in exchanges if exchange.kind == "flow"]
     record.flows = find_flows(catalog, flows, record.biosphere, record.named_flows)
     record.links = {
-        role: settle_role(
-            catalog, role, pin, background=background, biosphere=record.flow_set, location=record.location
-        )
+        role: _kept_link(catalog, role, old.links.get(role), pin, wishes)
+        or settle_role(catalog, role, pin, background=background, biosphere=record.flow_set, location=record.location)
         for role, pin in pins.items()
     }
     _settle_grid(draft, old, renews=renews_grid or bool(stored and old.location != record.location))
     _refuse_own_providers(draft)
     named = [f"role {role}" for role in wishes.pins if role not in FLOWS]
-    draft.merge(restore=named, overrule=[*named, *(f"role {role}" for role in by_hand)])
+    draft.merge(restore=named, overrule=[*named, *overruled])
     for role, link in old.links.items():
         if link.pinned and link.provider and role not in record.links:
             draft.change.warnings.append(f"Line {record.name!r} no longer has the role {role}, which you had linked.")
     _move_other_exchanges(draft, old)
     _give_notices(draft, set(old.links))
+    _report_unasked_links(draft, old, wishes)
+
+
+def _follow_relinked_database(catalog: Catalog, record: Record, stored: StoredLine, by_hand: dict[str, Key]) -> None:
+    """Record the background to which another tool has moved the line.
+
+    A provider that only moved along with it is no choice of the user's, and is taken out of `by_hand`.
+    """
+    background = background_in_use(catalog, stored)
+    if background == record.background:
+        return
+    record.background = background
+    for role, key in list(by_hand.items()):
+        node = catalog.get(key)
+        if node and key[0] == background and is_counterpart(catalog, stored, role, key):
+            record.links[role] = with_provider(catalog, role, record.links[role], node)
+            del by_hand[role]
+
+
+def _kept_link(catalog: Catalog, role: str, link: Link | None, pin: Pin, wishes: Wishes) -> Link | None:
+    """Return the link that a role has in a user's database, if nothing that was asked for concerns it."""
+    if link is None or link.provider is None or builtin_role(link.provider.key) or role in wishes.pins:
+        return None
+    is_chosen_anew = pin == AUTO and bool(wishes.background or wishes.location)
+    now = catalog.get(link.provider.key)
+    if now is None or pin != link.pin or is_chosen_anew:
+        return None
+    if now.unit == link.provider.unit:
+        return link
+    return with_provider(catalog, role, link, replace(link.provider, unit=now.unit))
+
+
+def _report_unasked_links(draft: Draft, old: Record, wishes: Wishes) -> None:
+    """Name a provider that stayed behind in another background, and one that changed though nobody asked."""
+    record, catalog = draft.record, draft.change.reader.catalog
+    for role, link in record.links.items():
+        was = old.links[role].provider if role in old.links else None
+        if was is None or link.provider is None or role in wishes.pins:
+            continue
+        database = link.provider.database
+        if wishes.background and database != record.background and database in known_backgrounds(catalog):
+            caution = (
+                f"{role} still comes from {database!r}, since you chose that provider. "
+                f"To take it from {record.background!r} too, add --link {role}=auto"
+            )
+            draft.change.cautions.setdefault(caution, []).append(record.name)
+        is_replaced = not builtin_role(was.key) and catalog.get(was.key) is None and str(was) != str(link.provider)
+        if is_replaced and not (wishes.background or wishes.location):
+            draft.change.notices.append(f"The provider of {role} was {was}, which is gone. It is now {link.provider}.")
 
 
 def _named_flows(standing: Mapping[str, str], wishes: Wishes, biosphere: str) -> dict[str, str]:

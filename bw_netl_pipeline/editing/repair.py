@@ -10,7 +10,7 @@ from ..brightway.commands import repair_advice
 from ..brightway.commits import exclusive, savepoint
 from ..brightway.groups import group_holding, members_of, parameterized_codes
 from ..brightway.names import FORMAT_KEY
-from ..brightway.nodes import count_nodes, dangling_links, nodes_with_products
+from ..brightway.nodes import codes_in, count_nodes, dangling_links, nodes_with_products
 from ..brightway.parameter_rows import ParameterRow
 from ..brightway.projects import is_listed, metadata_of
 from ..brightway.registries import REOPEN, lost, restore
@@ -23,18 +23,22 @@ from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice, progress
 from ..models.registry import all_processes
+from ..parameters.formulas import same_amount
 from ..parameters.guards import GUARDS
+from ..stored.foreign_edits import has_invalid_amount, invalid_amount_message
 from ..stored.line import StoredLine
 from ..stored.ownership import abandoned_groups
-from ..stored.problems import deleted_exchanges, line_problems, missing_parts, same_amount
+from ..stored.problems import deleted_exchanges, line_problems, missing_parts
 from ..stored.reader import Reader
 from ..stored.record import read_records, record_in, record_of, split_code
 from .draft import Draft
+from .mending import renew_conversions, restore_amounts, restore_formulas, restore_units
 from .relink import Wishes, relink
 from .transaction import Transaction, transaction
 
 Repair = Callable[[Transaction], None]
 Finding = tuple[list[Problem], Repair]
+_FOR_THE_USER = ("changed unit", "changed location", "doubtful provider")
 
 
 def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
@@ -58,15 +62,19 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     outcomes = [*outcomes, *restored.items()]
     # What counts as repaired is what a second look no longer finds.
     remaining = check_lines()
-    reported = [
-        replace(problem, message=not_repaired(problem.message, obstacle))
-        if obstacle and problem.kind != "invalid value"
-        else replace(problem, repaired=problem not in remaining)
-        for problem, obstacle in outcomes
-    ]
+    reported = [_outcome(problem, obstacle, remains=problem in remaining) for problem, obstacle in outcomes]
     if any(problem.repaired for problem in reported):
         notice(REOPEN)
     return reported + [problem for problem in remaining if problem not in [each for each, _ in outcomes]]
+
+
+def _outcome(problem: Problem, obstacle: str | None, *, remains: bool) -> Problem:
+    """Return a problem as a repair reports it: as repaired, or with the reason why it is not."""
+    if obstacle and problem.kind != "invalid value":
+        return replace(problem, message=not_repaired(problem.message, obstacle))
+    if remains and problem.kind in _FOR_THE_USER:
+        return replace(problem, message=not_repaired(problem.message, "only you can tell what is meant."))
+    return replace(problem, repaired=not remains)
 
 
 def not_repaired(message: str, obstacle: str) -> str:
@@ -107,11 +115,24 @@ def _findings(reader: Reader, force: bool) -> list[Finding]:
     own = {(DATABASE, code) for name in names for code in reader.line(name).codes}
     lookalikes = nodes_with_products(products, apart_from=own)
     findings += [*_copied_activities(lookalikes), *_copied_databases(lookalikes, force)]
+    findings += _invalid_amounts({code for name in names for code in reader.line(name).rows.activities})
     entry = metadata_of(DATABASE)
     if FORMAT_KEY in entry and not entry.get("searchable"):
         message = f"The database {DATABASE!r} was left unfinished by an interrupted write."
         findings.append(([Problem(None, "outdated database", message)], _finish))
     return findings
+
+
+def _invalid_amounts(codes_of_lines: set[str]) -> Iterator[Finding]:
+    """Find them in the rest of our database: in built-in providers, and in activities that the user put there."""
+    others = set(codes_in(DATABASE)) - codes_of_lines
+    for exchange in filter(has_invalid_amount, read_rows(DATABASE, None, others).exchanges):
+        problem = Problem(None, "invalid amount", f"In {DATABASE!r}, {invalid_amount_message(exchange)}")
+        yield [problem], _leave_amount
+
+
+def _leave_amount(change: Transaction) -> None:
+    raise ProjectError("a repair cannot know the amount. Give it a number, or delete the exchange.")
 
 
 def _removed_inputs() -> Iterator[Problem]:
@@ -144,6 +165,10 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
         stored = draft.save()
     kinds = {problem.kind for problem in line_problems(change.reader, stored, thorough=True)}
     draft = Draft(change, stored)
+    restore_units(draft, stored)
+    restore_formulas(draft, stored, force=force)
+    restore_amounts(draft, stored)
+    renew_conversions(draft, stored)
     if kinds & {"missing provider", "wrong biosphere", "changed provider"}:
         relink(draft, Wishes(), stored)
     # A segment that was written anew has lost its network's link to it; nobody deletes that on purpose.

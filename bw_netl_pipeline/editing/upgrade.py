@@ -16,6 +16,7 @@ from ..stored.line import StoredLine
 from ..stored.problems import require_whole
 from ..stored.reader import Reader
 from .draft import Draft
+from .notes import notes_on
 from .transaction import Transaction
 from .writer import Writer
 
@@ -52,7 +53,8 @@ def _upgrade(writer: Writer, stored: StoredLine) -> list[str]:
     # The choices step aside while the model changes, and come back under their new names.
     for name in chosen:
         planned = stored.blueprint.parameters[name]
-        draft.rows.parameters[name] = replace(planned, data=dict(planned.data))
+        notes = notes_on(stored.rows.parameters[name].data, planned.data)
+        draft.rows.parameters[name] = replace(planned, data=planned.data | notes)
     draft.record.given = []
     shown = len(change.warnings)
     writer.change_model(draft, stored, target, renews_grid=True)
@@ -61,6 +63,8 @@ def _upgrade(writer: Writer, stored: StoredLine) -> list[str]:
     for name, row in chosen.items():
         if heir := heirs[name]:
             _carry(draft, heir, row)
+            notes = notes_on(stored.rows.parameters[name].data, stored.blueprint.parameters[name].data)
+            draft.rows.parameters[heir].data.update(notes)
         else:
             obstacles.append(
                 f"you have set {name} to {row.definition}, and revision {target.revision} has no such value"

@@ -45,6 +45,9 @@ class Catalog(Hashable, Protocol):
     def has_flows(self, database: str) -> bool:
         """Whether it holds any elementary flow."""
 
+    def locations(self) -> set[str]:
+        """Those of the activities outside our database."""
+
     def get(self, key: Key) -> Node | None: ...
 
     def product_of(self, node: Node) -> Node:

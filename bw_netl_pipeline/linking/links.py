@@ -15,8 +15,9 @@ from .flows import FLOWS, is_in_kg
 from .grids import Grid, grid_at
 from .roles import ROLES, Role, sources
 
-# In Brightway's inventories, unlike in NETL's documents, "ton" is the metric ton.
-_BRIGHTWAY_UNITS = {"ton": "tonne", "standard cubic meter": "Sm3", "normal cubic meter": "Nm3"}
+# In Brightway's inventories, unlike in NETL's documents, "ton" is the metric ton. A background's gas density is for
+# its own cubic metre, whichever reference conditions an importer has put into the unit's name.
+_BRIGHTWAY_UNITS = {"ton": "tonne", "standard cubic meter": "m3", "normal cubic meter": "m3", "nm3": "m3"}
 AUTO, NONE = "auto", "none"
 Pin = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
 
@@ -117,6 +118,12 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
     return Link(node, why, pinned, *conversion(catalog, role, node))
 
 
+def with_provider(catalog: Catalog, role: str, link: Link, provider: Node) -> Link:
+    """Return the link with another provider, and the conversion to that provider's unit."""
+    per_unit, basis = conversion(catalog, ROLES[role], provider)
+    return replace(link, provider=provider, per_unit=per_unit, basis=basis)
+
+
 def with_grid(link: Link, biosphere: str, grid: Grid | None) -> Link:
     """The link to built-in electricity, from another grid. None is that of the US in 2010."""
     node = builtin_node(GRID_ROLE, biosphere, grid)
@@ -124,21 +131,21 @@ def with_grid(link: Link, biosphere: str, grid: Grid | None) -> Link:
 
 
 @cache
-def _size_in(unit: str, target: str) -> float | None:
+def size_in(unit: str, target: str) -> float | None:
+    """Return how many of `target` make one of an activity's `unit`, or None if they are of different kinds."""
     try:
-        return factor(unit, target)
+        return factor(_BRIGHTWAY_UNITS.get(unit.casefold(), unit), target)
     except InputError:
         return None
 
 
 def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False) -> tuple[float | str, str]:
-    unit = _BRIGHTWAY_UNITS.get(node.unit, node.unit)
 
-    if same := _size_in(unit, role.unit):
+    if same := size_in(node.unit, role.unit):
         return same, "same unit" if same == 1 else "unit conversion"
-    if role.is_gas and (megajoules := _size_in(unit, "MJ")):
+    if role.is_gas and (megajoules := size_in(node.unit, "MJ")):
         return f"{megajoules:g} / heating_value_mj_per_kg", "net heating value"
-    if role.is_gas and (cubic_metres := _size_in(unit, "m3")):
+    if role.is_gas and (cubic_metres := size_in(node.unit, "m3")):
         known = gas_density(catalog, node.database)
         density, versions = known or (KG_PER_M3_FROM_3_9, "recent ecoinvent, assumed")
         if not known and not quiet:
@@ -147,7 +154,7 @@ def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False)
                 f"set {role.name}_kg_per_unit to change that."
             )
         return tidy(density * cubic_metres), f"gas density of {versions}"
-    if role.mj_per_litre and (litres := _size_in(unit, "litre")):
+    if role.mj_per_litre and (litres := size_in(node.unit, "litre")):
         return tidy(role.mj_per_litre * litres), f"net heating value of {role.name}, assumed"
     raise LinkError(
         f"Cannot link {role.name} to {node}: the role is in {role.unit}, which cannot be converted to "

@@ -1,6 +1,7 @@
 """The order in which providers' locations are tried for a line."""
 
 from ..errors import InputError
+from .catalog import Catalog
 
 DEFAULT_LOCATION = "US"
 _WITHOUT_CH = "Europe without Switzerland"
@@ -18,29 +19,48 @@ _ELSEWHERE = (
 )
 _COUNTRIES = f"{_EUROPE} {_ELSEWHERE}".split()
 _REGIONS = ("RER", _WITHOUT_CH, "RNA", "RoW", "GLO")
+_EUROPEAN_REGIONS = ("RER", "Europe", "UCTE", "ENTSO-E")  # how their names start in ecoinvent
 
 
-def read_location(text: object) -> str:
-    """Accept an ISO country code, a part of a country such as CA-AB, or one of ecoinvent's regions."""
-    spelled = str(text).strip()
+def location_name(location: object) -> str:
+    """Return a location as text. Regionalized projects write ("world", "NO") for Norway."""
+    if isinstance(location, tuple | list) and location:
+        return str(location[-1])
+    return str(location or "")
+
+
+def read_location(given: object, catalog: Catalog) -> str:
+    """Accept an ISO country code, a part of a country such as CA-AB, a usual region, or any place of the project."""
+    spelled = location_name(given).strip()
     for region in _REGIONS:
         if spelled.casefold() == region.casefold():
             return region
-    country, dash, part = spelled.partition("-")
-    if country.upper() in _COUNTRIES and (not dash or part.replace(" ", "").isalnum()):
-        return country.upper() + dash + (part.upper() if len(part) <= 4 else part)
+    if spelled.upper() in _COUNTRIES:
+        return spelled.upper()
+    in_project = {place.casefold(): place for place in catalog.locations()}
+    if spelled.casefold() in in_project:
+        return in_project[spelled.casefold()]
+    country, _, part = spelled.partition("-")
+    if country.upper() in _COUNTRIES and part.replace(" ", "").isalnum():
+        return f"{country.upper()}-{part.upper() if len(part) <= 4 else part}"
     raise InputError(
-        f"{text!r} is not a known location. Use a two-letter ISO country code (US, NO, GB), "
-        f"a part of a country (CA-AB, US-WECC), or one of {', '.join(_REGIONS)}."
+        f"{given!r} is not a known location. Use a two-letter ISO country code (US, NO, GB), a part of a country "
+        f"(CA-AB, US-WECC), one of {', '.join(_REGIONS)}, or any location that the project's activities have."
     )
 
 
+def country_of(location: str) -> str | None:
+    """Return the ISO code of a country or of a part of one, and None for a region."""
+    country = location.partition("-")[0]
+    return country if country in _COUNTRIES else None
+
+
 def is_european(location: str) -> bool:
-    return location.partition("-")[0] in (*_EUROPE.split(), "RER", _WITHOUT_CH)
+    return country_of(location) in _EUROPE.split() or location.startswith(_EUROPEAN_REGIONS)
 
 
 def fallback_order(location: str, *, is_national: bool = False) -> list[str]:
-    country = location.partition("-")[0]
+    country = country_of(location) or location
     european = is_european(location)
     order = [location, country]
     if european:

@@ -13,6 +13,7 @@ LOGNORMAL, NORMAL, UNIFORM, TRIANGULAR, DISCRETE = 2, 3, 4, 5, 7
 _NAMES = {LOGNORMAL: "lognormal", NORMAL: "normal", UNIFORM: "uniform", TRIANGULAR: "triangular"}
 # Draws behind the quantiles of the few distributions for which stats_arrays has no inverse.
 _EMPIRICAL_DRAWS = 500_000
+_FEWEST_DRAWS = 1000
 _SHIPPED_FOR, _SHIPPED_RANGE = "netl range for", "netl range"
 
 
@@ -83,8 +84,25 @@ def quantiles(uncertainty: Mapping[str, float], shares: Any, label: str) -> Any:
         if not high > low:
             raise InputError(f"The bounds of the distribution of {label} leave nothing of it. Set it again.")
         return kind.ppf(fields, (low + shares * (high - low)).reshape(1, -1))[0]
-    draws = kind.bounded_random_variables(fields, _EMPIRICAL_DRAWS, np.random.RandomState(0))
-    return np.sort(draws.ravel())[np.minimum(shares * _EMPIRICAL_DRAWS, _EMPIRICAL_DRAWS - 1).astype(int)]
+    try:
+        draws = np.sort(_bounded_draws(kind, fields))
+    except (ValueError, TypeError, ArithmeticError, stats_arrays.errors.StatsArraysError) as error:
+        raise InputError(f"The distribution of {label} cannot be sampled ({error!r}). Set it again.") from error
+    if len(draws) < _FEWEST_DRAWS:
+        raise InputError(f"The bounds of the distribution of {label} leave almost nothing of it. Set it again.")
+    return draws[np.minimum(shares * len(draws), len(draws) - 1).astype(int)]
+
+
+def _bounded_draws(kind: Any, fields: Any) -> Any:
+    """Return many draws within a distribution's bounds. stats_arrays gives up where most lie outside them."""
+    from stats_arrays.errors import MaximumIterationsError
+
+    try:
+        return kind.bounded_random_variables(fields, _EMPIRICAL_DRAWS, np.random.RandomState(0)).ravel()
+    except MaximumIterationsError:
+        draws = kind.random_variables(fields, _EMPIRICAL_DRAWS, np.random.RandomState(0)).ravel()
+        is_outside = (draws < fields["minimum"][0]) | (draws > fields["maximum"][0])  # a missing bound is NaN
+        return draws[~is_outside]
 
 
 def describe(uncertainty: Mapping[str, float]) -> str:

@@ -1,6 +1,7 @@
 """Evaluate Brightway's formula text with NumPy, for one scenario or for many at once."""
 
 import ast
+import math
 import operator
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, reduce
@@ -101,6 +102,16 @@ def real_number(value: object) -> float | None:
         return float(value) if isinstance(value, Real) else None
     except OverflowError:
         return None
+
+
+def same_amount(stored: object, calculated: float) -> bool:
+    """Return whether a stored amount is a calculated value, but for rounding."""
+    if type(stored) is float and stored == calculated:
+        return True
+    number = math.nan if stored is None else real_number(stored)  # SQLite stores NaN as NULL
+    if number is None:
+        return False
+    return math.isclose(number, calculated, rel_tol=1e-9) or (math.isnan(number) and math.isnan(calculated))
 
 
 class Failures:

@@ -93,8 +93,8 @@ class Line:
         On a network, the model, the location and the segments' inputs change in every segment. Another
         model comes in its newest revision, or in `revision`. A length and a flow make a gas line a transmission line.
         """
-        wishes = Wishes(location=None if location is None else read_location(location))
         with transaction() as change:
+            wishes = Wishes(location=None if location is None else read_location(location, change.reader.catalog))
             line, writer = self._read(change.reader), Writer(change)
             segments = [name for name, *_ in line.record.segments]
 

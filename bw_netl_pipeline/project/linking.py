@@ -31,7 +31,7 @@ def read_wishes(
     location: str | None,
     links: Mapping[str, Any] | None,
 ) -> Wishes:
-    place = None if location is None else read_location(location)
+    place = None if location is None else read_location(location, catalog)
     wishes = Wishes(background, biosphere, place, read_pins(catalog, links))
     _settle_named_flows(wishes)
     return wishes

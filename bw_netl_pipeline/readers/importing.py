@@ -21,6 +21,7 @@ from ..parameters.inputs import spellings
 from ..paths import PathLike
 from ..project.line import Line
 from ..stored.networks import delivery_notice
+from ..stored.reader import Reader
 from ..stored.record import Record, read_name
 from .columns import table_inputs
 from .contents import note_offshore, note_unread_claims
@@ -101,7 +102,7 @@ def add_lines(
     for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
         notice(text)
     table.notices = []
-    wishes = Wishes(location=location and read_location(location))
+    wishes = Wishes(location=location and read_location(location, Reader().catalog))
     defaults = Defaults(fluid, model, revision, values, wishes, is_actual)
     if model is not None:
         read_model(fluid, model, revision)

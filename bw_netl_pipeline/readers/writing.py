@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..editing.relink import Wishes
@@ -16,7 +17,7 @@ from ..models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid, 
 from ..models.registry import default_model, models_of, parameters_of, read_model
 from ..parameters.inputs import read_inputs, spellings
 from ..parameters.units import HEATING_VALUE
-from ..stored.networks import segment_revisions
+from ..stored.networks import background_of, segment_revisions
 from ..stored.record import Record, read_name
 from .columns import table_inputs
 from .geometry import route_values, stored_route
@@ -59,7 +60,9 @@ def shared_links(writer: Writer, network: Record | None) -> Wishes:
         for flow, code in record.named_flows.items():
             choices.setdefault(flow, set()).add((record.biosphere, code))
     pins = {role: found.pop() for role, found in choices.items() if len(found) == 1}
-    return Wishes(network.background, network.biosphere, network.location, pins)
+    reader = writer.change.reader
+    background = background_of(reader, reader.line(network.name))
+    return Wishes(background, network.biosphere, network.location, pins)
 
 
 def write_lines(writer: Writer, table: Table, requests: Mapping[int, Request], shared: Wishes) -> None:
@@ -158,7 +161,9 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     share = effective(CAPACITY_FACTOR) if CAPACITY_FACTOR in known else 1
     if defaults.is_actual and FLOW in values:
         values[FLOW] /= share
-    location = read("location", read_location) or defaults.wishes.location
+    location = (
+        read("location", partial(read_location, catalog=writer.change.reader.catalog)) or defaults.wishes.location
+    )
     moves = location is not None and not (existing and existing.location == location)
     is_known = FLOW in own or (FLOW in values and not row.faults)
     carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None

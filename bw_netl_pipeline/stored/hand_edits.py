@@ -1,7 +1,11 @@
 """Tell what a user has done to a line's exchanges in plain Brightway or Activity Browser."""
 
+from collections import Counter
+
 from ..brightway.rows import ExchangeRow, Rows
-from ..linking.catalog import Key
+from ..linking.backgrounds import find_twin, known_backgrounds
+from ..linking.builtin import BUILTIN, is_screening
+from ..linking.catalog import DATABASE, Catalog, Key
 from .line import StoredLine
 
 
@@ -12,12 +16,13 @@ def role_exchanges(line: StoredLine, role: str) -> list[ExchangeRow]:
 
 def repointed(line: StoredLine) -> dict[str, list[ExchangeRow]]:
     """By role, the exchanges that the user has pointed at another provider."""
-    found = {
-        role: [each for each in role_exchanges(line, role) if each.input != link.provider.key]
-        for role, link in line.record.links.items()
-        if link.provider
-    }
-    return {role: exchanges for role, exchanges in found.items() if exchanges}
+    planned = {f"role {role}": link.provider.key for role, link in line.record.links.items() if link.provider}
+    found: dict[str, list[ExchangeRow]] = {}
+    for exchange in line.rows.exchanges:
+        tag = exchange.tag
+        if tag in planned and exchange.input != planned[tag] and exchange.code in line.codes:
+            found.setdefault(tag.removeprefix("role "), []).append(exchange)
+    return found
 
 
 def has_own_formula(rows: Rows, blueprint: Rows, exchange: ExchangeRow) -> bool:
@@ -48,6 +53,40 @@ def chosen_by_hand(line: StoredLine) -> dict[str, Key]:
         if complete and plain and len({each.input for each in exchanges}) == 1:
             chosen[role] = exchanges[0].input
     return chosen
+
+
+def background_in_use(catalog: Catalog, line: StoredLine) -> str:
+    """Return the background that supplies most of a line's roles now.
+
+    That is the recorded one, unless another tool has pointed the exchanges elsewhere, as Activity Browser does
+    when it relinks a database.
+    """
+    recorded = line.record.background
+    by_hand = repointed(line)
+    if not by_hand:
+        return recorded
+    roles_by_database = Counter({recorded: 0})  # being first, it wins a tie
+    for role, link in line.record.links.items():
+        if link.provider is None:
+            continue
+        is_builtin = recorded == BUILTIN and is_screening(link.provider.key)
+        if link.provider.database != recorded and not is_builtin:
+            continue
+        now = by_hand[role][0].input if role in by_hand else None
+        if now and (is_counterpart(catalog, line, role, now) or now[0] in known_backgrounds(catalog)):
+            roles_by_database[now[0]] += 1
+        else:
+            roles_by_database[recorded] += 1
+    return roles_by_database.most_common(1)[0][0]
+
+
+def is_counterpart(catalog: Catalog, line: StoredLine, role: str, key: Key) -> bool:
+    """Return whether `key` is a role's recorded provider, as another database has it."""
+    recorded = line.record.links[role].provider
+    if recorded is None or key[0] == DATABASE:
+        return False
+    twin = find_twin(catalog, recorded, key[0])
+    return twin is not None and twin.key == key
 
 
 def has_additions(rows: Rows, code: str) -> bool:

@@ -1,6 +1,6 @@
 """A network seen as a whole: its segments, their inputs, and whether its tonnage adds up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cache
 
@@ -15,6 +15,7 @@ from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
 from ..parameters.scopes import Variable
 from ..parameters.units import HEATING_VALUE
+from .hand_edits import background_in_use
 from .line import StoredLine
 from .reader import Reader
 from .record import Record
@@ -40,6 +41,13 @@ def revision_of(reader: Reader, line: StoredLine) -> int:
     """A network's is that of its segments; where their models differ, of the most revised one."""
     segments = [each.record for each in with_segments(reader, [line])[:-1]]
     return max(segment_revisions(segments).values(), default=line.record.revision)
+
+
+def background_of(reader: Reader, line: StoredLine) -> str:
+    """Return the background that a line draws on now. A network's is that of most of its segments."""
+    lines = with_segments(reader, [line])[:-1] or [line]
+    backgrounds = Counter(background_in_use(reader.catalog, each) for each in lines)
+    return backgrounds.most_common(1)[0][0]
 
 
 def _by_parameters(lines: list[StoredLine]) -> list[tuple[dict[str, bool], list[int]]]:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..linking.builtin import BUILTIN
+from ..linking.catalog import Node
 from ..linking.roles import ROLES
 from ..models.model import DELIVERED, Model
 from ..parameters.distributions import describe
@@ -12,7 +13,7 @@ from ..parameters.guards import GUARDS
 from .blueprint import conversion_name
 from .hand_edits import repointed, role_exchanges
 from .line import StoredLine
-from .networks import revision_of
+from .networks import background_of, revision_of
 from .problems import require_whole
 from .reader import Reader
 
@@ -32,7 +33,8 @@ def summary(reader: Reader, line: StoredLine) -> str:
         facts += [f"{values['length_km']:,.5g} km", f"{values['flow_t_per_day']:,.0f} t/day design flow"]
     if DELIVERED in values:
         facts.append(f"{values[DELIVERED]:,.0f} t/yr delivered")
-    facts.append("built-in screening background" if record.background == BUILTIN else f"on {record.background}")
+    background = background_of(reader, line)
+    facts.append("built-in screening background" if background == BUILTIN else f"on {background}")
     return "; ".join(facts)
 
 
@@ -65,12 +67,19 @@ def parameter_records(reader: Reader, line: StoredLine, *, brief: bool = False) 
     return rows
 
 
+def _as_it_is_now(reader: Reader, recorded: Node | None) -> Node | None:
+    """Return a provider with the name and location that it has now, since a user can change them."""
+    now = reader.catalog.get(recorded.key) if recorded else None
+    # A product that is a node of its own has no location, and was recorded with that of its activity.
+    return now if now and now.location else recorded
+
+
 def link_table(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
     rows = []
     for line in lines:
         by_hand = repointed(line)
         for role, link in line.record.links.items():
-            node, why = link.provider, link.why
+            node, why = _as_it_is_now(reader, link.provider), link.why
             if role in by_hand:
                 node, why = reader.catalog.get(by_hand[role][0].input) or node, "changed by hand"
                 why += "" if len(by_hand[role]) == len(role_exchanges(line, role)) else ", in some exchanges"

@@ -1,6 +1,5 @@
 """What can go wrong with a line after it is written. `check` and every calculation ask here."""
 
-import math
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 
@@ -16,25 +15,36 @@ from ..linking.flows import biospheres, biospheres_behind, rival_biospheres
 from ..linking.links import conversion
 from ..linking.roles import ROLES
 from ..messages import warn
-from ..parameters.formulas import real_number
+from ..parameters.formulas import same_amount
 from .blueprint import conversion_name, plan_key
+from .foreign_edits import (
+    amount_problems,
+    flow_unit_problems,
+    group_problems,
+    location_problems,
+    outdated_conversions,
+    treatments,
+    unit_problems,
+)
 from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
 from .line import StoredLine
+from .lost_formulas import fixed_amounts, lost_formula_problems
 from .reader import Reader
 from .record import split_code
 from .shared_methods import is_scored_with
 
 # With one of these, no score can be trusted.
-_BLOCKING = ("deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider")
-
-
-def same_amount(stored: object, calculated: float) -> bool:
-    if type(stored) is float and stored == calculated:
-        return True
-    number = math.nan if stored is None else real_number(stored)  # SQLite stores NaN as NULL
-    if number is None:
-        return False
-    return math.isclose(number, calculated, rel_tol=1e-9) or (math.isnan(number) and math.isnan(calculated))
+_BLOCKING = (
+    "deleted activity",
+    "lost parameters",
+    "missing provider",
+    "wrong biosphere",
+    "changed provider",
+    "changed unit",
+    "invalid amount",
+)
+# With one of these, plain Brightway is out of date and our own results are not.
+_STALE = ("stale amounts", "unregistered formula", "lost group")
 
 
 def missing_parts(line: StoredLine) -> list[Problem]:
@@ -149,7 +159,9 @@ def _structure(line: StoredLine) -> Hashable:
         for exchange in rows.exchanges
         for data in [exchange.data]
     ]
-    return plan_key(line.record), rows.database, tuple(own.values()), rows.columns.layout.names, tuple(exchanges)
+    layout = rows.columns.layout
+    parameters = layout.names, tuple(layout.inputs)
+    return plan_key(line.record), rows.database, tuple(own.values()), parameters, tuple(exchanges)
 
 
 def _wrong_registrations(line: StoredLine) -> list[str]:
@@ -169,6 +181,11 @@ def _wrong_registrations(line: StoredLine) -> list[str]:
 
 def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> list[Problem]:
     problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
+    problems += flow_unit_problems(reader, line)
+    problems += [Problem(line.name, "doubtful provider", f"{text}.") for text in treatments(reader, line)]
+    for role in outdated_conversions(reader, line):
+        message = f"{conversion_name(role)} is not the conversion that its provider's unit gives. {repair_advice()}"
+        problems.append(Problem(line.name, "doubtful provider", message))
     problems += [Problem(line.name, "unregistered formula", message) for message in _wrong_registrations(line)]
     if thorough and reader.stray_registrations(line):
         message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
@@ -185,20 +202,27 @@ def _is_like_a_sound_line(reader: Reader, line: StoredLine, *, thorough: bool) -
 
 
 def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
+    """Return all that is wrong with a line. `thorough` adds what changes no result of ours."""
     problems: list[Problem] = []
+    has_fixed_amounts = False
     if not _is_like_a_sound_line(reader, line, thorough=thorough):
         if missing := missing_parts(line):
             return missing
         problems = _structural_problems(reader, line, thorough=thorough)
-        # Whether another provider fits depends on the parameters' values too.
-        if not problems and not repointed(line):
+        has_fixed_amounts = bool(fixed_amounts(line, line.blueprint))
+        # Whether another provider fits, or a formula was lost, depends on the parameters' values too.
+        if not (problems or repointed(line) or has_fixed_amounts):
             with suppress(TypeError):
                 reader.sound_structures.add((_structure(line), thorough))
+    problems += [*unit_problems(line), *location_problems(reader, line), *amount_problems(line)]
     try:
         outdated = _has_stale_parameters(reader, line)
         if stale_exchanges(reader, line) or outdated:
             message = "its stored amounts are stale, so plain Brightway gives an outdated score."
             problems.append(Problem(line.name, "stale amounts", message))
+        if has_fixed_amounts:
+            problems += lost_formula_problems(reader, line)
+        problems += group_problems(reader, line, thorough=thorough)
     except (InputError, ProjectError) as error:
         problems.append(Problem(line.name, "invalid value", str(error).removeprefix(f"Line {line.name!r}: ")))
     return problems
@@ -225,5 +249,7 @@ def require_sound(reader: Reader, line: StoredLine) -> None:
         if problem.kind == "invalid value":
             raise InputError(str(problem))
     for problem in problems:
-        ours_is_fresh = "" if problem.kind == "deleted exchange" else f" This result is up to date. {repair_advice()}"
-        warn(f"{problem}{ours_is_fresh}")
+        if problem.kind in _STALE:
+            warn(f"{problem} This result is up to date. {repair_advice()}")
+        else:
+            warn(str(problem))

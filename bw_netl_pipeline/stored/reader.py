@@ -1,5 +1,6 @@
 """Lines and parameter groups as the project holds them now, users' edits included."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -11,6 +12,7 @@ from typing import Any
 from ..brightway.catalog import ProjectCatalog
 from ..brightway.groups import (
     database_parameters,
+    group_dependencies,
     group_parameters,
     members_of,
     order_of,
@@ -30,7 +32,7 @@ from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
 from ..models.network import delivered
 from ..parameters.distributions import uncertainty_in_force
-from ..parameters.formulas import Value, names_in
+from ..parameters.formulas import Value, names_in, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
 from .cohorts import FEWEST_TOGETHER, Cohort, cohorts_of
 from .line import StoredLine
@@ -56,6 +58,16 @@ def _with_arguments(database: str, groups: list[str], wanted: set[str]) -> dict[
                 break
             wanted = wanted | named
     return found
+
+
+def _stored_amount(exchange: ExchangeRow) -> float:
+    amount = real_number(exchange.data.get("amount"))
+    if amount is None or not math.isfinite(amount):
+        raise ProjectError(
+            f"The exchange of {exchange.code!r} with {':'.join(exchange.input)} has the amount "
+            f"{exchange.data.get('amount')!r}. Give it a number, or delete it."
+        )
+    return amount
 
 
 class Reader:
@@ -265,6 +277,10 @@ class Reader:
     def _project_scope(self) -> Scope:
         return self._read_scope("project", project_parameters())
 
+    @cached_property
+    def group_dependencies(self) -> dict[str, set[str] | None]:
+        return group_dependencies()
+
     def stray_registrations(self, line: StoredLine) -> list[int]:
         is_one_of_many = len(self._lines) >= FEWEST_TOGETHER
         return stray_registrations(line.rows, self._registrations if is_one_of_many else registrations(line.rows.group))
@@ -314,7 +330,7 @@ class Reader:
 
     def _amount_in(self, scope: Scope | None, exchange: ExchangeRow) -> float:
         if scope is None:
-            return float(exchange.data["amount"])
+            return _stored_amount(exchange)
         try:
             return float(self.values.of_formula(scope, str(exchange.formula), "its amount"))
         except InputError as error:

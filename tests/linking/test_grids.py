@@ -30,7 +30,7 @@ def test_every_figure_is_that_of_the_source():
     rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
     assert len(rows) == 212
     for row in rows:
-        grid, _ = grid_at(read_location(row["country"]))
+        grid, _ = grid_at(read_location(row["country"], None))
         expected = row["country"], int(row["year"]), float(row["g_co2e_per_kwh"]), float(row["fossil_share"])
         assert (grid.place, grid.year, grid.g_co2e_per_kwh, grid.fossil_share) == expected
 
