@@ -38,6 +38,12 @@ class _Matrix:
         amounts = (entries.amounts * entries.signs)[self._order]
         self.csr = sparse.csr_matrix((amounts, columns[self._order], starts), shape=shape)
 
+    def with_amounts(self, amounts: Any) -> Any:
+        """Return the matrix with another amount for each of its entries."""
+        matrix = self.csr.copy()
+        matrix.data[:] = (amounts * self.entries.signs)[self._order]
+        return matrix
+
     def draws(self, seed: int) -> Iterator[Any]:
         from stats_arrays import MCRandomNumberGenerator
 
@@ -117,12 +123,25 @@ class Background:
                 raise
             self._load(catalog, sorted({*needed, *everything}), distributions)
         self.supply = solve(self._technosphere.csr, self._demand) if providers else self._demand
-        self.flows, rows = np.unique(self._emissions.rows, return_inverse=True)
-        emitters = _positions(self._emissions.columns, self.activities)
-        amounts = self._emissions.amounts * self._emissions.signs * (emitters >= 0)
-        shape = len(self.flows), len(self.activities)
-        self._biosphere = sparse.coo_matrix((amounts, (rows, np.maximum(emitters, 0))), shape)
+        self.flows, self._flow_rows = np.unique(self._emissions.rows, return_inverse=True)
+        self._biosphere = self._biosphere_matrix(self._emissions.amounts)
         self.inventories = self._biosphere @ self.supply  # flows by providers
+
+    def _biosphere_matrix(self, amounts: Any) -> Any:
+        emitters = _positions(self._emissions.columns, self.activities)
+        signed = amounts * self._emissions.signs * (emitters >= 0)
+        shape = len(self.flows), len(self.activities)
+        return sparse.coo_matrix((signed, (self._flow_rows, np.maximum(emitters, 0))), shape)
+
+    @property
+    def entries(self) -> tuple[Entries, Entries]:
+        """The entries of the technosphere matrix and of the biosphere matrix."""
+        return self._technosphere.entries, self._emissions
+
+    def inventories_with(self, technosphere_amounts: Any, biosphere_amounts: Any) -> Any:
+        """Return what `inventories` would be if the `entries` had these amounts."""
+        supply = solve(self._technosphere.with_amounts(technosphere_amounts), self._demand, guess=self.supply)
+        return self._biosphere_matrix(biosphere_amounts) @ supply
 
     def scores_by_activity(self, demand: Any, methods: list[Method]) -> Any:
         """What each of `activities` itself emits for a demand on the providers, as activities by methods."""

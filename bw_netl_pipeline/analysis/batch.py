@@ -13,6 +13,7 @@ from ..errors import InputError, ProjectError, listing
 from ..garbage import collector_paused
 from ..linking.catalog import Key
 from ..messages import progress
+from ..models.usual_shares import cautions_of
 from ..parameters.formulas import NO_FINITE_VALUE, Failures, Value, compile_formula
 from ..parameters.schema import Rule
 from ..parameters.scopes import (
@@ -139,7 +140,7 @@ class Batch:
     @cached_property
     def _rules(self) -> dict[Scope, list[Rule]]:
         lines = zip(self._scopes, self.lines, strict=True)
-        return {scope: [rule for each in line.record.processes for rule in each.cautions] for scope, line in lines}
+        return {scope: cautions_of(line.model) for scope, line in lines}
 
     def _sort_alike(self, inputs: Collection[Variable]) -> list[Alike]:
         if not self._alike:

@@ -16,7 +16,9 @@ from ..models.model import Model
 from ..models.registry import fluids, newest
 from ..stored.line import StoredLine
 from ..stored.networks import doubts
+from ..stored.places import misplaced_routes
 from ..stored.record import split_code
+from .leak_credits import leak_credits
 from .methods import Method
 from .system import System
 
@@ -118,6 +120,8 @@ def _source_caveats(system: System, roots: list[Key]) -> tuple[list[str], list[s
             chain, tag = system.chain(root), f"role {source.role}"
             if any(edge.row and edge.row.tag == tag for vertex in chain for edge in vertex.inputs):
                 is_free = any(not vertex.edges and builtin_role(vertex.key) == source.role for vertex in chain)
+                # A network whose feeders have their own says itself if any lacks one.
+                is_free &= not any(vertex.line and vertex.line.record.sources for vertex in chain)
                 (free if is_free else counted).append(split_code(root[1])[0])
         if free and counted:
             text = f"{source.label} is not included, while other {fluid.name} lines here include it"
@@ -167,6 +171,7 @@ def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[s
     networks = [line for line in system.foreground.lines.values() if line.record.segments]
     warnings = [text for network in networks for text in doubts(system.reader, network)]
     warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, roots)]
+    warnings += [*leak_credits(system), *misplaced_routes([line.record for line in system.foreground.lines.values()])]
     faulty, older = revision_notes(system)
     warnings[:0] = faulty
     standing = [*caveats(system, roots), *older]

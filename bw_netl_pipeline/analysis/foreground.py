@@ -7,6 +7,7 @@ from ..brightway.commands import repair_advice
 from ..brightway.edge_types import flow_types, input_types, known_types, output_types, production_types
 from ..brightway.nodes import makers_of, products_of
 from ..brightway.rows import ExchangeRow, read_rows
+from ..editing.preview import with_current_sources
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import warn
@@ -93,6 +94,8 @@ class Foreground:
             return None
         if line.name not in self.lines:
             require_sound(self.reader, line)
+            if line.record.segments:
+                line = with_current_sources(self.reader, line)
             self.lines[line.name] = line
             self._existing.update((DATABASE, each) for each in line.rows.activities)
         return line

@@ -21,6 +21,7 @@ from .batch import Batch, require_room
 from .caveats import announce, method_note
 from .foreground import Edge
 from .methods import Methods
+from .stale_distributions import stale_distribution_warning
 from .system import System
 from .targets import Target, per_of, process_of, revisions_of, targets_of
 from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
@@ -105,6 +106,8 @@ def simulate(
         sum(len(f.members if f.label in independent else by_distribution(f)) for f in each) for each in factors
     )
     require_room(iterations, len(system.methods) * (len(targets) + providers) + members, "Use fewer iterations.")
+    if providers and (stale := stale_distribution_warning(system)):
+        warn(stale)
     unit_scores, returns = _draw_background(system, iterations, seed) if providers else ({}, {})
     scores: dict[tuple[str, str], Any] = {}
     for (line, _), batch, own in zip(targets, batches, factors, strict=True):

@@ -47,6 +47,8 @@ def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[s
             lines = with_segments(reader, [reader.line(name) for name in names])
             writer.move(lines, Wishes(background), renews_grid=True, label=background)
             warnings = [f"On {background!r}: {text}" for text in change.warnings]
+            if any(line.record.sources for line in lines):
+                writer.update_networks()  # a segment's source may have moved along
             # Nothing is changed, so nothing is announced as changed. The caller may add to the warnings.
             change.notices, change.caveats, change.warnings, change.cautions = [], [], warnings, {}
             yield reader, warnings

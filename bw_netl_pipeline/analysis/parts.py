@@ -8,6 +8,7 @@ import numpy as np
 
 from ..linking.catalog import DATABASE
 from ..models.model import LENGTH, SERVICE
+from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.networks import with_segments
 from ..stored.record import split_code
 from .chains import levels
@@ -75,6 +76,8 @@ def _origin(system: System, vertex: Vertex, process: str, edge: Edge) -> tuple[s
     tag = edge.row.tag if edge.row else ""
     if tag.startswith("role "):
         source = tag.removeprefix("role ")
+    elif tag.startswith(SEGMENT_SOURCE) and vertex.line and vertex.line.model.fluid.source:
+        source = vertex.line.model.fluid.source.role
     else:
         node = system.reader.catalog.get(edge.target)
         source = node.name if node else edge.target[1]

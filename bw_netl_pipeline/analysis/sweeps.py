@@ -17,6 +17,7 @@ from ..stored.reader import Reader
 from .background import Background
 from .batch import Batch, Outcome, require_room
 from .caveats import announce
+from .mass_balance import imbalance_warnings
 from .methods import Methods
 from .scenarios import as_table, make_grid, read_scenarios, typed_units
 from .system import System
@@ -77,6 +78,9 @@ class Sweeper:
         inputs = {variable: array for name, array in arrays.items() for variable in self._inputs.variables(name)}
         outcome = self._batch.run(len(table), inputs, failures=failures)
         notes = _report(outcome, table, invalid)
+        for text in imbalance_warnings(self._batch, inputs):
+            warn(text)
+            notes.append(text)
         if self._notes is None:
             self._notes = announce(self._system, [self._stored.key(self._process)], ranges=False)
         labels = [method.label for method in methods]

@@ -19,6 +19,7 @@ from ..parameters.scopes import Computed, Variable, dependency_order
 from ..stored.record import split_code
 from .batch import Batch, Outcome
 from .foreground import Edge
+from .mass_balance import with_balanced_networks
 
 
 @dataclass
@@ -152,7 +153,7 @@ def _both(subject: str) -> InputError:
 def run_draws(batch: Batch, count: int, draws: Mapping[Variable | Edge, Any], **options: Any) -> Outcome:
     inputs = {member: values for member, values in draws.items() if not isinstance(member, Edge)}
     amounts = {member: values for member, values in draws.items() if isinstance(member, Edge)}
-    return batch.run(count, inputs, amounts, **options)
+    return batch.run(count, with_balanced_networks(batch, inputs), amounts, **options)
 
 
 def run_within_model(

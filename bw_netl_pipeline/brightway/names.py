@@ -1,6 +1,6 @@
 """The names under which the package marks what it stores."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FORMAT_KEY = "netl_format_version"
 BROWSER_KEY = "netl_for_activity_browser"  # marks an imported inventory that holds formulas, but no lines
 RECORD_KEY = "netl_line"

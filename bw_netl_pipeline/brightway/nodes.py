@@ -12,7 +12,7 @@ from ..linking.catalog import Key
 from ..parameters.formulas import real_number
 from .edge_types import production_types
 from .generations import Activities, Exchanges
-from .names import RECORD_KEY
+from .names import RECORD_KEY, TAG
 from .sql import rows_in, rows_where, select_in
 
 
@@ -108,3 +108,12 @@ def location_in_column(text: str) -> Any:
         with suppress(ValueError, SyntaxError):
             return ast.literal_eval(text)
     return text
+
+
+def tagged_inputs(database: str, codes: Collection[str], tag: str) -> dict[str, Key]:
+    """Return, by an activity's code, what its exchange with a tag takes from."""
+    columns = "output_code, input_database, input_code, data"
+    rows = rows_in(Exchanges, columns, "output_code", codes, output_database=database, type="technosphere")
+    return {
+        code: (source, source_code) for code, source, source_code, data in rows if pickle.loads(data).get(TAG) == tag
+    }

@@ -10,7 +10,7 @@ from ..errors import ProjectError, listing
 from ..models.entries import ENTERING
 from ..parameters.distributions import describe, is_shipped, uncertainty_of, with_uncertainty
 from ..parameters.scopes import Scope, dependency_order
-from ..stored.blueprint import conversion_name
+from ..stored.blueprint import SEGMENT_SOURCE, conversion_name
 from ..stored.hand_edits import has_own_formula
 from ..stored.ownership import names_used_by_others
 from ..stored.reader import Reader
@@ -144,7 +144,7 @@ class Merge:
     def _move_exchanges(self, overrule: Collection[str]) -> list[ExchangeRow]:
         """Point exchanges at their new flows and providers, in users' copies of our activities too."""
         old, new = (
-            {each.tag: each for each in rows.exchanges if each.tag.startswith(("role ", "flow "))}
+            {each.tag: each for each in rows.exchanges if each.tag.startswith(("role ", "flow ", SEGMENT_SOURCE))}
             for rows in (self.old, self.new)
         )
         moved, seen = [], set()

@@ -24,6 +24,7 @@ from ..linking.flows import (
 )
 from ..linking.links import AUTO, NONE, Link, Pin, settle_role, with_grid, with_provider
 from ..linking.locations import DEFAULT_LOCATION
+from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import background_in_use, chosen_by_hand, is_counterpart
 from ..stored.line import StoredLine
 from ..stored.record import Record, read_records
@@ -263,6 +264,8 @@ def _move_other_exchanges(draft: Draft, old: Record) -> None:
     for exchange in draft.rows.exchanges:
         database = exchange.input[0]
         left_behind = database == old.background and record.background not in (database, BUILTIN)
+        if exchange.tag.startswith(SEGMENT_SOURCE):
+            continue  # it follows its segment
         if exchange.input in providers or not (left_behind or database in other_biospheres):
             continue
         node: Node | None = catalog.get(exchange.input)

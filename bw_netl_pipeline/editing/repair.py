@@ -27,6 +27,7 @@ from ..parameters.formulas import same_amount
 from ..parameters.guards import GUARDS
 from ..stored.foreign_edits import has_invalid_amount, invalid_amount_message
 from ..stored.line import StoredLine
+from ..stored.network_sources import current_sources
 from ..stored.ownership import abandoned_groups
 from ..stored.problems import deleted_exchanges, line_problems, missing_parts
 from ..stored.reader import Reader
@@ -176,6 +177,7 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
     for segment, *_ in stored.record.segments:
         if not change.reader.find(segment):
             raise ProjectError(f"its segment {segment!r} is gone. Import the table again.")
+    draft.record.sources = current_sources(stored)
     draft.merge(restore=restorable)
     if force:
         draft.reset_broken_formulas()

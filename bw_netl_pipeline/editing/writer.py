@@ -19,8 +19,10 @@ from ..models.registry import parameters_of, read_model
 from ..parameters.inputs import find_inputs
 from ..stored.hand_edits import has_additions
 from ..stored.line import StoredLine
+from ..stored.network_sources import current_sources
 from ..stored.networks import doubts
 from ..stored.ownership import dependents_of, require_free, users_of
+from ..stored.places import misplaced_routes
 from ..stored.problems import biosphere_problems, line_problems, require_whole
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from .draft import Draft
@@ -54,6 +56,7 @@ class Writer:
         self._defaults = stored_defaults(change)
         self._touched: set[str] = set()
         self._moved: set[str] = set()  # to another biosphere
+        self._placed: set[str] = set()  # those with a new route or location
 
     def set_defaults(self, wishes: Wishes, *, keep_choices: bool = True) -> Wishes:
         """Let new lines get these wishes, over the earlier ones. A single line's choices settle only the biosphere."""
@@ -90,6 +93,8 @@ class Writer:
         self.records[line.name] = line.record
         self._names[line.name.casefold()] = line.name
         self._touched.add(line.name)
+        if stored is None or (stored.record.route, stored.record.location) != (line.record.route, line.record.location):
+            self._placed.add(line.name)
         if stored and stored.record.biosphere != line.record.biosphere:
             self._moved.add(line.name)
         return line
@@ -179,6 +184,8 @@ class Writer:
                     "To take it from the end nodes, set delivered=auto."
                 )
         record.entries = self._entries(record)
+        members = {name for name, *_ in record.segments}
+        record.sources = {name: key for name, key in record.sources.items() if name in members}
 
     def _entries(self, network: Record) -> dict[str, str]:
         records = filter(None, (self.records.get(name) for name, *_ in network.segments))
@@ -187,9 +194,8 @@ class Writer:
     def finish(self) -> None:
         """Bring the networks of the changed lines up to date, and drop what nothing uses any more."""
         reader = self.change.reader
-        for name, record in list(self.records.items()):
-            if record.segments and self._touched & {name, *(segment for segment, *_ in record.segments)}:
-                self._update_network(reader.line(name))
+        self.update_networks()
+        self.change.warnings += misplaced_routes([self.records[name] for name in sorted(self._placed)])
         members = {segment for record in self.records.values() for segment, *_ in record.segments}
         for name, record in list(self.records.items()):
             if record.is_segment and name not in members:
@@ -200,6 +206,12 @@ class Writer:
         self._check_consumers()
         if dependents := dependents_of({group_of(name) for name in self._touched}):
             self.change.warnings.append(f"These draw on a changed line. Recalculate them:{listing(dependents)}")
+
+    def update_networks(self) -> None:
+        """Bring up to date each network that has changed, or one of whose segments has."""
+        for name, record in list(self.records.items()):
+            if record.segments and self._touched & {name, *(segment for segment, *_ in record.segments)}:
+                self._update_network(self.change.reader.line(name))
 
     def _check_consumers(self) -> None:
         """What takes from a line that has moved to another biosphere would score only in part."""
@@ -229,10 +241,11 @@ class Writer:
                     self.change.write(rows, Rows(DATABASE, None))
 
     def _update_network(self, network: StoredLine) -> None:
-        if (entries := self._entries(network.record)) != network.record.entries:
+        entries, sources = self._entries(network.record), current_sources(network)
+        if (entries, sources) != (network.record.entries, network.record.sources):
             require_whole(network)
             draft = Draft(self.change, network)
-            draft.record.entries = entries
+            draft.record.entries, draft.record.sources = entries, sources
             draft.merge()
             network = self.save(draft, network)
         failure = "could not be updated"

@@ -5,7 +5,7 @@ A segment's service has no supply in it. The network takes each segment's supply
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from hashlib import sha256
 
 import numpy as np
@@ -50,6 +50,16 @@ def by_nodes(
     own: Scope,
 ) -> Iterator[tuple[str, Computed]]:
     """What leaves a node and has not arrived there is new. What arrives at a lower level is raised again."""
+    total, tonnages = entering_tonnages(segments, entries, carried, settings)
+    yield TOTAL, total
+    for name, tonnage in tonnages.items():
+        yield entering_name(name), _share(tonnage, own)
+
+
+def entering_tonnages(
+    segments: Sequence[Segment], wanted: Container[str], carried: Mapping[str, Variable], settings: Settings
+) -> tuple[Computed, dict[str, Computed]]:
+    """Return the tonnage that enters a network with end nodes, and the part that enters by each `wanted` segment."""
     arriving, leaving = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
     for name, start, end in segments:
         leaving[start].append(name)
@@ -60,11 +70,12 @@ def by_nodes(
         new = (_new([of[name] for name in arriving[node]], [of[name] for name in out]) for node, out in leaving.items())
         return sum(new) + _TRACE * sum(tonnages)
 
-    yield TOTAL, Computed(tuple(carried.values()), total)
-    for name, start, _ in segments:
-        if name in entries:
-            tonnage = _entering(name, arriving[start], leaving[start], carried, settings)
-            yield entering_name(name), _share(tonnage, own)
+    parts = {
+        name: _entering(name, arriving[start], leaving[start], carried, settings)
+        for name, start, _ in segments
+        if name in wanted
+    }
+    return Computed(tuple(carried.values()), total), parts
 
 
 def _share(tonnage: Computed, own: Scope) -> Computed:

@@ -20,6 +20,7 @@ class Source:
     role: str
     product: str
     label: str  # in charts and sentences, such as "capture"
+    emitted_as: tuple[str, ...] = ()  # the elementary flows by which a line loses the fluid
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,12 @@ class Model:
     @property
     def parameters(self) -> dict[str, Parameter]:
         return {parameter.name: parameter for process in self.processes for parameter in process.parameters}
+
+    @property
+    def intakes(self) -> list[str]:
+        """The parameters that add up to the kg which a line takes from its fluid's source for each kg delivered."""
+        exchanges = [exchange for process in self.processes for exchange in process.exchanges]
+        return [str(each.amount) for each in exchanges if each.kind == "role" and self.fluid.enters_by(each.target)]
 
     def line_processes(self, *, is_segment: bool) -> tuple[Process, ...]:
         return (*self.processes, self.service) if is_segment and self.service else self.processes

@@ -15,6 +15,7 @@ from ..linking.roles import ROLES
 from ..models.entries import TOTAL, entering_name
 from ..models.model import NETWORK, SERVICE
 from ..models.network import YEARS_PER_KG
+from ..models.sources import LOSS_FACTOR, OTHER_SHARE, SOURCE_TOTAL, input_name, share_name
 from ..parameters.distributions import shipped_mark
 from ..parameters.guards import guards
 from ..parameters.schema import Exchange, Parameter, Process, positive
@@ -22,6 +23,7 @@ from .record import Record, code_of, group_of
 
 _LINKED: dict[Hashable, tuple[tuple[Process, ...], list[Process]]] = {}
 _MOST_KEPT = 256
+SEGMENT_SOURCE = "segment source "  # with a segment's name, the tag of a network's exchange with that one's source
 
 
 def conversion_name(role: str) -> str:
@@ -36,7 +38,9 @@ def _linked(process: Process, record: Record) -> Process:
         if exchange.kind != "role":
             exchanges.append(exchange)
         elif provider := record.links[role].provider:
-            name, formula = f"{process.key}_{role}_input", f"{exchange.amount} / {conversion_name(role)}"
+            # A network takes from its own source only what its segments' sources do not give.
+            amount = OTHER_SHARE if record.sources else exchange.amount
+            name, formula = f"{process.key}_{role}_input", f"{amount} / {conversion_name(role)}"
             parameters.append(Parameter(name, formula, provider.unit, f"{role} in its provider's unit", "added"))
             exchanges.append(replace(exchange, amount=name))
     return replace(process, parameters=tuple(parameters), exchanges=tuple(exchanges))
@@ -47,6 +51,7 @@ def plan_key(record: Record) -> Hashable:
     own = ("name", "location", "edits", "given", "route")
     rest = {name: value for name, value in vars(record).items() if name not in own}
     rest |= {name: tuple(rest[name].items()) for name in ("links", "flows", "named_flows", "entries")}
+    rest["sources"] = tuple((segment, *key) for segment, key in record.sources.items())
     return tuple((rest | {"segments": tuple(map(tuple, record.segments))}).values())
 
 
@@ -58,7 +63,7 @@ def linked_processes(record: Record) -> list[Process]:
     """
     # A network has thousands of lines with the same ones. Holding the processes keeps their ids from being reused.
     processes = record.processes
-    key = tuple(map(id, processes)), tuple(record.links.items())
+    key = tuple(map(id, processes)), tuple(record.links.items()), bool(record.sources)
     if key not in _LINKED:
         if len(_LINKED) >= _MOST_KEPT:
             _LINKED.clear()
@@ -112,24 +117,40 @@ def blueprint(record: Record, database: str = DATABASE) -> Rows:
             rows.exchanges.append(_exchange_row(source, key, "technosphere", YEARS_PER_KG, f"segment {segment}"))
     if record.entries:
         _add_entries(rows, record)
+    if record.sources:
+        _add_sources(rows, record)
     return rows
 
 
 def _add_entries(rows: Rows, record: Record) -> None:
     """A network takes each segment's supply for the share of its tonnage that enters there."""
     key = rows.database, code_of(record.name, NETWORK)
-
-    def add_parameter(name: str, unit: str, meaning: str) -> None:
-        parameter = Parameter(name, 1, unit, f"{meaning}. This package keeps it up to date", "added")
-        rows.parameters[name] = _parameter_row(parameter, key[1])
-
     processes = {segment: supply.process for supply, names in record.supplies().items() for segment in names}
-    add_parameter(TOTAL, "t/yr", "What enters the network in a year")
+    _add_computed(rows, key, TOTAL, "t/yr", "What enters the network in a year")
     for segment, *_ in record.segments:
         if segment in record.entries:
             share, source = entering_name(segment), (rows.database, code_of(segment, processes[segment]))
-            add_parameter(share, "fraction", f"The network's share that enters by {segment}")
+            _add_computed(rows, key, share, "fraction", f"The network's share that enters by {segment}")
             rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
+
+
+def _add_sources(rows: Rows, record: Record) -> None:
+    """A network takes from each segment's own source for the share of its tonnage that enters there."""
+    key = rows.database, code_of(record.name, NETWORK)
+    _add_computed(rows, key, SOURCE_TOTAL, "t/yr", "What enters the network in a year, from all sources")
+    _add_computed(rows, key, LOSS_FACTOR, "kg/kg", "1, plus what the segments without a source of their own lose")
+    _add_computed(rows, key, OTHER_SHARE, "kg/kg", "What comes from the network's own source")
+    for segment, (database, code) in record.sources.items():
+        amount = input_name(segment)
+        _add_computed(rows, key, share_name(segment), "kg/kg", f"What comes from the source of {segment}")
+        _add_computed(rows, key, amount, "per kg", f"What comes from the source of {segment}, in its provider's unit")
+        rows.exchanges.append(_exchange_row((database, code), key, "technosphere", amount, SEGMENT_SOURCE + segment))
+
+
+def _add_computed(rows: Rows, network: Key, name: str, unit: str, meaning: str) -> None:
+    """Add a parameter that is stored as a number, but follows from the segments."""
+    parameter = Parameter(name, 1, unit, f"{meaning}. This package keeps it up to date", "added")
+    rows.parameters[name] = _parameter_row(parameter, network[1])
 
 
 def builtin_blueprint(catalog: Catalog, key: Key, record: Record) -> Rows:

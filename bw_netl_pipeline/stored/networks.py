@@ -17,6 +17,7 @@ from ..parameters.scopes import Variable
 from ..parameters.units import HEATING_VALUE
 from .hand_edits import background_in_use
 from .line import StoredLine
+from .network_sources import source_doubts
 from .reader import Reader
 from .record import Record
 
@@ -133,6 +134,7 @@ def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) ->
     if about_supply and network.record.has_nodes:
         for supply, names in network.record.supplies().items():
             yield from _supply_doubts(reader, network, supply, names)
+    yield from source_doubts(reader, network)
     if not network.follows_nodes:
         return
     sinks = deliveries(reader, network)

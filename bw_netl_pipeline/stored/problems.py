@@ -29,6 +29,7 @@ from .foreign_edits import (
 from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
 from .line import StoredLine
 from .lost_formulas import fixed_amounts, lost_formula_problems
+from .network_sources import current_sources
 from .reader import Reader
 from .record import split_code
 from .shared_methods import is_scored_with
@@ -215,6 +216,10 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
             with suppress(TypeError):
                 reader.sound_structures.add((_structure(line), thorough))
     problems += [*unit_problems(line), *location_problems(reader, line), *amount_problems(line)]
+    source = line.model.fluid.source
+    if source and line.record.segments and current_sources(line) != line.record.sources:
+        message = f"plain Brightway does not count the {source.label} that is now linked to its segments."
+        problems.append(Problem(line.name, "stale amounts", message))
     try:
         outdated = _has_stale_parameters(reader, line)
         if stale_exchanges(reader, line) or outdated:

@@ -31,9 +31,12 @@ from ..linking.catalog import DATABASE, Key
 from ..models.entries import by_nodes, by_tonnage
 from ..models.model import DELIVERED
 from ..models.network import delivered
+from ..models.sources import SegmentVariables, source_parameters
+from ..models.usual_shares import cautions_of
 from ..parameters.distributions import uncertainty_in_force
 from ..parameters.formulas import Value, names_in, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
+from .blueprint import conversion_name
 from .cohorts import FEWEST_TOGETHER, Cohort, cohorts_of
 from .line import StoredLine
 from .record import codes_of, group_of, read_records, record_of, split_code
@@ -162,7 +165,23 @@ class Reader:
                 scope.definitions |= {
                     name: how for name, how in self._entries(line, scope) if name in scope.definitions
                 }
+            if line.record.sources:
+                scope.definitions |= {
+                    name: how for name, how in self._sources(line, scope) if name in scope.definitions
+                }
         return self._scopes[group]
+
+    def _sources(self, network: StoredLine, scope: Scope) -> Iterator[tuple[str, Computed]]:
+        record, source = network.record, network.model.fluid.source
+        assert source is not None
+        segments = [self.find(name, network.rows.database) or self.line(name) for name, *_ in record.segments]
+        scopes = {segment.name: self.scope(segment) for segment in segments}
+        variables = SegmentVariables(
+            carried={name: (scopes[name], DELIVERED) for name in scopes},
+            conversions={name: (scopes[name], conversion_name(source.role)) for name in record.sources},
+            intakes={each.name: [(scopes[each.name], name) for name in each.model.intakes] for each in segments},
+        )
+        return source_parameters(record.segments, variables, scope, has_nodes=record.has_nodes)
 
     def _delivered(self, network: StoredLine) -> Computed:
         segments = network.record.segments
@@ -338,7 +357,7 @@ class Reader:
 
     def cautions(self, line: StoredLine) -> list[str]:
         """Where the line lies outside a source's range of good fit."""
-        scope, rules = self.scope(line), [rule for each in line.record.processes for rule in each.cautions]
+        scope, rules = self.scope(line), cautions_of(line.model)
         return [rule.message for rule in rules if not self.holds(scope, rule.holds)]
 
     def holds(self, scope: Scope, rule: str) -> bool:

@@ -22,6 +22,7 @@ from ..linking.links import Link
 from ..models.entries import SHARE_NAME, TOTAL
 from ..models.model import DELIVERED, Model, Supply
 from ..models.registry import process_keys, stored_model
+from ..models.sources import SOURCE_PARAMETER
 from ..parameters.schema import Process
 
 LONGEST_NAME = 100
@@ -55,6 +56,8 @@ class Record:
     # For a network: the tonnage that an import fixed since it skipped rows. The next import does not keep it.
     whole_table_t_per_year: float | None = None
     named_flows: dict[str, str] = field(default_factory=dict)  # the codes that the user gave; "" leaves a flow out
+    # Format version 2 lacks this. For a network: the segments with a source of their own, each with its provider's key.
+    sources: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def flow_set(self) -> str:
@@ -97,6 +100,8 @@ class Record:
 
     def keeps_up_to_date(self, parameter: str) -> bool:
         """Whether a parameter is stored as a number, but is no input: it follows from the segments."""
+        if self.sources and SOURCE_PARAMETER.fullmatch(parameter):
+            return True
         return bool(self.entries) and (parameter == TOTAL or bool(SHARE_NAME.fullmatch(parameter)))
 
     @property

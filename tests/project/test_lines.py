@@ -22,7 +22,7 @@ def test_the_stored_layout(co2):
         ("netl_gas", True, ()),
     }
     assert not ProjectParameter.select().count()
-    assert (bd.databases[OURS]["netl_format_version"], bd.databases[OURS]["read_only"]) == (2, False)
+    assert (bd.databases[OURS]["netl_format_version"], bd.databases[OURS]["read_only"]) == (3, False)
     for each in bd.Database(OURS):
         assert all(each[field] for field in ("reference product", "unit", "location", "comment"))
         assert all(e["formula"].isidentifier() and "loc" not in e for e in each.exchanges() if "formula" in e)
@@ -169,10 +169,10 @@ def test_a_database_or_group_of_our_name_is_not_taken_over(project):
 
 
 def test_a_newer_format_is_refused(co2):
-    bd.databases[OURS]["netl_format_version"] = 3
+    bd.databases[OURS]["netl_format_version"] = 4
     bd.databases.flush()
     for call in (netl.install, netl.lcia, netl.check, lambda: co2.set(length="5 km")):
-        with pytest.raises(netl.ProjectError, match="format version 3.*Upgrade"):
+        with pytest.raises(netl.ProjectError, match="format version 4.*Upgrade"):
             call()
 
 

@@ -126,6 +126,12 @@ def test_format_version_2_opens_whole_with_the_same_scores():
     before = snapshot()
     found = {line.name: (line.model, [each.name for each in line.segments]) for line in netl.list_lines()}
     assert found == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
-    assert problems() == facts["problems"]
+    # That release left out the capture of this network's feeders: see test_network_sources.py.
+    assert problems() == [*facts["problems"], ["mixed", "stale amounts"]]
+    del facts["lines"]["mixed"]
     assert_released_scores(facts)
     assert snapshot() == before
+    netl.check(repair=True)
+    netl.get_line("hub").set(lifetime_years=20).set(lifetime_years=30)
+    assert problems() == facts["problems"]
+    assert_released_scores(facts)
