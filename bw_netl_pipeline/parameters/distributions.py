@@ -80,7 +80,8 @@ def quantiles(uncertainty: Mapping[str, float], shares: Any, label: str) -> Any:
         return kind.ppf(fields, shares.reshape(1, -1).copy())[0]
     if kind.id in (NORMAL, LOGNORMAL) and not uncertainty.get("negative"):
         bounds = np.array([[uncertainty.get("minimum", -np.inf), uncertainty.get("maximum", np.inf)]], float)
-        low, high = kind.cdf(fields, bounds)[0]
+        with np.errstate(over="ignore"):  # a very narrow distribution
+            low, high = kind.cdf(fields, bounds)[0]
         if not high > low:
             raise InputError(f"The bounds of the distribution of {label} leave nothing of it. Set it again.")
         return kind.ppf(fields, (low + shares * (high - low)).reshape(1, -1))[0]

@@ -54,7 +54,7 @@ _SPELLINGS = {
     "hour": "h hr hour",
     "day": "d day days",
     "year": "a y yr yrs year years annum",
-    "meter ** 3": "m3 m^3 sm3 scm cubicmeter cubicmetre",
+    "meter ** 3": "m3 sm3 scm cubicmeter cubicmetre",
     "288.15 / 273.15 * meter ** 3": "nm3",  # at 0 C
     "1e6 * meter ** 3": "millionm3 millionsm3 millioncubicmeters millioncubicmetres miom3 mm3 msm3 mcm mmcm mmscm",
     "1e6 * 288.15 / 273.15 * meter ** 3": "millionnm3 mnm3",
@@ -112,7 +112,7 @@ def _parts(unit: str) -> list[str]:
     text = unicodedata.normalize("NFKC", unit).casefold().replace("_", " ").replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"(?:-|of )?co ?2", " ", text)
     text = re.sub(r"[ .·*]+([a-z]+)\^?-1$", r"/\1", re.sub(r"\bper\b", "/", text))
-    text = "".join(text.split()).rstrip(".")
+    text = re.sub(r"m(\^|\*\*)3", "m3", "".join(text.split()).rstrip("."))
     return _RATES.get(text, text).split("/")
 
 

@@ -13,6 +13,7 @@ from ..models.registry import models_of
 from ..parameters.inputs import Input, find_input, spellings
 from ..parameters.schema import Parameter
 from ..parameters.units import is_unit
+from .limits import LONGEST_HEADER
 
 TEXT_FIELDS = ("name", "from", "to", "model", "location")
 CARRIER = "carrier"  # no line has it, but `--column carrier=none` turns the check of the fluid off
@@ -113,6 +114,8 @@ def _known_headers(models: tuple[Model, ...]) -> dict[str, tuple[str, int]]:
 
 def _readings(header: str) -> list[tuple[str, str]]:
     """The ways to split a header into a name and a unit, the longest name first."""
+    if len(header) > LONGEST_HEADER:
+        return [(header[:LONGEST_HEADER], "")]
     header = unicodedata.normalize("NFKC", header)
     if bracketed := re.fullmatch(r"(.*?)[\s_]*[\[({](.*)[\])}]\W*", header):
         return [(bracketed[1], bracketed[2].strip())]
@@ -126,8 +129,10 @@ def _readings(header: str) -> list[tuple[str, str]]:
 
 
 def recognise(index: int, header: str, fluid: Fluid) -> Column:
+    known = _known_headers(models_of(fluid))
     for name, unit in _readings(header):
-        if found := _known_headers(models_of(fluid)).get(fold(name)):
+        # A line break may have split a word.
+        if found := known.get(fold(name)) or known.get(fold(name).replace(" ", "")):
             field, rank = found
             if field in ("from", "to") and unit and is_unit(unit):
                 break  # start_year is no node
@@ -158,7 +163,10 @@ def read_header(headers: list[str], chosen: Mapping[str, str], fluid: Fluid) -> 
     columns = [recognise(index, header, fluid) for index, header in enumerate(headers)]
     for field, header in chosen.items():
         for column in columns if field != CARRIER else ():
-            if fold(header) in (fold(column.header), fold(_readings(column.header)[0][0])):
+            is_alike = fold(header) in (fold(column.header), fold(_readings(column.header)[0][0]))
+            # Where one header is just as it was typed, those that differ in case or in their unit are not meant.
+            is_meant = column.header == header if header in headers else is_alike
+            if is_meant:
                 if column.field != field:
                     unit = "" if column.implied_unit else column.unit
                     column.unit = unit or next((unit for _, unit in _readings(column.header) if unit), "")

@@ -8,15 +8,36 @@ from ..errors import InputError
 from ..models.model import FLOW, LENGTH, Fluid
 from ..models.registry import fluids
 from ..parameters.units import factor, is_unit
+from .cells import text_of
 from .columns import Column, fold, table_inputs
 from .decimals import read_number
 from .rows import Numbered, Table, TableRow, cell_at, row_numbers
 from .selection import is_chosen, values_in, where_option
-from .sheets import text_of
 
 _CARRIER = r"(carrier|commodity|fluid|product|medium|substance|(pipeline |pipe )?type)( type| name)?"
-_WITHOUT_MODEL = r"\b(h2|hydrogen|wasserstoff|oil|crude|ngl|lpg|ammonia|nh3|methanol|water|ac|dc|electric\w*)\b"
+_FUEL = r"fuel( type)?"  # what a fuel's pipeline carries. In a table of CO2 lines, it is what the emitter burns
+_HYDROGEN = r"[gl]?h2|hydrogen|hydrogene|wasserstoff|waterstof"
+_WITHOUT_MODEL = (
+    rf"\b({_HYDROGEN}|oil|crude|petroleum|gasoline|diesel|condensate|ngl|lpg|ethane|ethylene|propane|propylene|ammonia"
+    r"|nh3|methanol|nitrogen|oxygen|water|steam|brine|sewage|heat|ac|dc|electric\w*)\b"
+)
+# These have the word "gas" in them, and are not natural gas.
+_OTHER_GASES = rf"{_WITHOUT_MODEL} gas\b|\b(natural )?gas (liquids?|condensate)\b"
+_HYDROGEN_PIPE = rf"({_HYDROGEN}) ?(pipe|line|flow|capacity|network).*"
+_MODE = (
+    r"((transport|transportation|link|edge|arc|asset|segment|route) ?)?"
+    r"(mode|modality|type|tech|technology|means|method|kind|carrier|option)( of transport)?|transport|transportation"
+)
+_VEHICLE = (
+    r"\b(ships?|shipping|vessels?|barges?|tankers?|boats?|schiff|trucks?|trucking|lorry|lorries|road|lkw"
+    r"|rail|railway|railroad|trains?|bahn)\b"
+)
 _OFFSHORE = r"off ?shore|under ?water|sub ?sea|submarine"
+_ON_LAND = r"on( ?shore)?|land|underground"
+_SOME_OFFSHORE = (
+    rf"(({_ON_LAND}|partly|partially|mostly)( and |\W+))?({_OFFSHORE})(( and |\W+)({_ON_LAND}|pipe(line)?))?"
+)
+_NOT_ALL_OFFSHORE = r"\bon|land|ground|part|most|both|mixed"
 _STATUS = r"((project|pipeline|pipe) )?status"
 _GIVEN_UP = r"cancell?ed|shelved|abandoned|retired|decommissioned|not built|unbuilt|rejected"
 _IS_BUILT, _NO = r"(is )?(active|built|selected)", r"false|f|no|n|0(\.0)?"
@@ -28,8 +49,9 @@ _UNCHECKED = "If the table is right as it is, use --column carrier=none"
 
 def _fluid_in(text: str, own: Fluid) -> Fluid | None:
     """The default fluid goes before the others, since CO2 is called a gas too."""
+    words = re.sub(_OTHER_GASES, lambda found: found[0].replace("gas", ""), fold(text))
     for fluid in (fluids()[0], own, *fluids()):
-        if re.search(fluid.words or rf"\b{re.escape(fold(fluid.name))}\b", fold(text)):
+        if re.search(fluid.words or rf"\b{re.escape(fold(fluid.name))}\b", words):
             return fluid
     return None
 
@@ -53,7 +75,9 @@ def require_fluid(
     table: Table, records: list[Numbered], fluid: Fluid, header: str | None, where: Mapping[str, Any]
 ) -> None:
     """Refuse a table that says it holds another fluid. `header` is the user's choice of the column that says so."""
-    columns = table.ignored_like(re.escape(fold(header)) if header else _CARRIER)
+    is_fuel = bool(fluid.measures and fluid.measures.net_mj_per_kg)
+    usual_headers = f"{_CARRIER}|{_FUEL}" if is_fuel else _CARRIER
+    columns = table.ignored_like(re.escape(fold(header)) if header else usual_headers)
     if header and not columns:
         raise InputError(f"There is no column {header!r} for the carrier. Correct --column carrier=HEADER.")
     is_confirmed = False
@@ -64,6 +88,7 @@ def require_fluid(
         return
     if flow and (other := _fluid_in(flow.header, fluid)):
         raise _refusal(f"its flow is headed {flow.header!r}", other, fluid)
+    _refuse_headers_without_model(table, fluid)
     for other in (each for each in fluids() if each is not fluid):
         if other.own_headers and (own := table.ignored_like(other.own_headers)):
             raise _refusal(f"it has a column {own[0].header!r}", other, fluid)
@@ -76,11 +101,46 @@ def require_fluid(
             )
 
 
+def _refuse_headers_without_model(table: Table, fluid: Fluid) -> None:
+    """Refuse a table whose headers say that its pipes carry a fluid such as hydrogen."""
+    telling = [column for column in table.columns if column.field in ("name", LENGTH, FLOW)]
+    for column in [*telling, *table.ignored_like(_HYDROGEN_PIPE)]:
+        words = fold(re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])", " ", f"{column.header} {column.unit}"))
+        found = re.search(_WITHOUT_MODEL, words)
+        if found and _fluid_in(words, fluid) is not fluid:
+            other = "hydrogen" if re.fullmatch(_HYDROGEN, found[0]) else found[0]
+            raise InputError(
+                f"The table seems to hold {other}, for which there is no model, and not {fluid.name}: it has a "
+                f"column {column.header!r}. {_UNCHECKED}."
+            )
+
+
+def require_pipes(table: Table, records: list[Numbered]) -> None:
+    """Refuse rows that a column says are ships, trucks or trains."""
+    for column in (each for each in table.columns if each.field is None):
+        values = values_in(column, records)
+        vehicles = [value for value in values if re.search(_VEHICLE, fold(value))]
+        others = [value for value in values if not re.search(_VEHICLE, fold(value))] if vehicles else []
+        # Under any header, a column says how things are moved if it sets the word "pipeline" beside vehicles.
+        names_pipes = any(re.fullmatch(r"pipe(line)?s?", fold(value)) for value in others)
+        if not (vehicles and (names_pipes or re.fullmatch(_MODE, fold(column.header)))):
+            continue
+        remedy = f"Pick the pipelines with {where_option(column, *others)}" if others else "No row is a pipeline"
+        raise InputError(
+            f"The column {column.header!r} says {vehicles[0]!r}, and only pipelines are modelled here. {remedy}. "
+            f"Model the other legs as activities of your own. {_UNCHECKED}."
+        )
+
+
 def _check_carriers(table: Table, column: Column, values: list[str], fluid: Fluid, where: Mapping[str, Any]) -> bool:
     """Whether the column names the fluid."""
     named = {value: _fluid_in(value, fluid) for value in values}
     ours = [value for value in values if named[value] is fluid]
-    foreign = [each for each in values if each not in ours and (named[each] or re.search(_WITHOUT_MODEL, fold(each)))]
+    foreign = [
+        each
+        for each in values
+        if named[each] is not fluid and (named[each] or re.search(f"{_WITHOUT_MODEL}|{_OTHER_GASES}", fold(each)))
+    ]
     if foreign and ours:
         raise InputError(
             f"The column {column.header!r} names more than {fluid.name}, such as {foreign[0]!r}. Pick the rows with "
@@ -102,8 +162,10 @@ def _check_carriers(table: Table, column: Column, values: list[str], fluid: Flui
 
 def _offshore_share(row: TableRow, column: Column) -> float:
     text, header = row.text_in(column).casefold(), fold(column.header)
-    if re.fullmatch(_OFFSHORE, text):
+    if re.fullmatch(_SOME_OFFSHORE, fold(text)):
         return 1.0
+    if re.fullmatch(r"(is )?on ?shore", header):
+        return float(text in ("false", "f", "no", "n", "0"))
     if not re.search(_OFFSHORE, header):
         return 0.0
     if text in ("true", "t", "yes", "y", "x", "partly", "both", "mixed"):
@@ -121,8 +183,10 @@ def note_offshore(table: Table) -> None:
     for column in (each for each in table.columns if each.field is None):
         if wet := [(row, share) for row in table.rows if (share := _offshore_share(row, column)) > 0]:
             offshore_km = sum(share * row.values.get(LENGTH, 0) for row, share in wet)
+            is_partly = any(re.search(_NOT_ALL_OFFSHORE, row.text_in(column).casefold()) for row, _ in wet)
             table.warnings.append(
-                f"By {column.header!r}, {offshore_km:,.0f} km are offshore ({row_numbers(row for row, _ in wet)}). "
+                f"By {column.header!r}, {'up to ' if is_partly else ''}{offshore_km:,.0f} km are offshore "
+                f"({row_numbers(row for row, _ in wet)}). "
                 "They are modelled as on land, without thicker walls, concrete coating or lay vessels, so their "
                 "construction is understated. A column 'wall [mm]' gives the walls, in a model that has them."
             )
@@ -147,3 +211,11 @@ def note_unread_claims(table: Table) -> None:
                 f"{column.header!r} is ignored, so these count as one pipe each: {row_numbers(several)}. "
                 "Give each parallel pipe a row, with its own flow."
             )
+
+
+def note_name_of_source(table: Table, name: str, fluid: Fluid) -> None:
+    """Warn if the name of the file says hydrogen, and nothing in it says that it holds `fluid`."""
+    if re.search(rf"\b({_HYDROGEN})\b", fold(name)) and _fluid_in(name, fluid) is not fluid:
+        table.warnings.append(
+            f"The name {name!r} speaks of hydrogen, but the rows are taken as {fluid.name} pipelines. {_UNCHECKED}."
+        )

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from ..errors import InputError
-from .sheets import Cell
+from ..parameters.units import LONGEST_QUANTITY
+from .cells import Cell, Unclear
 
 _NUMBER = re.compile(r"([-+]?(?:\d{1,3}(?:[ '\u2019]\d{3})+(?![\d])|\d*)[\d.,]*)([eE][-+]?\d+)?\s*(\D.*)?")
 # Full-width signs, as East Asian keyboards type them, and the typographic minus.
@@ -12,7 +13,7 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord(
 
 
 def _split(text: str) -> tuple[str, str, str] | None:
-    match = _NUMBER.fullmatch(text.translate(_PLAIN).lstrip("'"))
+    match = _NUMBER.fullmatch(text.translate(_PLAIN).lstrip("'")) if len(text) <= LONGEST_QUANTITY else None
     if not match or not re.search(r"\d", match[1]):
         return None
     return re.sub("[ '\u2019]", "", match[1]), match[2] or "", match[3] or ""
@@ -40,6 +41,8 @@ def decimal_mark(cells: Iterable[Cell], separator: str | None) -> str | None:
 
 def read_number(cell: Cell, mark: str | None, *, insist: bool = False) -> tuple[float, str]:
     """A cell's number and unit. With `insist`, no other decimal mark than `mark` is accepted."""
+    if isinstance(cell, Unclear):
+        raise InputError(str(cell))
     if not isinstance(cell, str):
         return cell, ""
     digits, exponent, unit = _split(cell) or ("", "", "")

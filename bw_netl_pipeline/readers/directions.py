@@ -1,9 +1,11 @@
 """Which way each row runs: negative flows, and pipes that are listed once for each direction."""
 
 import math
+from collections.abc import Hashable
 
 from ..errors import InputError, choices
 from ..models.model import FLOW, LENGTH
+from .junctions import drawn_ends
 from .rows import Table, TableRow, row_numbers, total_km
 
 _TWO_WAY = ("merge", "keep")
@@ -16,13 +18,22 @@ def _is_same_pipe(one: TableRow, other: TableRow) -> bool:
     return all(math.isclose(*pair, rel_tol=0.01) for pair in sizes)
 
 
-def _opposite_pairs(rows: list[TableRow]) -> list[tuple[TableRow, TableRow]]:
-    waiting: dict[tuple[str, ...], list[TableRow]] = {}
+def _courses(rows: list[TableRow], *, by_route: bool) -> list[tuple[TableRow, tuple[Hashable, ...]]]:
+    """Return the rows with their end nodes. With `by_route`, those that have none get the ends of their routes."""
+    courses: list[tuple[TableRow, tuple[Hashable, ...]]] = [(row, row.ends) for row in rows if all(row.ends)]
+    drawn = [row for row in rows if by_route and not all(row.ends) and row.route and row.route.parts]
+    if drawn:
+        courses += zip(drawn, drawn_ends([row.route for row in drawn]), strict=True)
+    return [(row, ends) for row, ends in courses if not row.faults and ends[0] != ends[1]]
+
+
+def _opposite_pairs(rows: list[TableRow], *, by_route: bool) -> list[tuple[TableRow, TableRow]]:
+    waiting: dict[tuple[Hashable, ...], list[TableRow]] = {}
     pairs = []
-    for row in (row for row in rows if all(row.ends) and not row.faults and len(set(row.ends)) == 2):
-        opposite = waiting.get(row.ends[::-1], [])
+    for row, ends in _courses(rows, by_route=by_route):
+        opposite = waiting.get(ends[::-1], [])
         if (index := next((i for i, each in enumerate(opposite[:100]) if _is_same_pipe(each, row)), None)) is None:
-            waiting.setdefault(row.ends, []).append(row)
+            waiting.setdefault(ends, []).append(row)
         else:
             pairs.append((opposite.pop(index), row))
     return pairs
@@ -32,7 +43,7 @@ def settle_two_way(table: Table, two_way: str | None) -> None:
     """A capacity in both directions is one pipe, unless the table has a column to say that. For flows, ask."""
     if two_way not in (None, *_TWO_WAY):
         raise InputError(f"--two-way cannot be {two_way!r}. {choices(two_way, _TWO_WAY)}")
-    if not (pairs := _opposite_pairs(table.rows)):
+    if not (pairs := _opposite_pairs(table.rows, by_route=two_way == "merge")):
         return
     repeats = [second for _, second in pairs]
     found = f"{total_km(repeats):,.0f} km repeat another row in the reverse direction ({row_numbers(repeats)})"

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from ..errors import listing
+from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH
 from ..stored.record import Record
 from .junctions import NoNodes, against_the_flow, meeting_ends, shared_terminals
@@ -14,13 +14,21 @@ _LENGTH_TOLERANCE = 0.1
 _ROUNDING_KM = 0.05
 
 
-def apply_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool = False) -> None:
-    """A single line is no network, unless one is wanted. With a tonnage given, end nodes are not needed."""
+def measure_routes(table: Table) -> None:
+    """Name the rows that have a route, and give them its length where they have none."""
+    if any(row.route is not None for row in table.rows):
+        _skip_empty(table)
+        _name_rows(table)
+        _settle_lengths(table)
+
+
+def join_routes(table: Table, *, has_tonnage: bool = False, wants_network: bool = False) -> None:
+    """Give the rows the end nodes at which their routes meet.
+
+    A single line is no network, unless one is wanted. With a tonnage given, end nodes are not needed.
+    """
     if all(row.route is None for row in table.rows):
         return
-    _skip_empty(table)
-    _name_rows(table)
-    _settle_lengths(table)
     rows = [row for row in table.rows if not row.faults or _has_known_course(table, row)]
     table.why_no_nodes = "a single route is a network only if you name it with --network"
     if not table.has_nodes and len(rows) >= (1 if wants_network or has_tonnage else 2):
@@ -72,13 +80,16 @@ def _skip_empty(table: Table) -> None:
             row.lacks[LENGTH] = 0.0
             table.unbuilt.append(row)
         table.rows = [row for row in table.rows if not is_empty(row)]
+    if not table.rows:
+        raise InputError("No row has a length: their geometry is empty, or has no two different points.")
 
 
 def _name_rows(table: Table) -> None:
     """Maps often leave names out, or give one to each piece of a pipeline."""
     if table.has_nodes:
         return
-    rows = [row for row in table.rows if row.route]
+    has_names = table.column_of("name") is not None
+    rows = [row for row in table.rows if row.route or not has_names]
     for row in rows:
         row.texts["name"] = row.texts.get("name") or f"route {row.number}"
     counts = Counter(row.texts["name"].casefold() for row in rows)
@@ -137,7 +148,7 @@ def _note_repeats(table: Table, rows: list[TableRow]) -> None:
     if repeats:
         table.warnings.append(
             f"These repeat another route in reverse, and count as pipes of their own: {row_numbers(repeats)}. "
-            "If each pair is one pipe, leave one out, in the map or with --where."
+            "If each pair is one pipe, use --two-way merge."
         )
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..errors import listing
 from ..messages import notice
-from .routes import require_self_contained
 
 _NEEDED = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
 _APPLICATION_ID = int.from_bytes(b"GPKG", "big")
@@ -31,6 +30,9 @@ def keep_plain_tables(copy: Path) -> dict[str, str | None]:
             is_key = kind == "index" and sql is None
             if not (table.lower() in wanted and (kind == "table" or is_key)):
                 database.execute("DELETE FROM sqlite_master WHERE rowid = ?", [row])
+    # A definition can name a file, which GDAL would open. By now no trigger is left to run on this change.
+    with closing(sqlite3.connect(copy, isolation_level=None)) as database:
+        database.execute("DELETE FROM gpkg_spatial_ref_sys")
     return kept
 
 
@@ -46,7 +48,6 @@ def _systems(database: sqlite3.Connection) -> dict[int, str | None]:
     rows = database.execute("SELECT srs_id, organization, organization_coordsys_id, * FROM gpkg_spatial_ref_sys")
     for number, authority, code, *cells in rows:
         texts = [cell for cell in cells if isinstance(cell, str)]
-        require_self_contained(" ".join(texts))
         definition = next((text for text in texts if text.rstrip().endswith("]") and '["' in text), None)
         systems[number] = f"EPSG:{code}" if str(authority).upper() == "EPSG" else definition
         if number in (-1, 0) or "Undefined SRS" in texts:

@@ -15,7 +15,7 @@ from ..errors import InputError, PipelineError, choices, listing
 from ..garbage import collector_paused
 from ..linking.locations import read_location
 from ..messages import notice
-from ..models.model import DELIVERED, FLOW, Fluid
+from ..models.model import DAYS_PER_YEAR, DELIVERED, FLOW, Fluid
 from ..models.registry import fluids, network_model, read_fluid, read_model
 from ..parameters.inputs import spellings
 from ..paths import PathLike
@@ -23,10 +23,10 @@ from ..project.line import Line
 from ..stored.networks import delivery_notice
 from ..stored.reader import Reader
 from ..stored.record import Record, read_name
-from .columns import table_inputs
-from .contents import note_offshore, note_unread_claims
+from .columns import CARRIER, table_inputs
+from .contents import note_name_of_source, note_offshore, note_unread_claims
 from .directions import settle_two_way, turn_reversed
-from .geometry import apply_routes
+from .geometry import join_routes, measure_routes
 from .maps import read_source
 from .naming import Origin, default_network, give_own_lines, left_by, name_rows, row_name
 from .rows import Table
@@ -34,6 +34,7 @@ from .tables import describe_columns, read_table
 from .tonnage import Ends, joined_ends, tonnage_of, why_unknown
 from .writing import Defaults, report_faults, request_for, shared_links, write_lines
 
+_TONNAGE_TOLERANCE = 0.01
 _FLOW_IS = ("design", "actual")
 _ASK_TONNAGE = 'give what the network delivers with --delivered, such as --delivered "5 Mt/yr"'
 
@@ -91,10 +92,16 @@ def add_lines(
     sheets = read_source(source, sheet=sheet, encoding=encoding, crs=crs, units=units or {}, is_filtered=bool(where))
     table = read_table(sheets, columns or {}, units or {}, decimal, fluid, where=where, has_flow=has_flow)
     is_actual = _settle_flow(table, flow_is, has_flow=has_flow)
-    apply_routes(table, has_tonnage=delivered is not None, wants_network=network is not None)
+    measure_routes(table)
+    if two_way == "merge":
+        settle_two_way(table, two_way)  # routes that are drawn both ways would form rings, and give no end nodes
+    join_routes(table, has_tonnage=delivered is not None, wants_network=network is not None)
     settle_two_way(table, two_way)
     turn_reversed(table)
     name_rows(table)
+    origin = Origin.of(source, sheet, where)
+    if CARRIER not in (columns or {}):
+        note_name_of_source(table, f"{origin.label} {sheet or ''}".strip(), fluid)
     note_offshore(table)
     note_unread_claims(table)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
@@ -108,7 +115,7 @@ def add_lines(
         read_model(fluid, model, revision)
     with transaction(dry_run=dry_run) as change:
         change.expect_many_lines()
-        target = _Import(Writer(change), table, defaults, Origin.of(source, sheet, where), network, delivered)
+        target = _Import(Writer(change), table, defaults, origin, network, delivered)
         names = target.write(skip_invalid=skip_invalid)
         change.notices[:0], change.warnings[:0] = table.notices, table.warnings
     skipped = {row.number: row.faults for row in table.rows if row.faults}
@@ -235,7 +242,13 @@ class _Import:
 
     def _write_network(self, written: Mapping[int, str], fluid: Fluid) -> None:
         self._note_dropped(self.old, set(written.values()))
-        segments = [[name, *self.ends[number]] for number, name in written.items()]
+        # Of the spellings of a node that differ in case, the first is kept.
+        typed = {
+            node.casefold(): node
+            for row in reversed([*self.table.rows, *self.table.unbuilt])
+            for node in row.typed_ends
+        }
+        segments = [[name, *(typed[node] for node in self.ends[number])] for number, name in written.items()]
         request = Request(self.name, network_model(fluid), wishes=self.defaults.wishes, segments=segments)
         request.origin = self.origin.digest
         if self.delivered is not None:
@@ -293,6 +306,8 @@ class _Import:
     def _describe(self) -> None:
         reader, table = self.writer.change.reader, self.table
         line = reader.line(self.name)
+        if self.delivered is not None and not self.defaults.is_actual:
+            self._note_design_flows(reader.evaluate(line)[DELIVERED])
         if line.follows_nodes:
             table.notices.append(delivery_notice(reader, line))
         elif table.flows_may_be_capacities and table.has_nodes:
@@ -301,12 +316,35 @@ class _Import:
                 "delivers. If they run emptier, energy and losses are overstated: use --set capacity_factor=SHARE."
             )
 
+    def _note_design_flows(self, delivered_t_per_year: float) -> None:
+        """Warn where the given tonnage shows that flows which were taken as design rates are what is carried."""
+        reader = self.writer.change.reader
+        segments = self.writer.records[self.name].segments
+        names = [name for name, *_ in segments]
+        carried = reader.values_in(names, DELIVERED)
+        if delivered_t_per_year <= max(carried) * (1 + _TONNAGE_TOLERANCE):
+            return
+        design = [flow * DAYS_PER_YEAR for flow in reader.values_in(names, FLOW)]
+        is_more_than_arrives = self.table.has_nodes and delivered_t_per_year > (1 + _TONNAGE_TOLERANCE) * tonnage_of(
+            self.table.rows, self.ends, self.carried
+        )
+        is_a_design_flow = any(
+            math.isclose(delivered_t_per_year, each, rel_tol=_TONNAGE_TOLERANCE) for each in (*design, sum(design))
+        )
+        if is_more_than_arrives or is_a_design_flow:
+            self.table.warnings.append(
+                f"The network delivers {delivered_t_per_year:,.0f} t/yr, but its largest segment carries only "
+                f"{max(carried):,.0f}, since the flows are taken as design rates. If they are what is carried, the "
+                "score is too low: use --flow-is actual."
+            )
+
     def _warn_of_changes(self, inputs_before: Mapping[str, tuple[Any, ...] | None], before: float | None) -> None:
         """An edited table and another scenario look alike, so an update that names no network is never quiet."""
         changes = [f"{name}: changed" for name, old in inputs_before.items() if old and old != self._inputs(name)]
         if self.old:
             was, now = (
-                {name: ends for name, *ends in each.segments} for each in (self.old, self.writer.records[self.name])
+                {name: (start.casefold(), end.casefold()) for name, start, end in each.segments}
+                for each in (self.old, self.writer.records[self.name])
             )
             changes += [f"{name}: joined" for name in now if name not in was]
             changes += [f"{name}: left" for name in was if name not in now]

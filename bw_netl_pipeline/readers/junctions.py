@@ -57,6 +57,13 @@ def _node_name(point: Points) -> str:
     return f"({longitude}, {latitude})"
 
 
+def drawn_ends(routes: Sequence[Route]) -> list[tuple[int, int]]:
+    """Return a number for the first and the last point of each route. Points that meet have the same."""
+    points = np.array([point for route in routes for point in (route.parts[0][0], route.parts[-1][-1])])
+    places = _places(points, np.repeat([_MEETING_SHARE * (route.length_km or 0) for route in routes], 2))
+    return [(start, end) for start, end in places.reshape(-1, 2).tolist()]
+
+
 def meeting_ends(routes: Sequence[Route]) -> list[Ends]:
     """Each route's nodes, as drawn, named by longitude and latitude."""
     points = np.concatenate([_loose_ends(route) for route in routes])

@@ -8,12 +8,14 @@ from itertools import islice
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
 from ..parameters.units import is_unit
+from .cells import Cell, Sheet, text_of
 from .columns import Column, fold, read_header
+from .limits import LONGEST_HEADER
 from .rows import Numbered, cell_at, filled
-from .sheets import Cell, Sheet, text_of
 
 _HEADER_SEARCH_ROWS, _FIRST_SEARCH_ROWS = 20_000, 50
 _MOST_EXTRA_HEADER_ROWS = 4
+_MOST_TRIED_CELLS = 100_000  # reading a cell as a header is slow
 _TYPE = re.compile(
     r"(text|str(ing)?|(var)?char(acter)?|object|category|real|double|float|(big)?int(eger)?|long|num(eric|ber)|decimal"
     r"|bool(ean)?|date(time)?|geometry)\d*( ?\(.*\))?|-+"
@@ -28,7 +30,7 @@ def _has_number(cells: list[Cell]) -> bool:
 def _as_header(cells: list[Cell], chosen: Mapping[str, str], fluid: Fluid) -> tuple[tuple[int, int], list[Column]]:
     """How well a row serves as the header, and its columns."""
     texts = [cell for cell in filled(cells) if isinstance(cell, str) and not cell[0].isdigit()]
-    if len(texts) < 2 or len(texts) < len(filled(cells)) - len(texts) or max(map(len, texts)) > 300:
+    if len(texts) < 2 or len(texts) < len(filled(cells)) - len(texts) or max(map(len, texts)) > LONGEST_HEADER:
         return (0, 0), []
     last = max(index for index, cell in enumerate(cells) if cell != "")
     columns = read_header([text_of(cell).lstrip("# ") for cell in cells[: last + 1]], chosen, fluid)
@@ -61,12 +63,14 @@ def _best_header(
     rows: list[Numbered], chosen: Mapping[str, str], fluid: Fluid
 ) -> tuple[tuple[int, int], int, list[Column]] | None:
     scored = []
+    tried_cells = 0
     for index, (_, cells) in enumerate(rows):
         # Further down, a row with figures is a line, and reading each as a header would take long.
         if index < _FIRST_SEARCH_ROWS or not _has_number(cells):
             score, columns = _as_header(cells, chosen, fluid)
             scored += [(score, index, columns)] if columns else []
-            if score[0] == 2:
+            tried_cells += len(cells)
+            if score[0] == 2 or tried_cells > _MOST_TRIED_CELLS:
                 break
     return max(scored, key=lambda each: each[0], default=None)
 
@@ -120,6 +124,7 @@ def data_rows(
     fluid: Fluid,
 ) -> Iterator[Numbered]:
     after_gap, ended = False, False
+    tried_cells = 0
     headers = [fold(text_of(cell)) for cell in filled(header)]
     for position, (number, cells) in enumerate(body):
         content = filled(cells)
@@ -127,7 +132,8 @@ def data_rows(
             after_gap, ended = not content, ended and not content
             continue
         textual = not _has_number(content)
-        if textual and _as_header(cells, chosen, fluid)[0][0] == 2:
+        tried_cells += len(cells) if textual else 0
+        if textual and tried_cells <= _MOST_TRIED_CELLS and _as_header(cells, chosen, fluid)[0][0] == 2:
             raise InputError(f"Row {number} starts a second pipeline table. Give each table a file of its own.")
         remark = str(content[0]).startswith("#") and not _has_number(
             [cell_at(cells, c) for c in columns if c.is_parameter]

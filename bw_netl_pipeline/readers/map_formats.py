@@ -1,44 +1,34 @@
 """The layers in a map file.
 
-GDAL follows links, and picks its driver by a file's content. So it never sees a user's file: GeoJSON and KML
-are parsed here, and it gets shapefiles and GeoPackages as checked copies, under names of ours.
+GDAL follows links, and picks its driver by a file's content. So it never sees a user's file: we parse GeoJSON
+and KML ourselves, and it gets shapefiles and GeoPackages as checked copies, under names of ours.
 """
 
-import html
 import io
 import json
-import re
+import struct
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from ..errors import InputError
 from ..messages import notice
 from ..stored.routes import Points
+from .geojson import read_geojson
 from .geopackage import keep_plain_tables
+from .kml import read_kml
+from .layers import Layer
+from .limits import MAX_UNPACKED_BYTES
 from .routes import line_parts
 
-MAX_MAP_BYTES = 200_000_000
 MAP_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons", ".kml", ".shp", ".gpkg")
 ZIP, SQLITE, SHAPEFILE = b"PK\x03\x04", b"SQLite format 3\x00", b"\x00\x00\x27\x0a"
-_DEGREES = "EPSG:4326"
 Sidecar = Callable[[str], bytes | None]  # the file beside a map file that has this ending
-
-
-@dataclass
-class Layer:
-    name: str
-    form: str
-    crs: Any = None
-    attributes: list[Mapping[str, Any]] = field(default_factory=list)
-    shapes: list[list[Points] | None] = field(default_factory=list)  # None for points and polygons
 
 
 def read_layers(path: Path, encoding: str | None) -> list[Layer]:
@@ -65,8 +55,8 @@ def read_layers(path: Path, encoding: str | None) -> list[Layer]:
 
 
 def _require_small(size: int) -> None:
-    if size > MAX_MAP_BYTES:
-        raise InputError(f"The map takes more than {MAX_MAP_BYTES // 10**6} MB, which is the limit. Split it.")
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"The map takes more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit. Split it.")
 
 
 def _read(path: Path) -> bytes:
@@ -80,8 +70,8 @@ def _layers(data: bytes, name: str, beside: Sidecar, encoding: str | None) -> li
     if data.startswith(SQLITE):
         return _geopackage(data, beside)
     if data.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<"):
-        return [_kml(data, name)]
-    return [_geojson(data.decode(encoding or json.detect_encoding(data)), name)]
+        return [read_kml(data, name, encoding)]
+    return [read_geojson(data.decode(encoding or json.detect_encoding(data)), name)]
 
 
 def map_members(archive: zipfile.ZipFile) -> list[str]:
@@ -114,7 +104,6 @@ def frame_layer(frame: Any, name: str, form: str, crs: Any) -> Layer:
 
 
 def _shapefile(data: bytes, name: str, beside: Sidecar, encoding: str | None) -> Layer:
-    import pyogrio
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         copy = Path(folder, "map.shp")
@@ -126,9 +115,61 @@ def _shapefile(data: bytes, name: str, beside: Sidecar, encoding: str | None) ->
                 copy.with_suffix(ending).write_bytes(_shape_index(data))
             elif ending == ".dbf":
                 notice(f"The shapefile {name!r} has no .dbf file beside it, and so no columns.")
-        frame = pyogrio.read_dataframe(copy, encoding=encoding)
-    definition = (beside(".prj") or b"").decode("utf-8-sig", "replace").strip()
-    return frame_layer(frame, name, "shapefile", definition or None)
+        definition = (beside(".prj") or b"").decode("utf-8-sig", "replace").strip()
+        if encoding is None and not (beside(".cpg") or b"").strip():
+            encoding = _unstated_encoding(beside(".dbf") or b"", name)
+        return _read_copy(copy, Layer(name, "shapefile", definition or None), encoding=encoding)
+
+
+def _unstated_encoding(table: bytes, name: str) -> str | None:
+    """Return UTF-8 if the text in a .dbf file is that, since other encodings hardly ever look so. Else GDAL decides."""
+    field_bytes, name_bytes = 32, 11
+    header_bytes = int.from_bytes(table[8:10], "little")
+    headers = [table[start : start + name_bytes] for start in range(field_bytes, header_bytes - 1, field_bytes)]
+    text = b" ".join([*headers, table[header_bytes:]])
+    if text.isascii():
+        return None
+    try:
+        text.decode("utf-8")
+    except UnicodeDecodeError:
+        notice(
+            f"The shapefile {name!r} has no .cpg file to state its encoding. If its names look garbled, give that "
+            "with --encoding, such as cp1250."
+        )
+        return None
+    return "UTF-8"
+
+
+def _read_copy(copy: Path, layer: Layer, /, **options: Any) -> Layer:
+    """Fill in a layer from our copy of a file. One geometry that GEOS refuses does not spoil the others."""
+    import pyogrio
+
+    frame = pyogrio.read_dataframe(copy, on_invalid="ignore", **options)
+    layer = frame_layer(frame, layer.name, layer.form, layer.crs)
+    if frame.geometry.isna().any():
+        _, _, geometries, _ = pyogrio.raw.read(copy, columns=[], force_2d=True, **options)
+        for index in np.flatnonzero(frame.geometry.isna()):
+            if geometries[index] is not None:
+                layer.shapes[index] = _lines_in_wkb(io.BytesIO(geometries[index]))
+    return layer
+
+
+def _lines_in_wkb(stream: io.BytesIO) -> list[Points] | None:
+    """Return the lines in a 2D geometry that GEOS refuses, as for a part with one point. None for other kinds."""
+    line, several_lines, collection = 2, 5, 7
+    byte_order = "<" if stream.read(1) == b"\1" else ">"
+    kind, count = struct.unpack(f"{byte_order}II", stream.read(8))
+    if kind == line:
+        return [np.frombuffer(stream.read(16 * count), f"{byte_order}f8").reshape(-1, 2).astype(float)]
+    if kind not in (several_lines, collection):
+        return None
+    parts = []
+    for _ in range(count):
+        member = _lines_in_wkb(stream)
+        if member is None:
+            raise ValueError("a damaged geometry mixes lines with other shapes")
+        parts += member
+    return parts
 
 
 def _shape_index(data: bytes) -> bytes:
@@ -144,7 +185,6 @@ def _shape_index(data: bytes) -> bytes:
 
 
 def _geopackage(data: bytes, beside: Sidecar) -> list[Layer]:
-    import pyogrio
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         copy = Path(folder, "map.gpkg")
@@ -152,105 +192,6 @@ def _geopackage(data: bytes, beside: Sidecar) -> list[Layer]:
         if latest_edits := beside(".gpkg-wal"):  # of a file that is open in a GIS
             Path(folder, "map.gpkg-wal").write_bytes(latest_edits)
         return [
-            frame_layer(pyogrio.read_dataframe(copy, layer=name), name, "GeoPackage", crs)
+            _read_copy(copy, Layer(name, "GeoPackage", crs), layer=name)
             for name, crs in keep_plain_tables(copy).items()
         ]
-
-
-def _json_values(text: str) -> Iterator[Any]:
-    """One value, or a sequence of them, as in GeoJSON with a feature on each line."""
-    decoder, position, filled = json.JSONDecoder(strict=False), 0, re.compile(r"[^\s\x1e]")
-    while start := filled.search(text, position):
-        value, position = decoder.raw_decode(text, start.start())
-        yield value
-
-
-def _geojson(text: str, name: str) -> Layer:
-    layer = Layer(name, "GeoJSON")
-    for value in _json_values(text):
-        if not isinstance(value, dict) or "type" not in value or value["type"] == "Topology":
-            raise ValueError("it is JSON, but not GeoJSON")
-        layer.crs = layer.crs or _geojson_crs(value.get("crs"))
-        for feature in value.get("features", [value]):
-            attributes = dict(feature.get("properties") or {})
-            if "id" in feature and "id" not in map(str.casefold, attributes) and not str(feature["id"]).isdigit():
-                attributes["id"] = feature["id"]
-            layer.attributes.append(attributes)
-            layer.shapes.append(_geojson_parts(feature.get("geometry") if feature["type"] == "Feature" else feature))
-    layer.crs = layer.crs or _DEGREES
-    return layer
-
-
-def _geojson_crs(member: Any) -> str | None:
-    if not member:
-        return None
-    properties = member.get("properties", {})
-    if "code" in properties:
-        return f"EPSG:{properties['code']}"
-    # A link is not followed. As a name it is unknown, which asks for --crs.
-    return str(properties.get("name", "a link to another file"))
-
-
-def _geojson_parts(geometry: Any) -> list[Points] | None:
-    if not geometry or not (members := geometry.get("coordinates") or geometry.get("geometries")):
-        return []
-    if geometry["type"] == "GeometryCollection":
-        return [part for member in members for part in _geojson_parts(member) or ()] or None
-    lines = {"LineString": [members], "MultiLineString": members}.get(geometry["type"])
-    return None if lines is None else [_points(line) for line in lines if line]
-
-
-def _points(positions: Any) -> Points:
-    return np.array([(position[0], position[1]) for position in positions], float).reshape(-1, 2)
-
-
-class _PlainTree(ElementTree.TreeBuilder):
-    """Drops namespaces, which differ between versions of KML."""
-
-    def start(self, tag: Any, attrs: Any, /) -> Any:
-        return super().start(tag.rpartition("}")[2], attrs)
-
-    def doctype(self, *_: Any) -> None:
-        raise ValueError("it has a DOCTYPE, whose entities could name other files")
-
-
-def _kml(data: bytes, name: str) -> Layer:
-    # ArcGIS and Google Earth use these prefixes without declaring them.
-    data = re.sub(rb'\sxsi:schemaLocation="[^"]*"', b"", data)
-    data = re.sub(rb"<(/?)(?:gx|atom):", rb"<\1", data)
-    root = ElementTree.fromstring(data.lstrip(), ElementTree.XMLParser(target=_PlainTree()))
-    if root.tag not in ("kml", "Document", "Folder", "Placemark"):
-        raise ValueError("it is XML, but not KML")
-    if root.find(".//NetworkLink") is not None:
-        notice("The KML links to other files, which are not opened.")
-    layer = Layer(name, "KML", _DEGREES)
-    for folder, placemark in _placemarks(root, ""):
-        attributes = {"name": placemark.findtext("name"), "folder": folder}
-        layer.attributes.append({key: text for key, text in attributes.items() if text} | _kml_data(placemark))
-        layer.shapes.append(_kml_parts(placemark))
-    return layer
-
-
-def _placemarks(element: ElementTree.Element, folder: str) -> Iterator[tuple[str, ElementTree.Element]]:
-    if element.tag == "Placemark":
-        yield folder, element
-        return
-    for child in element:
-        yield from _placemarks(child, element.findtext("name", folder) if element.tag == "Folder" else folder)
-
-
-def _kml_data(placemark: ElementTree.Element) -> dict[str, Any]:
-    data = {each.get("name", ""): each.findtext("value") for each in placemark.iter("Data")}
-    data |= {each.get("name", ""): each.text for each in placemark.iter("SimpleData")}
-    # ArcGIS writes the attributes as a table in the description.
-    pairs = re.findall(r"<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>", placemark.findtext("description", ""))
-    return data or {html.unescape(key): html.unescape(text).replace("<Null>", "") for key, text in pairs}
-
-
-def _kml_parts(placemark: ElementTree.Element) -> list[Points] | None:
-    texts = [re.sub(r"(?<=\s)\s+", "", line.findtext("coordinates", "")) for line in placemark.iter("LineString")]
-    lines = [[point.split(",") for point in re.sub(r"\s?,\s?", ",", text).split()] for text in texts]
-    lines += [[(point.text or "").split() for point in track.iter("coord")] for track in placemark.iter("Track")]
-    if not lines and any(each.tag in ("Point", "Polygon", "LinearRing") for each in placemark.iter()):
-        return None
-    return [_points(line) for line in lines if line]

@@ -14,10 +14,15 @@ from ..gis import require_gis
 from ..messages import notice
 from ..models.model import LENGTH
 from ..paths import user_path
-from .map_formats import SHAPEFILE, SQLITE, ZIP, Layer, frame_layer, map_members, read_layers
+from ..quoting import option
+from .cells import Sheet, as_cell
+from .layers import Layer
+from .limits import MAX_ROWS, size_fault
+from .map_formats import SHAPEFILE, SQLITE, ZIP, frame_layer, map_members, read_layers
 from .route_columns import name_length_unit, with_routes
-from .routes import place_routes
-from .sheets import Sheet, as_cell, read_sheets
+from .routes import place_in_systems
+from .selection import FOLDER
+from .sheets import read_sheets
 
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
 _MAP_TEXT = re.compile(rb'[\s\x1e]*(\{\s*"[^"]*"\s*:|<\?xml|<kml)')
@@ -84,6 +89,10 @@ def _map_path(source: Any) -> Path | None:
 
 def _choose(layers: list[Layer], wanted: str | None) -> Layer:
     drawn = [layer for layer in layers if any(layer.shapes)]
+    if not drawn and not any(shape is None for layer in layers for shape in layer.shapes):
+        raise InputError(
+            "The map has no lines: it has no features, or their geometry is empty. Save it with the routes."
+        )
     if not drawn:
         raise InputError("The map has no lines: points and polygons are not pipelines. Save its layer of lines.")
     counts = Counter(layer.name for layer in drawn)
@@ -108,11 +117,17 @@ def _sheet(layer: Layer, crs: Any) -> Sheet:
     if skipped := len(layer.shapes) - len(lines):
         notice(f"{skipped:,} of the features are points or polygons, and were skipped.")
     headers = list(dict.fromkeys(header for _, attributes, _ in lines for header in attributes))
-    folders = dict.fromkeys(attributes.get("folder", "") for _, attributes, _ in lines) if layer.form == "KML" else {}
+    if len(lines) > MAX_ROWS:
+        raise InputError(f"The map has {len(lines):,} lines, and the limit is {MAX_ROWS:,}. Split it.")
+    if fault := size_fault(len(lines), len(headers)):
+        raise InputError(f"The map's table of attributes cannot be read: {fault}.")
+    folders = dict.fromkeys(attributes.get(FOLDER, "") for _, attributes, _ in lines) if layer.form == "KML" else {}
     if len(folders) > 1:
-        notice(f"The lines are in several folders. To take only one, use --where folder=NAME:{listing(folders)}")
+        flags = (option("--where", f"{FOLDER}={folder}") for folder in folders if folder)
+        notice(f"The lines are in several folders, and all are read. To take only one, use:{listing(flags)}")
     rows = [(number, [as_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
-    routes = place_routes([shape for *_, shape in lines], crs or layer.crs)
+    systems = [crs or layer.own_systems.get(number - 1) or layer.crs for number, *_ in lines]
+    routes = place_in_systems([shape for *_, shape in lines], systems)
     title = f", layer {layer.name!r}" if layer.name else ""
     return Sheet(
         [(0, [as_cell(header) for header in headers]), *rows],

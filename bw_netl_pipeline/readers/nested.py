@@ -6,8 +6,8 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from .cells import Cell, Sheet, as_cell, text_of
 from .columns import fold
-from .sheets import Cell, Sheet, as_cell, text_of
 
 _NODE_PAIRS, _PARAMETERS = ("node id", "node ids", "nodes"), ("param", "params")
 _LONGEST = 20_000

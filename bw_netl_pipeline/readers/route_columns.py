@@ -9,19 +9,20 @@ import numpy as np
 from ..errors import InputError, listing
 from ..gis import INSTALL_GIS, has_gis
 from ..messages import notice, warn
+from .cells import Sheet, text_of
 from .columns import fold
-from .routes import Route, are_degrees, geodesic_km, line_parts, place_routes
-from .sheets import Sheet, text_of
+from .limits import MAX_NESTING, bracket_depth, require_shallow
+from .routes import Route, are_degrees, geodesic_km, line_parts, place_in_systems
 
 _WKT_LINE = re.compile(
-    r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()]*\)|GEOMETRYCOLLECTION.*LINESTRING.*\)"
+    r"(SRID=\d+; ?)?((MULTI)?LINESTRING[ ZM]*\([-+\d .,e()nafi]*\)|GEOMETRYCOLLECTION(?=.*LINESTRING).*\)"
     r"|(MULTI|COMPOUND)CURVE[ ZM]*\(.*\))",
     re.IGNORECASE,
 )
 _ANY_WKT = re.compile(
     r"(SRID=\d+; ?)?\w*(POINT|STRING|POLYGON|CURVE|COLLECTION)[ ZM]*(\( ?([-+.\d(]|\w+[ ZM]*\()|EMPTY)", re.IGNORECASE
 )
-_SRID = re.compile(r"SRID=(\d+); ?", re.IGNORECASE)
+_SRID = re.compile(r"SRID=(\d{1,10}); ?", re.IGNORECASE)
 _SEARCHED_ROWS = 1000
 _AXES = (("long", "lon", "lng", "longitude"), ("lat", "latitude"))
 _LENGTH_HEADERS = ("length", "len", "distance", "pipeline length", "pipe length", "line length", "route length")
@@ -75,12 +76,15 @@ def _read_wkt(sheet: Sheet, column: int, crs: Any) -> None:
         return
     import shapely
 
-    by_system: dict[Any, dict[int, Any]] = {}
+    shapes, systems = {}, []
     skipped = set()
     for number, text in texts.items():
         srid = _SRID.match(text)
+        if text.count("(") > MAX_NESTING:
+            require_shallow(bracket_depth(text))
         try:
-            shape = line_parts(shapely.from_wkt(_without_curves(text[srid.end() if srid else 0 :])))
+            with np.errstate(all="ignore"):  # coordinates that are not finite are refused later
+                shape = line_parts(shapely.from_wkt(_without_curves(text[srid.end() if srid else 0 :])))
         except (shapely.errors.ShapelyError, NotImplementedError):
             has_arcs = "CIRCULAR" in text.upper()
             cause = "It has arcs: save the map as a GeoPackage" if has_arcs else "A spreadsheet may have cut it short"
@@ -90,9 +94,9 @@ def _read_wkt(sheet: Sheet, column: int, crs: Any) -> None:
             skipped.add(number)
         else:
             stated = f"EPSG:{srid[1]}" if srid and int(srid[1]) else None
-            by_system.setdefault(crs or stated, {})[number] = shape
-    for system, shapes in by_system.items():
-        sheet.routes.update(zip(shapes, place_routes(list(shapes.values()), system), strict=True))
+            shapes[number] = shape
+            systems.append(crs or stated)
+    sheet.routes.update(zip(shapes, place_in_systems(list(shapes.values()), systems), strict=True))
     if skipped:
         notice(f"{len(skipped):,} of the rows are points or polygons, and were skipped.")
         sheet.rows = [row for row in sheet.rows if row[0] not in skipped]
@@ -108,7 +112,7 @@ def _read_coordinate_lists(sheet: Sheet) -> None:
     for number, cells in sheet.rows[1:]:
         try:
             points = np.array([json.loads(text_of(cells[column])) for column in columns], float).T
-        except (ValueError, TypeError, IndexError, RecursionError):
+        except (ValueError, TypeError, IndexError, RecursionError, OverflowError):
             continue
         if points.ndim == 2 and len(points) > 1 and are_degrees(points):
             fault = None if can_measure else f"it has no length, and measuring one needs pyproj. {INSTALL_GIS}"

@@ -12,7 +12,9 @@ from ..errors import InputError
 from ..messages import notice, warn
 from ..stored.routes import Points, encode_route
 
-MOST_STORED_POINTS = 48
+USUAL_STORED_POINTS = 48
+MOST_STORED_POINTS = 2000  # but each part keeps its two ends
+_KEPT_LENGTH = 0.99
 _FINEST_DEGREES = 1e-4
 _AREA_MARGIN_DEGREES = 15  # Norway uses one UTM zone up to 13 degrees past its edge
 _LONGEST_STEP_TO_ORIGIN_DEGREES = 5
@@ -51,7 +53,7 @@ class Route:
     def stored(self) -> str:
         """Simplified, as a line's record holds it."""
         parts = [_unwrapped(part) for part in self.parts]
-        if sum(map(len, parts)) > MOST_STORED_POINTS:
+        if sum(map(len, parts)) > USUAL_STORED_POINTS:
             parts = _simplified(parts) if self.is_drawn else [_thinned(parts[0])]
         return encode_route(parts)
 
@@ -63,23 +65,28 @@ def _unwrapped(part: Points) -> Points:
 
 
 def _thinned(part: Points) -> Points:
-    return part[np.linspace(0, len(part) - 1, MOST_STORED_POINTS).round().astype(int)]
+    return part[np.linspace(0, len(part) - 1, USUAL_STORED_POINTS).round().astype(int)]
 
 
 def _simplified(parts: list[Points]) -> list[Points]:
+    """Return every part, with few points: the usual number, or as many as keep 99% of the route's length."""
     import shapely
 
     lines = np.array([shapely.LineString(part) for part in parts])
     if len(lines) > 1:
         lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
-        longest = np.argsort(-shapely.length(lines))[: MOST_STORED_POINTS // 2]
-        lines = lines[np.sort(longest)]
-    tolerance = max(_FINEST_DEGREES, shapely.length(lines).sum() / 2000)
-    while True:
-        simple = shapely.simplify(lines, tolerance, preserve_topology=False)
-        if shapely.get_num_coordinates(simple).sum() <= MOST_STORED_POINTS:
-            return [shapely.get_coordinates(line) for line in simple if not line.is_empty]
+    length = shapely.length(lines).sum()
+    tolerance = max(_FINEST_DEGREES, length / 20_000)
+    simple = shapely.simplify(lines, tolerance, preserve_topology=False)
+    while tolerance < length:
+        points = shapely.get_num_coordinates(simple).sum()
         tolerance *= 1.5
+        simpler = shapely.simplify(lines, tolerance, preserve_topology=False)
+        is_too_short = shapely.length(simpler).sum() < _KEPT_LENGTH * length
+        if points <= max(USUAL_STORED_POINTS, 2 * len(lines)) or (is_too_short and points <= MOST_STORED_POINTS):
+            break
+        simple = simpler
+    return [shapely.get_coordinates(line) for line in simple if not line.is_empty]
 
 
 def line_parts(geometry: Any) -> list[Points] | None:
@@ -96,8 +103,8 @@ def line_parts(geometry: Any) -> list[Points] | None:
 def require_self_contained(definition: str) -> None:
     if _NAMES_A_FILE.search(definition):
         raise InputError(
-            "The coordinate system refers to another file, which is not opened. Save the map in a system with "
-            "an EPSG code, such as EPSG:4326."
+            "The coordinate system refers to another file, which is not opened. Name the system by its EPSG code "
+            "with --crs, or save the map in one such as EPSG:4326."
         )
 
 
@@ -175,7 +182,19 @@ def geodesic_km(parts: list[Points]) -> float:
     return sum(ellipsoid.line_length(*part.T) for part in parts) / 1000
 
 
-def place_routes(shapes: Sequence[list[Points]], crs: Any) -> list[Route]:
+def place_in_systems(shapes: Sequence[list[Points]], systems: Sequence[Any]) -> list[Route]:
+    """Return a route for each shape, which is in the coordinate system at the same place in `systems`."""
+    places_by_system: dict[str, list[int]] = {}
+    for place, system in enumerate(systems):
+        places_by_system.setdefault(system if isinstance(system, str) else f"#{id(system)}", []).append(place)
+    routes: dict[int, Route] = {}
+    for places in places_by_system.values():
+        placed = _place_routes([shapes[place] for place in places], systems[places[0]])
+        routes.update(zip(places, placed, strict=True))
+    return [routes[place] for place in range(len(shapes))]
+
+
+def _place_routes(shapes: Sequence[list[Points]], crs: Any) -> list[Route]:
     """A route for each shape. Without a `crs`, coordinates that can be degrees are taken as such."""
     parts = [part for shape in shapes for part in shape]
     if not parts:

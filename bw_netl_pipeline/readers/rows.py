@@ -1,13 +1,13 @@
 """A table as it was read: its rows, and their faults."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..models.model import FLOW, LENGTH
+from .cells import Cell, text_of
 from .columns import Column, fold
-from .sheets import Cell, text_of
 
 Numbered = tuple[int, list[Cell]]
 _FEWEST_ALIKE = 3  # fewer faults of a kind are each shown in full
@@ -23,9 +23,16 @@ class TableRow:
     route: Any = None  # its geometry, if it has one
     cells: list[Cell] = field(default_factory=list)
     lacks: dict[str, Cell] = field(default_factory=dict)  # its length or flow, where that is 0 or empty
+    marks: dict[str, str] = field(default_factory=dict)  # by header, the marks for a missing value that it has
 
     @property
     def ends(self) -> tuple[str, str]:
+        """Its end nodes, as they are compared: without regard to case."""
+        start, end = self.typed_ends
+        return start.casefold(), end.casefold()
+
+    @property
+    def typed_ends(self) -> tuple[str, str]:
         return _node(self.texts.get("from", "")), _node(self.texts.get("to", ""))
 
     @property
@@ -69,7 +76,7 @@ class Table:
 
 def _node(text: str) -> str:
     """pandas writes the node 2 as 2.0 in a column that has had a gap."""
-    return (text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text).casefold()
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def cell_at(cells: list[Cell], column: Column) -> Cell:
@@ -89,9 +96,13 @@ def row_numbers(rows: Iterable[TableRow], limit: int = 10) -> str:
     >>> row_numbers([TableRow(2), TableRow(5), TableRow(6)], limit=2)
     'rows 2, 5 and 1 more'
     """
-    numbers = [str(row.number) for row in rows]
+    return list_rows([row.number for row in rows], limit)
+
+
+def list_rows(numbers: Sequence[int], limit: int = 10) -> str:
+    """Name the rows with these numbers, up to a limit."""
     more = f" and {len(numbers) - limit:,} more" if len(numbers) > limit else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(numbers[:limit])}{more}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {', '.join(map(str, numbers[:limit]))}{more}"
 
 
 def grouped_faults(rows: Iterable[TableRow], limit: int = 10) -> Iterator[str]:

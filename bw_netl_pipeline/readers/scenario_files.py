@@ -4,9 +4,13 @@ import pandas as pd
 
 from ..analysis.scenarios import LABEL_COLUMNS
 from ..errors import InputError, listing
+from ..messages import notice
 from ..paths import PathLike
+from .cells import UNCALCULATED, text_of
 from .decimals import decimal_mark, read_number
-from .sheets import read_sheets, text_of
+from .display import uncalculated_error
+from .rows import list_rows
+from .sheets import read_sheets
 
 
 def read_scenario_file(path: PathLike) -> pd.DataFrame:
@@ -17,12 +21,19 @@ def read_scenario_file(path: PathLike) -> pd.DataFrame:
     readings = [(sheet, rows) for sheet, rows in readings if rows]
     if not readings:
         raise InputError(f"{str(path)!r} holds no table.")
-    sheet, ((_, header), *rows) = (
+    sheet, ((header_row, header), *rows) = (
         readings[0] if readings[0][0].title else max(readings, key=lambda each: len(each[1][0][1]))
     )
+    if sheet.is_cut:
+        raise InputError(f"The table has more than {len(sheet.rows) - 1:,} rows, which is the limit. Split it.")
     if sheet.fault:
         raise InputError(f"The table cannot be read: {sheet.fault}.")
     names = {index: text_of(cell) for index, cell in enumerate(header) if cell != ""}
+    for number, row in [(header_row, header), *rows]:
+        if UNCALCULATED in row:
+            raise uncalculated_error(number, names.get(row.index(UNCALCULATED), ""))
+    if hidden := [number for number, _ in rows if number in sheet.hidden_rows]:
+        notice(f"These are hidden in the workbook, and count as scenarios all the same: {list_rows(hidden)}.")
     numeric = [index for index, name in names.items() if name.casefold() not in LABEL_COLUMNS]
     mark = decimal_mark((row[index] for _, row in rows for index in numeric if index < len(row)), sheet.separator)
     records, faults = {}, []

@@ -3,23 +3,36 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from itertools import combinations
 from typing import Any
 
 from ..errors import InputError, choices
 from ..quoting import option
+from .cells import as_cell, text_of
 from .columns import Column, fold
+from .limits import MAX_NESTING
 from .rows import Numbered, Table, cell_at
-from .sheets import as_cell, text_of
 
 _SCENARIO = r"(scenario|szenario|scen|case|run|variant|pathway|sensitivity)s?( ?(name|id|no))?"
 _TIME = r"(model |planning |investment |time ?)?(year|yr|jahr|annee|period|horizon|step|snapshot)s?"
 _OF_THE_PIPE = re.compile(r"build|built|start|end|commission|install|\bid\b|index|unnamed|^$")
 _MOST_SHOWN = 12
+FOLDER, FOLDER_SEPARATOR = "folder", " / "  # the column with the folders of a KML, from the outermost on
 
 
 def _plain(value: Any) -> str:
     """So that 2030, "2030" and "2030.0" are one value."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text_of(as_cell(value))).casefold()
+
+
+def _names_for(cell: Any, column: Column) -> set[str]:
+    """Return the values that pick a cell: its own and, for a path of folders, each folder or run of folders in it."""
+    text = _plain(cell)
+    if column.header != FOLDER:
+        return {text}
+    folders = text.split(FOLDER_SEPARATOR)[:MAX_NESTING]
+    runs = combinations(range(len(folders) + 1), 2)
+    return {text, *(FOLDER_SEPARATOR.join(folders[start:stop]) for start, stop in runs)}
 
 
 def wanted_values(value: Any) -> list[str]:
@@ -48,15 +61,15 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
         if column is None:
             headers = [each.header for each in table.columns]
             raise InputError(f"--where names {header!r}, which is no column. {choices(header, headers)}")
-        present = [_plain(cell_at(cells, column)) for _, cells in records]
-        wanted, known = set(wanted_values(value)), set(present)
+        present = [_names_for(cell_at(cells, column), column) for _, cells in records]
+        wanted, known = set(wanted_values(value)), set[str]().union(*present)
         if isinstance(value, str) and not wanted <= known:
             wanted = set(wanted_values(value.split(",")))
         if absent := sorted(wanted - known):
             raise InputError(
                 f"No row has {absent[0]!r} in {column.header!r}. {choices(absent[0], values_in(column, records))}"
             )
-        records = [record for record, text in zip(records, present, strict=True) if text in wanted]
+        records = [record for record, names in zip(records, present, strict=True) if names & wanted]
     if where:
         table.notices.append(f"--where picks {len(records):,} of {count:,} rows.")
     return records

@@ -3,28 +3,17 @@
 import codecs
 import csv
 import io
-import numbers
 import os
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import chain, islice, zip_longest
-from typing import Any
+from itertools import chain, islice
 
 import pandas as pd
 
-from ..errors import InputError, choices
+from ..errors import InputError
 from ..paths import PathLike, user_path
-
-MAX_BYTES = 20_000_000
-_MAX_UNPACKED_BYTES = 200_000_000
-MAX_LINES = 10_000
-MAX_ROWS, _MAX_SHEET_COLUMNS = 100_000, 500
-_MAX_UNFILTERED_SHEET_ROWS = 25_000  # a workbook is slow to read, and a refusal should be quick
-Cell = str | float  # empty is ""
+from .cells import Sheet, fill
+from .limits import MAX_BYTES, MAX_ROWS, MAX_UNFILTERED_SHEET_ROWS
+from .workbooks import read_worksheets
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,54 +30,13 @@ _NOT_WESTERN = re.compile(
 )
 
 
-@dataclass
-class Sheet:
-    """One way to read a source: a worksheet, or text split at one separator."""
-
-    rows: list[tuple[int, list[Cell]]]  # each with its number, as a spreadsheet or an editor shows it
-    description: str
-    separator: str | None = None
-    title: str | None = None
-    fault: str | None = None  # why the rows break off
-    is_cut: bool = False  # it has more rows than were read
-    cuts_headers: bool = False  # as a shapefile does
-    length_units: dict[int, str] = field(default_factory=dict)  # by column, what the routes say of a cut header
-    routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
-
-
-def as_cell(value: Any) -> Cell:
-    if type(value) is str and value.isascii():
-        return " ".join(value.split())
-    if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and value != value):
-        return ""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value)
-    text = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff\xad]", "", unicodedata.normalize("NFC", str(value)))
-    return " ".join(text.split())
-
-
-def text_of(cell: Cell) -> str:
-    """A spreadsheet stores the name 1001 as a number."""
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _numbered(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Cell]]]:
-    return [(number, [as_cell(value) for value in row]) for number, row in rows]
-
-
-def _fill(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], most: int = MAX_ROWS) -> Sheet:
-    sheet.rows = _numbered(islice(rows, most + 1))
-    sheet.is_cut = len(sheet.rows) > most and any(cell != "" for _, row in sheet.rows[-1000:] for cell in row)
-    return sheet
-
-
 def _frame_sheet(frame: pd.DataFrame) -> Sheet:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     elif frame.index.inferred_type == "string":
         frame = frame.rename_axis("Unnamed: 0").reset_index(allow_duplicates=True)
     rows = chain([frame.columns], frame.itertuples(index=False, name=None))
-    return _fill(Sheet([], "DataFrame, counting its header as row 1"), enumerate(rows, 1))
+    return fill(Sheet([], "DataFrame, counting its header as row 1"), enumerate(rows, 1))
 
 
 def read_sheets(
@@ -102,12 +50,12 @@ def read_sheets(
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {str(source)!r}: {error.strerror}. Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {str(source)!r}: {getattr(error, 'strerror', error)}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name!r} is larger than {MAX_BYTES // 10**6} MB, which is the limit. Split it.")
     if data.startswith(b"PK\x03\x04"):
-        return _worksheets(data, path.name, sheet, MAX_ROWS if is_filtered else _MAX_UNFILTERED_SHEET_ROWS)
+        return read_worksheets(data, path.name, sheet, MAX_ROWS if is_filtered else MAX_UNFILTERED_SHEET_ROWS)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path.name!r} is an old or encrypted Excel file. Save it as .xlsx or .csv, with no password."
@@ -153,7 +101,7 @@ def _splits(text: str, encoding: str) -> list[Sheet]:
             sheet.fault, records = f"line {reader.line_num} cannot be read ({error})", []
         finally:
             csv.field_size_limit(usual_limit)
-        _fill(sheet, records)
+        fill(sheet, records)
         # An unclosed quotation mark swallows the rows after it.
         swallowed = (
             n for n, row in records for cell in row if "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2)
@@ -162,54 +110,3 @@ def _splits(text: str, encoding: str) -> list[Sheet]:
             sheet.fault = f"a quotation mark is not closed in or before line {number}"
         sheets.append(sheet)
     return sheets
-
-
-def _worksheets(data: bytes, name: str, wanted: str | None, most_rows: int) -> list[Sheet]:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            if sum(item.file_size for item in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{name!r} unpacks to more than {_MAX_UNPACKED_BYTES // 10**6} MB, which is the limit."
-                )
-            warnings.simplefilter("ignore")
-            values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
-            has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
-            formulas = load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
-            titles = [sheet.title for sheet in values.worksheets if wanted or sheet.sheet_state == "visible"]
-            if wanted is not None and wanted not in titles:
-                raise InputError(f"{name!r} has no sheet {wanted!r}. {choices(wanted, titles)}")
-            return [
-                _fill(
-                    Sheet([], f"sheet {title!r}", title=title),
-                    _worksheet_rows(values[title], formulas and formulas[title]),
-                    most_rows,
-                )
-                for title in ([wanted] if wanted else titles)
-            ]
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{name!r} is not a readable .xlsx workbook ({error}). Save it as .xlsx or .csv.") from None
-
-
-def _worksheet_rows(values: Any, formulas: Any) -> Iterable[tuple[int, list[Any]]]:
-    # Some programs write a wrong size into the file.
-    values.reset_dimensions()
-    if formulas is None:
-        pairs = ((cells, cells) for cells in values.iter_rows())
-    else:
-        formulas.reset_dimensions()
-        pairs = (pair for pair in zip(values.iter_rows(), formulas.iter_rows(), strict=True))
-    for number, (cells, sources) in enumerate(pairs, 1):
-        row = []
-        for cell, source in islice(zip_longest(cells, sources), _MAX_SHEET_COLUMNS):
-            if cell.value is None and source.data_type == "f" and cell.data_type != "str":
-                row.append("a formula with no saved value (open and save the workbook)")
-            elif isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format or ""):
-                row.append(f"{cell.value * 100:.12e} %")
-            else:
-                row.append(cell.value)
-        yield number, row

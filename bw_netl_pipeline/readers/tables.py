@@ -6,24 +6,29 @@ from typing import Any
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
-from ..parameters.units import is_by_energy
 from ..quoting import option
+from .cells import UNCALCULATED, Sheet, text_of
 from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
-from .contents import require_fluid
+from .contents import require_fluid, require_pipes
 from .cut_headers import longer_units, may_be_cut, yields_to
-from .decimals import decimal_mark, read_number
+from .decimals import decimal_mark
+from .display import note_display, require_calculated, unmerge_header
 from .layout import data_rows, find_header, set_unit, take_extra_headers
+from .limits import MAX_LINES, MAX_ROWS
 from .nested import unnested
+from .row_values import Decimals, mark_warnings, read_row
 from .rows import Numbered, Table, TableRow, cell_at, filled, row_numbers
-from .selection import require_one_case, selected
-from .sheets import MAX_LINES, MAX_ROWS, Sheet, text_of
+from .selection import is_chosen, require_one_case, selected, values_in
 from .totals import without_totals
 
 _SHORT = {LENGTH: "length", FLOW: "flow"}
 _NOISE = 1e-7  # of the largest flow: what a solver leaves in a pipe that it does not build
 _ROOM_FOR_TOTALS = 500
 _LABELS = r"|unnamed \d+|index|link|edge|arc|pipe|(link|edge|arc|pipe) (id|name)"
-_MISSING = {LENGTH: ("",), FLOW: ("", "nan", "na", "n/a", "null", "none", "-")}
+# OpenStreetMap's "location" says how a pipe is laid.
+_HOW_IT_IS_LAID = re.compile(
+    r"(under|over|above|below) ?(ground|water|head)|buried|surface|(in|out)door|o(n|ff) ?shore"
+)
 
 
 def read_table(
@@ -45,16 +50,25 @@ def read_table(
     table = Table("", found, [], [], [])
     if (length := table.column_of(LENGTH)) and length.index in sheet.length_units:
         given_units.setdefault(LENGTH, sheet.length_units[length.index])
+    header_row = sheet.rows[start][0]  # 0 where the headers are the names of a map's attributes
+    unmerge_header(sheet, header_row)
     everything = sheet.rows[start + 1 :]
     if not all(number in sheet.routes for number, _ in everything):
         body = everything[take_extra_headers(found, everything, table.notices, fluid) :]
         everything = list(data_rows(sheet.rows[start][1], found, body, chosen, table.notices, fluid))
     if sheet.is_cut:
         raise _too_many(f"more than {len(sheet.rows) - 1:,} rows", f", from up to {MAX_ROWS:,} rows")
+    require_calculated([column for column in found if is_chosen(column, where or {})], header_row, everything)
     records = selected(table, everything, where or {})
+    require_calculated(
+        [column for column in found if column.field or column.header == UNCALCULATED], header_row, records
+    )
+    _ignore_copies(found, records)
+    _ignore_laying(table, records, chosen)
     _ignore_years(found, records, chosen, table.notices)
     _choose_name(table, records, chosen)
     if fold(chosen.get(CARRIER, "")) != NO_COLUMN:
+        require_pipes(table, records)
         require_fluid(table, records, fluid, chosen.get(CARRIER), where or {})
     optional = {name for name, is_given in ((LENGTH, sheet.routes), (FLOW, has_flow)) if is_given}
     _settle_columns(found, records, chosen, given_units, fluid, optional, is_shapefile=sheet.cuts_headers)
@@ -66,15 +80,17 @@ def read_table(
     shown = (*records, *everything[:MAX_LINES]) if where else records
     numeric = (cell_at(cells, column) for _, cells in shown for column in found if column.is_parameter)
     mark = decimal or decimal_mark(numeric, sheet.separator)
-    rows = [_read_row(each, found, mark, sheet.routes.get(each[0]), insist=decimal is not None) for each in records]
+    decimals = Decimals(mark, is_stated=decimal is not None)
+    rows = [read_row(each, found, decimals, sheet.routes.get(each[0])) for each in records]
     _keep_built(
         table, rows if all(row.route for row in rows) else without_totals(rows, table.notices), has_flow=has_flow
     )
     if len(table.rows) > MAX_LINES:
         raise _too_many(f"{len(table.rows):,} lines")
     table.warnings += _ignored_columns(table, chosen, fluid, is_shapefile=sheet.cuts_headers)
+    table.warnings += mark_warnings(table)
+    note_display(sheet, table)
     described = sheet.description + (", with decimal commas" if mark == "," else "")
-    header_row = sheet.rows[start][0]  # 0 where the headers are the names of a map's attributes
     table.description = f"{described}, header in row {header_row}" if header_row else described
     return table
 
@@ -159,6 +175,26 @@ def _keep_built(table: Table, rows: list[TableRow], *, has_flow: bool) -> None:
         table.warnings.append(f"The results lack {row_numbers(empty)}. If that is not meant, fill in the empty cells.")
 
 
+def _ignore_copies(columns: list[Column], records: list[Numbered]) -> None:
+    """Of two columns for one field that say the same, read the first. ArcGIS gives a KML's names twice."""
+    firsts: dict[str, Column] = {}
+    for column in columns:
+        first = firsts.setdefault(column.field, column) if column.field else column
+        if first is column or first.unit != column.unit:
+            continue
+        if all(cell_at(cells, first) == cell_at(cells, column) for _, cells in records):
+            column.field = None
+
+
+def _ignore_laying(table: Table, records: list[Numbered], chosen: Mapping[str, str]) -> None:
+    """Ignore a column "location" that says how the pipes are laid, and not where."""
+    column = table.column_of("location")
+    values = values_in(column, records) if column and "location" not in chosen else []
+    if column and values and all(_HOW_IT_IS_LAID.search(value.casefold()) for value in values):
+        column.field = None
+        table.notices.append(f"{column.header!r} says how the pipes are laid, and is not read as their location.")
+
+
 def _ignore_years(
     columns: list[Column], records: list[Numbered], chosen: Mapping[str, str], notices: list[str]
 ) -> None:
@@ -195,16 +231,14 @@ def _settle_columns(
         needs.append("no column is recognised as the name: use --column name=HEADER")
     if ("from" in fields) != ("to" in fields):
         needs.append("end nodes take two columns: use --column from=HEADER --column to=HEADER")
-    needs += [
-        f"--unit names {name}, which has no column" for name in units if name not in fields and name not in _SHORT
-    ]
+    needs += [f"--unit names {name}, which has no column" for name in units if name not in (*fields, *_SHORT, *chosen)]
     for name in dict.fromkeys(filter(None, fields)):
         column, *rivals = [column for column in columns if column.field == name]
         short = column.input.spelled if column.is_parameter else name
         if rivals:
-            needs.append(
-                f"both {column.header!r} and {rivals[0].header!r} could be the {short}: use --column {short}=HEADER"
-            )
+            both = f"both {column.header!r} and {rivals[0].header!r} could be the {short}"
+            is_same_header = column.header == rivals[0].header
+            needs.append(f"{both}: rename one" if is_same_header else f"{both}: use --column {short}=HEADER")
         elif column.is_parameter:
             if name in units:
                 if yields_to(column, units[name], is_shapefile=is_shapefile):
@@ -235,36 +269,6 @@ def _settle_columns(
             f"The table cannot be read as it is (in Python, the options are columns= and units=):{listing(needs)}\n"
             f"Its headers are {headers}."
         )
-
-
-def _read_row(record: Numbered, columns: list[Column], mark: str | None, route: Any, *, insist: bool) -> TableRow:
-    row, cells = TableRow(record[0], route=route, cells=record[1]), record[1]
-    if filled(cells[len(columns) :]):
-        row.reject(None, "it has more cells than the header. Look for an unquoted separator, such as a decimal comma")
-        return row
-    for column in columns:
-        cell, name = cell_at(cells, column), str(column.field)
-        if column.field and not column.is_parameter:
-            row.texts[name] = text_of(cell)
-        elif text_of(cell).casefold() in _MISSING.get(name, ()):
-            row.lacks[name] = ""
-        elif column.field and cell != "":
-            try:
-                if text_of(cell).casefold() == "auto":
-                    row.values[name] = column.input.checked("auto")
-                else:
-                    value, unit = read_number(cell, mark, insist=insist)
-                    if value == 0 and name in _SHORT:
-                        row.lacks[name] = 0.0
-                        continue
-                    has_direction = name == FLOW and (route is not None or any(c.field == "from" for c in columns))
-                    sign = -1 if has_direction and value < 0 else 1
-                    row.values[name] = sign * column.input.checked(f"{sign * value!r} {unit or column.unit}")
-                    if measures := column.input.parameter.substance:
-                        row.is_by_energy = is_by_energy(unit or column.unit, column.input.parameter.unit, measures)
-            except InputError as error:
-                row.reject(column.header, error if repr(cell) in str(error) else f"{text_of(cell)!r}: {error}")
-    return row
 
 
 def describe_columns(columns: list[Column]) -> Iterator[tuple[str, str, str]]:

@@ -4,9 +4,9 @@ import math
 import re
 
 from ..models.model import LENGTH
+from .cells import text_of
 from .columns import fold
 from .rows import TableRow, filled
-from .sheets import text_of
 
 _TOTAL = re.compile(
     r"(grand |network |sub ?)?(totals?|totale|totaal|totalt|sum|summe|somme|gesamt)( length| network| general)?"

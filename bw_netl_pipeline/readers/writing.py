@@ -25,8 +25,11 @@ from .rows import Table, TableRow, grouped_faults, total_km
 
 _MOST_FAULTS, _MOST_SKIPPED_ROWS = 200, 500
 _NO_NODE = re.compile(
-    r"""[-"'?\u2013\u2014\u201c\u201d\u3003]+|ditto|(?-i:nan|NaN)|#?n/a|#ref!|#name\?|#value!""", re.IGNORECASE
+    r"""[-"'?\u2013\u2014\u201c\u201d\u3003]+|ditto|(?-i:nan|NaN|None)|#?n/a|<na>|<?null>?|unknown|tbd|-(1|9+)(\.0)?"""
+    r"|#(ref|value|num|null|spill|calc|div/0)!|#name\?",
+    re.IGNORECASE,
 )
+_ROUNDED_ID = re.compile(r"\d([.,]\d+)?e\+\d\d", re.IGNORECASE)
 
 
 @dataclass
@@ -88,6 +91,10 @@ def report_faults(table: Table, *, skip_invalid: bool) -> None:
             f"To ignore {header!r} and have the diameters calculated, use --column diameter=none. "
             "Add --skip-invalid, which then leaves out only the flows that are too large for any one pipe."
         )
+    for field in ("location", "model"):
+        header = table.header_of(field)
+        if header and any(f"column {header!r}" in fault for row in bad for fault in row.faults):
+            remedies.append(f"If {header!r} means something else, use --column {field}=none.")
     advice = "".join(f"\n{remedy}" for remedy in remedies)
     if not (skip_invalid and has_good_rows):
         faults = listing(grouped_faults(bad), _MOST_FAULTS)
@@ -124,10 +131,13 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
             return row.reject(table.header_of(field), error)
 
     for field in ("from", "to") if "from" in row.texts else ("name",):
-        if row.texts.get(field) == "":
+        if row.texts.get(field) == "" or (field not in row.texts and not row.faults):
             row.reject(table.header_of(field), "it is empty")
         elif field != "name" and _NO_NODE.fullmatch(row.texts.get(field, "")):
             row.reject(table.header_of(field), f"{row.texts[field]!r} is no node. Write the node's name")
+        elif field != "name" and _ROUNDED_ID.fullmatch(row.texts.get(field, "")):
+            cause = "has lost digits, as long ids do in a spreadsheet, so nodes could merge. Store the ids as text"
+            row.reject(table.header_of(field), f"{row.texts[field]!r} {cause}")
     if all(row.ends) and len(set(row.ends)) == 1:
         row.reject(table.header_of("to"), "the line ends where it starts")
     name = read("name", read_name) or ""
@@ -164,6 +174,8 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     location = (
         read("location", partial(read_location, catalog=writer.change.reader.catalog)) or defaults.wishes.location
     )
+    if row.texts.get("location") == "NA":
+        writer.change.warnings.append("The location NA is Namibia. If it marks a missing value, empty those cells.")
     moves = location is not None and not (existing and existing.location == location)
     is_known = FLOW in own or (FLOW in values and not row.faults)
     carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None

@@ -16,7 +16,7 @@ from shapely import LineString, MultiLineString, Point
 import bw_netl_pipeline as netl
 from bw_netl_pipeline import gis
 from bw_netl_pipeline.readers.junctions import NoNodes, against_the_flow
-from bw_netl_pipeline.readers.routes import MOST_STORED_POINTS
+from bw_netl_pipeline.readers.routes import USUAL_STORED_POINTS
 from bw_netl_pipeline.stored.record import read_records
 from bw_netl_pipeline.stored.routes import decode_route
 from tests.support import REFERENCE, stored
@@ -213,7 +213,7 @@ def test_a_route_is_small_and_survives_changes(project):
     line = add(frame([winding], [1]), revision=1).lines[0]
     route = read_records()["g1"].route
     (points,) = decode_route(route)
-    assert len(points) <= MOST_STORED_POINTS
+    assert len(points) <= USUAL_STORED_POINTS
     assert LineString(points).hausdorff_distance(LineString(winding)) < 0.005
     line.set(flow="2 Mt/yr")
     netl.link(location="DE")

@@ -1,0 +1,60 @@
+"""What a workbook's merged cells, hidden rows and formulas mean for the table that it holds."""
+
+from ..errors import InputError
+from ..models.model import LENGTH
+from .cells import UNCALCULATED, Sheet
+from .columns import Column
+from .rows import Numbered, Table, cell_at, list_rows
+
+
+def unmerge_header(sheet: Sheet, header_row: int) -> None:
+    """Empty the cells under the header that only repeat it, because they are merged with it."""
+    cells_by_row = dict(sheet.rows)
+    for merged in sheet.merged:
+        if header_row not in merged.rows:
+            continue
+        for number in range(header_row + 1, merged.rows.stop):
+            cells = cells_by_row.get(number, [])
+            if merged.column < len(cells):
+                cells[merged.column] = ""
+
+
+def uncalculated_error(row: int, header: str) -> InputError:
+    """Return the refusal of a workbook whose formulas a script wrote, and no spreadsheet has calculated."""
+    return InputError(
+        f"In row {row}, column {header!r}, the workbook has {UNCALCULATED}: its formulas were never calculated. "
+        "Open it in Excel or LibreOffice, calculate it (in LibreOffice: Ctrl+Shift+F9), and save it. Then try again."
+    )
+
+
+def require_calculated(columns: list[Column], header_row: int, records: list[Numbered]) -> None:
+    """Refuse a formula without a result in any of these columns, or in their headers."""
+    for column in columns:
+        if column.header == UNCALCULATED:
+            raise uncalculated_error(header_row, str(column.index + 1))
+        for number, cells in records:
+            if cell_at(cells, column) == UNCALCULATED:
+                raise uncalculated_error(number, column.header)
+
+
+def note_display(sheet: Sheet, table: Table) -> None:
+    """Warn of the lines that the workbook does not show as lines of their own."""
+    numbers = {row.number for row in table.rows}
+    if hidden := sorted(numbers & sheet.hidden_rows):
+        table.warnings.append(
+            f"These are hidden in the workbook, and count as lines all the same: {list_rows(hidden)}. "
+            "To leave them out, delete them, or pick the others with --where HEADER=VALUE."
+        )
+    for column in table.columns:
+        if any(row.text_in(column) == UNCALCULATED for row in table.rows):
+            table.notices.append(f"The formulas in {column.header!r} were never calculated. That column is not read.")
+    length = table.column_of(LENGTH)
+    sharing: list[int] = []
+    for merged in sheet.merged:
+        rows = numbers.intersection(merged.rows) if length and merged.column == length.index else set()
+        sharing += rows if len(rows) > 1 else []
+    if sharing:
+        table.warnings.append(
+            f"These share a merged cell for their length, and each has all of it: {list_rows(sorted(sharing))}. "
+            "If it is their total, give each row its own length."
+        )

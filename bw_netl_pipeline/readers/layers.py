@@ -1,0 +1,26 @@
+"""A map's features, whatever the file's format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..stored.routes import Points
+
+DEGREES = "EPSG:4326"
+
+
+@dataclass
+class Layer:
+    name: str
+    form: str
+    crs: Any = None
+    attributes: list[Mapping[str, Any]] = field(default_factory=list)
+    shapes: list[list[Points] | None] = field(default_factory=list)  # None for points and polygons
+    own_systems: dict[int, str] = field(default_factory=dict)  # by index, where a feature states its own
+
+
+def points_of(positions: Any) -> Points:
+    """Return the first two coordinates of each position."""
+    return np.array([(position[0], position[1]) for position in positions], float).reshape(-1, 2)
