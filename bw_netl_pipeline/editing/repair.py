@@ -39,7 +39,7 @@ from .transaction import Transaction, transaction
 
 Repair = Callable[[Transaction], None]
 Finding = tuple[list[Problem], Repair]
-_FOR_THE_USER = ("changed unit", "changed location", "doubtful provider")
+_FOR_THE_USER = ("changed unit", "changed location", "changed provider", "doubtful provider")
 
 
 def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
@@ -184,6 +184,17 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
     draft.save()
 
 
+def _refuse_moved(stored: StoredLine) -> None:
+    """Brightway lets an activity have parameters in one group only, so they cannot be restored beside the user's."""
+    for code in stored.codes:
+        group = group_holding((stored.rows.database, code))
+        if group not in (None, stored.rows.group):
+            raise ProjectError(
+                f"the parameters of {code!r} are now in the group {group!r}. This package knows them in "
+                f"{stored.rows.group!r}: move them back, or go on in plain Brightway."
+            )
+
+
 def _refuse_renamed(stored: StoredLine) -> None:
     """An input that no formula misses was renamed. Restoring it would give a parameter that does nothing."""
     named = {word for formula in stored.rows.formulas for word in re.findall(r"\w+", re.sub(r"'[^']*'", "", formula))}
@@ -199,6 +210,7 @@ def _restored(change: Transaction, stored: StoredLine, *, force: bool, original:
     """The line with its missing activities and parameters back, if that keeps the amounts that are left."""
     draft = Draft(change, stored)
     gone = {*stored.blueprint.parameters, *stored.record.edits} - stored.rows.parameters.keys()
+    _refuse_moved(stored)
     _refuse_renamed(stored)
     draft.merge()
     draft.restore_edits(gone)

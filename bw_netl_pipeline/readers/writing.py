@@ -131,7 +131,9 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
             return row.reject(table.header_of(field), error)
 
     for field in ("from", "to") if "from" in row.texts else ("name",):
-        if row.texts.get(field) == "" or (field not in row.texts and not row.faults):
+        if field not in row.texts and not row.faults:
+            row.reject(None, "it has no name. Use --column name=HEADER")
+        elif row.texts.get(field) == "":
             row.reject(table.header_of(field), "it is empty")
         elif field != "name" and _NO_NODE.fullmatch(row.texts.get(field, "")):
             row.reject(table.header_of(field), f"{row.texts[field]!r} is no node. Write the node's name")

@@ -225,3 +225,14 @@ def test_another_background_that_was_just_edited_is_scored(project):
     bd.databases.set_dirty("future")
     score = our_score(network, backgrounds=["future"])
     assert score == approx(200 * our_score("0-1", backgrounds=["future"]), rel=1e-3)
+
+
+def test_a_repair_leaves_parameters_that_were_moved_to_another_group(co2):
+    rows = list(ActivityParameter.select().where(ActivityParameter.group == "netl_co2").dicts())
+    ActivityParameter.delete().where(ActivityParameter.group == "netl_co2").execute()
+    for row in rows:
+        ActivityParameter.insert(row | {"group": "mine"}).execute()
+    before = support.snapshot()
+    (problem,) = netl.check(repair=True, force=True)
+    assert "are now in the group 'mine'" in problem.message
+    assert support.snapshot() == before
