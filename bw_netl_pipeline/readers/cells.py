@@ -4,10 +4,10 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -20,10 +20,16 @@ _LARGEST_EXACT_FLOAT = 2**53
 _ROWS_KEPT_OF_A_REFUSED_TABLE = 50  # enough to find its header, and so to tell whether it is the one that is meant
 # Excel writes a carriage return, a line feed or a tab in a text so, and not every library reads them back.
 _ESCAPED_BREAK = re.compile(r"_x000[9ADad]_")
+_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")  # as where a text was cut in an emoji; no file can be written with it
+_Row = TypeVar("_Row")
 
 
 class Unclear(str):
     """A cell that cannot be taken as a number. Its text says why."""
+
+
+class NumberWithUnit(str):
+    """A workbook's number, with the unit that its format shows."""
 
 
 class MergedCells(NamedTuple):
@@ -54,7 +60,7 @@ def as_cell(value: Any) -> Cell:
     """Return any value as a number, or as a text with single spaces."""
     if type(value) is str and value.isascii() and "_x" not in value:
         return " ".join(value.split())
-    if isinstance(value, Unclear):
+    if isinstance(value, Unclear | NumberWithUnit):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
@@ -63,7 +69,8 @@ def as_cell(value: Any) -> Cell:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
     text = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff\xad]", "", unicodedata.normalize("NFC", str(value)))
-    return " ".join(_ESCAPED_BREAK.sub(" ", text).split())
+    whole = _HALF_A_CHARACTER.sub("\N{REPLACEMENT CHARACTER}", text)
+    return " ".join(_ESCAPED_BREAK.sub(" ", whole).split())
 
 
 def text_of(cell: Cell) -> str:
@@ -71,6 +78,12 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
     return f"{cell:.0f}" if LONG_ID <= abs(cell) < _LARGEST_EXACT_FLOAT else f"{cell:.15g}"
+
+
+def up_to_limit(rows: Iterator[_Row], most_rows: int, is_filled: Callable[[_Row], bool]) -> list[_Row]:
+    """Return the first rows and, if any later one holds something, that one too, so that `fill` sees the excess."""
+    first = list(islice(rows, most_rows))
+    return [*first, *islice(filter(is_filled, rows), 1)]
 
 
 def fill(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], most_rows: int = MAX_ROWS) -> Sheet:

@@ -63,6 +63,7 @@ class Column:
     rank: int = 0
     outranked_as: str | None = None  # the field that it would be, but for a better column
     parameter: Parameter | None = None
+    unit_column: "Column | None" = None  # one that gives this one's unit, row by row
 
     @property
     def is_parameter(self) -> bool:

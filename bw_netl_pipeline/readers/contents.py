@@ -11,27 +11,20 @@ from ..parameters.units import factor, is_unit
 from .cells import text_of
 from .columns import Column, fold, table_inputs
 from .decimals import read_number
+from .limits import LONGEST_HEADER
 from .rows import Numbered, Table, TableRow, cell_at, row_numbers
 from .selection import is_chosen, values_in, where_option
 
 _CARRIER = r"(carrier|commodity|fluid|product|medium|substance|(pipeline |pipe )?type)( type| name)?"
 _FUEL = r"fuel( type)?"  # what a fuel's pipeline carries. In a table of CO2 lines, it is what the emitter burns
 _HYDROGEN = r"[gl]?h2|hydrogen|hydrogene|wasserstoff|waterstof"
-_WITHOUT_MODEL = (
+WITHOUT_MODEL = (
     rf"\b({_HYDROGEN}|oil|crude|petroleum|gasoline|diesel|condensate|ngl|lpg|ethane|ethylene|propane|propylene|ammonia"
     r"|nh3|methanol|nitrogen|oxygen|water|steam|brine|sewage|heat|ac|dc|electric\w*)\b"
 )
 # These have the word "gas" in them, and are not natural gas.
-_OTHER_GASES = rf"{_WITHOUT_MODEL} gas\b|\b(natural )?gas (liquids?|condensate)\b"
+_OTHER_GASES = rf"{WITHOUT_MODEL} gas\b|\b(natural )?gas (liquids?|condensate)\b"
 _HYDROGEN_PIPE = rf"({_HYDROGEN}) ?(pipe|line|flow|capacity|network).*"
-_MODE = (
-    r"((transport|transportation|link|edge|arc|asset|segment|route) ?)?"
-    r"(mode|modality|type|tech|technology|means|method|kind|carrier|option)( of transport)?|transport|transportation"
-)
-_VEHICLE = (
-    r"\b(ships?|shipping|vessels?|barges?|tankers?|boats?|schiff|trucks?|trucking|lorry|lorries|road|lkw"
-    r"|rail|railway|railroad|trains?|bahn)\b"
-)
 _OFFSHORE = r"off ?shore|under ?water|sub ?sea|submarine"
 _ON_LAND = r"on( ?shore)?|land|underground"
 _SOME_OFFSHORE = (
@@ -44,12 +37,17 @@ _IS_BUILT, _NO = r"(is )?(active|built|selected)", r"false|f|no|n|0(\.0)?"
 _PIPE_COUNT = (
     r"(number of|no of|num|n) ?(parallel )?(pipes|pipelines|lines|strings)|num parallel|parallel (pipes|lines)"
 )
-_UNCHECKED = "If the table is right as it is, use --column carrier=none"
+UNCHECKED = "If the table is right as it is, use --column carrier=none"
 
 
-def _fluid_in(text: str, own: Fluid) -> Fluid | None:
-    """The default fluid goes before the others, since CO2 is called a gas too."""
-    words = re.sub(_OTHER_GASES, lambda found: found[0].replace("gas", ""), fold(text))
+def words_in(text: str) -> str:
+    """Return a short text as lower-case words. "CO2Ship" has two."""
+    return fold(re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])|(?<=[OH]2)(?=[a-z])", " ", text[:LONGEST_HEADER]))
+
+
+def fluid_in(text: str, own: Fluid) -> Fluid | None:
+    """Return the fluid that a text names. The default fluid goes before the others, since CO2 is called a gas too."""
+    words = re.sub(_OTHER_GASES, lambda found: re.sub(r"\bgas\b", "", found[0]), fold(text))
     for fluid in (fluids()[0], own, *fluids()):
         if re.search(fluid.words or rf"\b{re.escape(fold(fluid.name))}\b", words):
             return fluid
@@ -67,7 +65,7 @@ def _converts(unit: str, fluid: Fluid) -> bool:
 def _refusal(sign: str, other: Fluid, own: Fluid) -> InputError:
     return InputError(
         f"The table seems to hold {other.name}, not {own.name}: {sign}. Use --kind {other.key} "
-        f"(in Python, kind={other.key!r}), without a --model. {_UNCHECKED}."
+        f"(in Python, kind={other.key!r}), without a --model. {UNCHECKED}."
     )
 
 
@@ -84,9 +82,9 @@ def require_fluid(
     for column in columns:
         is_confirmed |= _check_carriers(table, column, values_in(column, records), fluid, where)
     flow = table.column_of(FLOW)
-    if is_confirmed or (flow and _fluid_in(flow.header, fluid) is fluid):
+    if is_confirmed or (flow and fluid_in(flow.header, fluid) is fluid):
         return
-    if flow and (other := _fluid_in(flow.header, fluid)):
+    if flow and (other := fluid_in(flow.header, fluid)):
         raise _refusal(f"its flow is headed {flow.header!r}", other, fluid)
     _refuse_headers_without_model(table, fluid)
     for other in (each for each in fluids() if each is not fluid):
@@ -105,53 +103,34 @@ def _refuse_headers_without_model(table: Table, fluid: Fluid) -> None:
     """Refuse a table whose headers say that its pipes carry a fluid such as hydrogen."""
     telling = [column for column in table.columns if column.field in ("name", LENGTH, FLOW)]
     for column in [*telling, *table.ignored_like(_HYDROGEN_PIPE)]:
-        words = fold(re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])", " ", f"{column.header} {column.unit}"))
-        found = re.search(_WITHOUT_MODEL, words)
-        if found and _fluid_in(words, fluid) is not fluid:
+        words = words_in(f"{column.header} {column.unit}")
+        found = re.search(WITHOUT_MODEL, words)
+        if found and fluid_in(words, fluid) is not fluid:
             other = "hydrogen" if re.fullmatch(_HYDROGEN, found[0]) else found[0]
             raise InputError(
                 f"The table seems to hold {other}, for which there is no model, and not {fluid.name}: it has a "
-                f"column {column.header!r}. {_UNCHECKED}."
+                f"column {column.header!r}. {UNCHECKED}."
             )
-
-
-def require_pipes(table: Table, records: list[Numbered]) -> None:
-    """Refuse rows that a column says are ships, trucks or trains."""
-    for column in (each for each in table.columns if each.field is None):
-        values = values_in(column, records)
-        vehicles = [value for value in values if re.search(_VEHICLE, fold(value))]
-        others = [value for value in values if not re.search(_VEHICLE, fold(value))] if vehicles else []
-        # Under any header, a column says how things are moved if it sets the word "pipeline" beside vehicles.
-        names_pipes = any(re.fullmatch(r"pipe(line)?s?", fold(value)) for value in others)
-        if not (vehicles and (names_pipes or re.fullmatch(_MODE, fold(column.header)))):
-            continue
-        remedy = f"Pick the pipelines with {where_option(column, *others)}" if others else "No row is a pipeline"
-        raise InputError(
-            f"The column {column.header!r} says {vehicles[0]!r}, and only pipelines are modelled here. {remedy}. "
-            f"Model the other legs as activities of your own. {_UNCHECKED}."
-        )
 
 
 def _check_carriers(table: Table, column: Column, values: list[str], fluid: Fluid, where: Mapping[str, Any]) -> bool:
     """Whether the column names the fluid."""
-    named = {value: _fluid_in(value, fluid) for value in values}
+    named = {value: fluid_in(value, fluid) for value in values}
     ours = [value for value in values if named[value] is fluid]
     foreign = [
         each
         for each in values
-        if named[each] is not fluid and (named[each] or re.search(f"{_WITHOUT_MODEL}|{_OTHER_GASES}", fold(each)))
+        if named[each] is not fluid and (named[each] or re.search(f"{WITHOUT_MODEL}|{_OTHER_GASES}", fold(each)))
     ]
     if foreign and ours:
         raise InputError(
             f"The column {column.header!r} names more than {fluid.name}, such as {foreign[0]!r}. Pick the rows with "
-            f"{where_option(column, ours[0])}. {_UNCHECKED}."
+            f"{where_option(column, ours[0])}. {UNCHECKED}."
         )
     if other := next((value for value in foreign if named[value]), None):
         raise _refusal(f"{column.header!r} says {other!r}", named[other] or fluid, fluid)
     if foreign:
-        raise InputError(
-            f"The column {column.header!r} says {foreign[0]!r}, for which there is no model. {_UNCHECKED}."
-        )
+        raise InputError(f"The column {column.header!r} says {foreign[0]!r}, for which there is no model. {UNCHECKED}.")
     if ours and len(values) > 1 and not is_chosen(column, where):
         table.warnings.append(
             f"The rows differ in {column.header!r}, and are all taken as {fluid.name} pipelines. "
@@ -215,7 +194,7 @@ def note_unread_claims(table: Table) -> None:
 
 def note_name_of_source(table: Table, name: str, fluid: Fluid) -> None:
     """Warn if the name of the file says hydrogen, and nothing in it says that it holds `fluid`."""
-    if re.search(rf"\b({_HYDROGEN})\b", fold(name)) and _fluid_in(name, fluid) is not fluid:
+    if re.search(rf"\b({_HYDROGEN})\b", fold(name)) and fluid_in(name, fluid) is not fluid:
         table.warnings.append(
-            f"The name {name!r} speaks of hydrogen, but the rows are taken as {fluid.name} pipelines. {_UNCHECKED}."
+            f"The name {name!r} speaks of hydrogen, but the rows are taken as {fluid.name} pipelines. {UNCHECKED}."
         )

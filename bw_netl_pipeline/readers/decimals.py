@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ..errors import InputError
 from ..parameters.units import LONGEST_QUANTITY
-from .cells import Cell, Unclear
+from .cells import Cell, NumberWithUnit, Unclear
 
 _NUMBER = re.compile(r"([-+]?(?:\d{1,3}(?:[ '\u2019]\d{3})+(?![\d])|\d*)[\d.,]*)([eE][-+]?\d+)?\s*(\D.*)?")
 # Full-width signs, as East Asian keyboards type them, and the typographic minus.
@@ -30,7 +30,7 @@ def _marks_that_fit(digits: str) -> list[str]:
 
 def decimal_mark(cells: Iterable[Cell], separator: str | None) -> str | None:
     """The mark that a table's own numbers show, or None if they do not settle it."""
-    parts = [part for cell in cells if isinstance(cell, str) and (part := _split(cell))]
+    parts = [part for cell in cells if type(cell) is str and (part := _split(cell))]
     shown = {marks[0] for digits, *_ in parts if len(marks := _marks_that_fit(digits)) == 1}
     if len(shown) == 1:
         return shown.pop()
@@ -43,6 +43,9 @@ def read_number(cell: Cell, mark: str | None, *, insist: bool = False) -> tuple[
     """A cell's number and unit. With `insist`, no other decimal mark than `mark` is accepted."""
     if isinstance(cell, Unclear):
         raise InputError(str(cell))
+    if isinstance(cell, NumberWithUnit):
+        number, _, unit = cell.partition(" ")
+        return float(number), unit
     if not isinstance(cell, str):
         return cell, ""
     digits, exponent, unit = _split(cell) or ("", "", "")

@@ -1,7 +1,7 @@
 """What a workbook's merged cells, hidden rows and formulas mean for the table that it holds."""
 
 from ..errors import InputError
-from ..models.model import LENGTH
+from ..models.model import FLOW, LENGTH
 from .cells import UNCALCULATED, Sheet
 from .columns import Column
 from .rows import Numbered, Table, cell_at, list_rows
@@ -48,13 +48,26 @@ def note_display(sheet: Sheet, table: Table) -> None:
     for column in table.columns:
         if any(row.text_in(column) == UNCALCULATED for row in table.rows):
             table.notices.append(f"The formulas in {column.header!r} were never calculated. That column is not read.")
-    length = table.column_of(LENGTH)
-    sharing: list[int] = []
-    for merged in sheet.merged:
-        rows = numbers.intersection(merged.rows) if length and merged.column == length.index else set()
-        sharing += rows if len(rows) > 1 else []
-    if sharing:
-        table.warnings.append(
-            f"These share a merged cell for their length, and each has all of it: {list_rows(sorted(sharing))}. "
-            "If it is their total, give each row its own length."
-        )
+    for name, word in ((LENGTH, "length"), (FLOW, "flow")):
+        sizes = table.column_of(name)
+        groups = (numbers.intersection(each.rows) for each in sheet.merged if sizes and each.column == sizes.index)
+        if sharing := sorted(number for rows in groups if len(rows) > 1 for number in rows):
+            table.warnings.append(
+                f"These share a merged cell for their {word}, and each has all of it: {list_rows(sharing)}. "
+                f"If it is their total, give each row its own {word}."
+            )
+
+
+def without_merged_copies(sheet: Sheet, table: Table, records: list[Numbered]) -> list[Numbered]:
+    """Return the rows, less each that only continues the one above: all that is read of it is merged with that."""
+    continued = {(merged.column, number) for merged in sheet.merged for number in merged.rows[1:]}
+    read = [column for column in table.columns if column.field]
+    kept: list[Numbered] = []
+    previous = None
+    for number, cells in records:
+        shown = [column for column in read if cell_at(cells, column) != ""] if continued else []
+        is_copy = bool(shown) and previous == number - 1 and all((each.index, number) in continued for each in shown)
+        if not is_copy:
+            kept.append((number, cells))
+        previous = number
+    return kept

@@ -91,9 +91,18 @@ def _kml_data(placemark: ElementTree.Element) -> dict[str, Any]:
     return data or {html.unescape(key): html.unescape(text).replace("<Null>", "") for key, text in pairs}
 
 
+def _positions(text: str) -> list[list[str]]:
+    """Split coordinates into positions. Some programs put spaces after the commas, or commas between positions."""
+    for words in (text.split(), re.sub(r"\s?,\s?", ",", text).split()):
+        positions = [word.removesuffix(",").split(",") for word in words]
+        if all(len(position) in (2, 3) for position in positions):
+            return positions
+    return [[]]  # which is refused as a position
+
+
 def _kml_parts(placemark: ElementTree.Element) -> list[Points] | None:
     texts = [re.sub(r"(?<=\s)\s+", "", line.findtext("coordinates", "")) for line in placemark.iter("LineString")]
-    lines = [[point.split(",") for point in re.sub(r"\s?,\s?", ",", text).split()] for text in texts]
+    lines = [_positions(text) for text in texts]
     lines += [[(point.text or "").split() for point in track.iter("coord")] for track in placemark.iter("Track")]
     if not lines and any(each.tag in ("Point", "Polygon", "LinearRing") for each in placemark.iter()):
         return None

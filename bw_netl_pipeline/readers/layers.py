@@ -9,6 +9,7 @@ import numpy as np
 from ..stored.routes import Points
 
 DEGREES = "EPSG:4326"
+_MOST_COORDINATES = 4  # with a height and a measure
 
 
 @dataclass
@@ -22,5 +23,10 @@ class Layer:
 
 
 def points_of(positions: Any) -> Points:
-    """Return the first two coordinates of each position."""
-    return np.array([(position[0], position[1]) for position in positions], float).reshape(-1, 2)
+    """Return the first two coordinates of each position. If any cannot be read, they are all NaN."""
+    try:
+        if all(2 <= len(position) <= _MOST_COORDINATES and not isinstance(position, str) for position in positions):
+            return np.array([(position[0], position[1]) for position in positions], float).reshape(-1, 2)
+    except (TypeError, ValueError, LookupError, OverflowError):
+        pass
+    return np.full((2, 2), np.nan)

@@ -185,9 +185,12 @@ def geodesic_km(parts: list[Points]) -> float:
 def place_in_systems(shapes: Sequence[list[Points]], systems: Sequence[Any]) -> list[Route]:
     """Return a route for each shape, which is in the coordinate system at the same place in `systems`."""
     places_by_system: dict[str, list[int]] = {}
-    for place, system in enumerate(systems):
-        places_by_system.setdefault(system if isinstance(system, str) else f"#{id(system)}", []).append(place)
     routes: dict[int, Route] = {}
+    for place, system in enumerate(systems):
+        if any(np.isnan(part).any() for part in shapes[place]):
+            routes[place] = Route(fault="its route has a position that is not two or three numbers")
+            continue
+        places_by_system.setdefault(system if isinstance(system, str) else f"#{id(system)}", []).append(place)
     for places in places_by_system.values():
         placed = _place_routes([shapes[place] for place in places], systems[places[0]])
         routes.update(zip(places, placed, strict=True))

@@ -1,23 +1,38 @@
 """Read a table of scenarios from a file, by the same rules as a pipeline table."""
 
+import re
+
 import pandas as pd
 
 from ..analysis.scenarios import LABEL_COLUMNS
 from ..errors import InputError, listing
 from ..messages import notice
 from ..paths import PathLike
-from .cells import UNCALCULATED, text_of
+from .cells import UNCALCULATED, Cell, Sheet, text_of
 from .decimals import decimal_mark, read_number
-from .display import uncalculated_error
-from .rows import list_rows
+from .display import uncalculated_error, unmerge_header
+from .row_values import Decimals, is_no_data, refuse_list_of_sizes
+from .rows import Numbered, filled, list_rows
 from .sheets import read_sheets
+
+
+def _filled_rows(sheet: Sheet) -> list[Numbered]:
+    """Return the header and the rows under it, without the empty ones."""
+    unmerge_header(sheet, next((number for number, row in sheet.rows if filled(row)), 0))
+    return [(number, row) for number, row in sheet.rows if filled(row)]
+
+
+def _read_value(cell: Cell, header: str, mark: str | None) -> Cell:
+    refuse_list_of_sizes(cell, Decimals(mark, is_stated=False), is_diameter="diameter" in header.casefold())
+    value, unit = read_number(cell, mark)
+    if is_no_data(value):
+        raise InputError(f"{value:g} marks a missing value, and a scenario needs one")
+    return f"{value!r} {unit}" if unit else value
 
 
 def read_scenario_file(path: PathLike) -> pd.DataFrame:
     """The first row that is not empty is the header. The index holds the file's row numbers."""
-    readings = [
-        (sheet, [(n, row) for n, row in sheet.rows if any(cell != "" for cell in row)]) for sheet in read_sheets(path)
-    ]
+    readings = [(sheet, _filled_rows(sheet)) for sheet in read_sheets(path)]
     readings = [(sheet, rows) for sheet, rows in readings if rows]
     if not readings:
         raise InputError(f"{str(path)!r} holds no table.")
@@ -44,10 +59,10 @@ def read_scenario_file(path: PathLike) -> pd.DataFrame:
         for index in numeric:
             try:
                 if cells.get(index) != "auto":
-                    value, unit = read_number(cells.get(index, ""), mark)
-                    cells[index] = f"{value!r} {unit}" if unit else value
+                    cells[index] = _read_value(cells.get(index, ""), names[index], mark)
             except InputError as error:
-                cause = str(error).partition(". Say which")[0]
+                # The sentence that names --decimal is left out, since `sweep` has no such option.
+                cause = re.sub(r"\. [^.]*--decimal.*", "", str(error))
                 faults.append(f"row {number}, column {names[index]!r}: {cause}")
         records[number] = [cells.get(index, "") for index in names]
     if faults:

@@ -17,6 +17,7 @@ _SCENARIO = r"(scenario|szenario|scen|case|run|variant|pathway|sensitivity)s?( ?
 _TIME = r"(model |planning |investment |time ?)?(year|yr|jahr|annee|period|horizon|step|snapshot)s?"
 _OF_THE_PIPE = re.compile(r"build|built|start|end|commission|install|\bid\b|index|unnamed|^$")
 _MOST_SHOWN = 12
+_MOST_COMMAS = 5
 FOLDER, FOLDER_SEPARATOR = "folder", " / "  # the column with the folders of a KML, from the outermost on
 
 
@@ -25,11 +26,19 @@ def _plain(value: Any) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text_of(as_cell(value))).casefold()
 
 
-def _names_for(cell: Any, column: Column) -> set[str]:
-    """Return the values that pick a cell: its own and, for a path of folders, each folder or run of folders in it."""
-    text = _plain(cell)
-    if column.header != FOLDER:
-        return {text}
+def _listed(text: str, known: set[str]) -> set[str]:
+    """Split a list at its commas, but not at those inside a value that the column has."""
+    parts, values = text.split(","), set()
+    while parts:
+        counts = range(min(len(parts), _MOST_COMMAS + 1), 0, -1)
+        count = next((count for count in counts if _plain(",".join(parts[:count])) in known), 1)
+        values.add(_plain(",".join(parts[:count])))
+        del parts[:count]
+    return values
+
+
+def _folders_in(text: str) -> set[str]:
+    """Return a path of folders, and each folder or run of folders in it."""
     folders = text.split(FOLDER_SEPARATOR)[:MAX_NESTING]
     runs = combinations(range(len(folders) + 1), 2)
     return {text, *(FOLDER_SEPARATOR.join(folders[start:stop]) for start, stop in runs)}
@@ -61,10 +70,14 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
         if column is None:
             headers = [each.header for each in table.columns]
             raise InputError(f"--where names {header!r}, which is no column. {choices(header, headers)}")
-        present = [_names_for(cell_at(cells, column), column) for _, cells in records]
-        wanted, known = set(wanted_values(value)), set[str]().union(*present)
+        texts = [_plain(cell_at(cells, column)) for _, cells in records]
+        wanted = set(wanted_values(value))
+        # A folder that holds lines itself means those alone.
+        is_path = column.header == FOLDER and not wanted <= set(texts)
+        present = [_folders_in(text) if is_path else {text} for text in texts]
+        known = set[str]().union(*present)
         if isinstance(value, str) and not wanted <= known:
-            wanted = set(wanted_values(value.split(",")))
+            wanted = _listed(value, known)
         if absent := sorted(wanted - known):
             raise InputError(
                 f"No row has {absent[0]!r} in {column.header!r}. {choices(absent[0], values_in(column, records))}"

@@ -5,13 +5,13 @@ import csv
 import io
 import os
 import re
-from itertools import chain, islice
+from itertools import chain
 
 import pandas as pd
 
 from ..errors import InputError
 from ..paths import PathLike, user_path
-from .cells import Sheet, fill
+from .cells import Sheet, fill, up_to_limit
 from .limits import MAX_BYTES, MAX_ROWS, MAX_UNFILTERED_SHEET_ROWS
 from .workbooks import read_worksheets
 
@@ -96,7 +96,8 @@ def _splits(text: str, encoding: str) -> list[Sheet]:
         sheet = Sheet([], f"{encoding} text, separated by {separator!r}", separator)
         usual_limit = csv.field_size_limit(MAX_BYTES)  # a cell may hold a whole route
         try:
-            records = [(reader.line_num, row) for row in islice(reader, MAX_ROWS + 1)]
+            numbered = ((reader.line_num, row) for row in reader)
+            records = up_to_limit(numbered, MAX_ROWS, lambda record: any(map(str.strip, record[1])))
         except csv.Error as error:
             sheet.fault, records = f"line {reader.line_num} cannot be read ({error})", []
         finally:

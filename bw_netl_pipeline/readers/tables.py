@@ -6,20 +6,22 @@ from typing import Any
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
+from ..parameters.units import is_unit
 from ..quoting import option
 from .cells import UNCALCULATED, Sheet, text_of
 from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
-from .contents import require_fluid, require_pipes
+from .contents import require_fluid
 from .cut_headers import longer_units, may_be_cut, yields_to
 from .decimals import decimal_mark
-from .display import note_display, require_calculated, unmerge_header
+from .display import note_display, require_calculated, unmerge_header, without_merged_copies
 from .layout import data_rows, find_header, set_unit, take_extra_headers
 from .limits import MAX_LINES, MAX_ROWS
 from .nested import unnested
+from .other_legs import require_pipes
 from .row_values import Decimals, mark_warnings, read_row
 from .rows import Numbered, Table, TableRow, cell_at, filled, row_numbers
 from .selection import is_chosen, require_one_case, selected, values_in
-from .totals import without_totals
+from .totals import is_labelled_total, without_totals
 
 _SHORT = {LENGTH: "length", FLOW: "flow"}
 _NOISE = 1e-7  # of the largest flow: what a solver leaves in a pipe that it does not build
@@ -60,15 +62,15 @@ def read_table(
         raise _too_many(f"more than {len(sheet.rows) - 1:,} rows", f", from up to {MAX_ROWS:,} rows")
     require_calculated([column for column in found if is_chosen(column, where or {})], header_row, everything)
     records = selected(table, everything, where or {})
-    require_calculated(
-        [column for column in found if column.field or column.header == UNCALCULATED], header_row, records
-    )
+    read_columns = [column for column in found if column.field or column.header == UNCALCULATED]
+    require_calculated(read_columns, header_row, [each for each in records if not is_labelled_total(each[1])])
+    records = without_merged_copies(sheet, table, records)
     _ignore_copies(found, records)
+    _find_unit_columns(found, records)
     _ignore_laying(table, records, chosen)
     _ignore_years(found, records, chosen, table.notices)
     _choose_name(table, records, chosen)
     if fold(chosen.get(CARRIER, "")) != NO_COLUMN:
-        require_pipes(table, records)
         require_fluid(table, records, fluid, chosen.get(CARRIER), where or {})
     optional = {name for name, is_given in ((LENGTH, sheet.routes), (FLOW, has_flow)) if is_given}
     _settle_columns(found, records, chosen, given_units, fluid, optional, is_shapefile=sheet.cuts_headers)
@@ -85,6 +87,8 @@ def read_table(
     _keep_built(
         table, rows if all(row.route for row in rows) else without_totals(rows, table.notices), has_flow=has_flow
     )
+    if fold(chosen.get(CARRIER, "")) != NO_COLUMN:
+        require_pipes(table, fluid)
     if len(table.rows) > MAX_LINES:
         raise _too_many(f"{len(table.rows):,} lines")
     table.warnings += _ignored_columns(table, chosen, fluid, is_shapefile=sheet.cuts_headers)
@@ -186,6 +190,21 @@ def _ignore_copies(columns: list[Column], records: list[Numbered]) -> None:
             column.field = None
 
 
+def _find_unit_columns(columns: list[Column], records: list[Numbered]) -> None:
+    """Give a column the one that holds its units: "length unit" anywhere, or "unit" just after it."""
+    inputs = [column for column in columns if column.is_parameter]
+    for other in (each for each in columns if each.field is None):
+        header = re.fullmatch(r"(.*?)units?", fold(other.header).replace(" ", ""))
+        if header is None or not values_in(other, records):
+            continue
+        subject = header[1]
+        for column in inputs:
+            is_named = bool(subject) and subject in (fold(column.header).replace(" ", ""), column.input.spelled)
+            is_beside = not subject and other.index == column.index + 1
+            if is_named or (is_beside and all(map(is_unit, values_in(other, records)))):
+                column.unit_column = other
+
+
 def _ignore_laying(table: Table, records: list[Numbered], chosen: Mapping[str, str]) -> None:
     """Ignore a column "location" that says how the pipes are laid, and not where."""
     column = table.column_of("location")
@@ -249,7 +268,7 @@ def _settle_columns(
                 needs.append(
                     f"a shapefile cuts headers to 10 characters, so {column.header!r} is unclear: use {options}"
                 )
-            cells = filled([cell_at(cells, column) for _, cells in records])
+            cells = [] if column.unit_column else filled([cell_at(cells, column) for _, cells in records])
             try:
                 if column.unit or (cells and not any(re.search(r"\d.*[^\d\s.,]$", text_of(cell)) for cell in cells)):
                     column.input.scale(column.unit)
@@ -279,4 +298,5 @@ def describe_columns(columns: list[Column]) -> Iterator[tuple[str, str, str]]:
             target = column.input.parameter.unit
             size = column.input.scale(column.unit) if column.unit else 1
             unit = (column.unit or "as in each cell") + ("" if size == 1 else f" = {size:.6g} {target}")
+            unit = f"as in {column.unit_column.header!r}" if column.unit_column else unit
         yield column.header, column.field or "ignored", unit

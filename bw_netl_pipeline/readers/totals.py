@@ -4,8 +4,9 @@ import math
 import re
 
 from ..models.model import LENGTH
-from .cells import text_of
+from .cells import Cell, text_of
 from .columns import fold
+from .limits import LONGEST_HEADER
 from .rows import TableRow, filled
 
 _TOTAL = re.compile(
@@ -25,12 +26,22 @@ def _adds_up(total: TableRow, rows: list[TableRow]) -> bool:
     return math.isclose(total.values.get(LENGTH, 0), sum(lengths), rel_tol=0.01, abs_tol=slack)
 
 
+def _label(cells: list[Cell]) -> str:
+    return fold(text_of(filled(cells)[0])[:LONGEST_HEADER]) if filled(cells) else ""
+
+
+def is_labelled_total(cells: list[Cell]) -> bool:
+    """Return whether a row's first cell says that it is a total or a statistic."""
+    label = _label(cells)
+    return label in _STATISTICS or bool(_TOTAL.fullmatch(re.sub(r" ?\(.*\)", "", label)))
+
+
 def without_totals(rows: list[TableRow], notices: list[str]) -> list[TableRow]:
     kept: list[TableRow] = []
     section = 0  # where the lines since the last total begin
     for row in rows:
-        label = fold(text_of(filled(row.cells)[0]))
-        is_total = bool(_TOTAL.fullmatch(re.sub(r" ?\(.*\)", "", label)))
+        label = _label(row.cells)
+        is_total = is_labelled_total(row.cells) and label not in _STATISTICS
         has_nodes = row.texts.get("from") and row.texts.get("to")
         is_subtotal = bool(_SUBTOTAL.fullmatch(label)) and not has_nodes
         is_doubtful = (len(kept) > 1 or (is_subtotal and kept)) and _PERHAPS_TOTAL.search(label) and not has_nodes

@@ -14,13 +14,13 @@ from itertools import islice
 from typing import Any
 
 from ..errors import InputError, choices
-from .cells import LONG_ID, UNCALCULATED, MergedCells, Sheet, fill
+from .cells import LONG_ID, UNCALCULATED, MergedCells, NumberWithUnit, Sheet, fill, up_to_limit
 from .limits import MAX_CELLS, MAX_COLUMNS, MAX_UNPACKED_BYTES, size_fault
 from .number_formats import as_displayed
 
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _FORMULA_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)\s*<(?:\w+:)?v>([^<]*)")
-_MERGED_RANGE = re.compile(rb"""[<:]mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
+_MERGED_RANGE = re.compile(rb"""[<:]mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})""")
 _HIDDEN_ROW = re.compile(rb"""[<:]row (?=[^<>]*hidden=["'](?:1|true))[^<>]*?\br=["'](\d{1,7})""")
 _FAR_CELL_WITH_A_VALUE = re.compile(rb"""[<:]c r=["']([A-Z]{3})\d+["'][^<>/]*><(?!/)""")
 _TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
@@ -91,20 +91,12 @@ class _Workbook:
             column_index_from_string(letters.decode()) for letters in set(_FAR_CELL_WITH_A_VALUE.findall(xml))
         }
         too_wide = size_fault(1, max(far_columns, default=0))
-        rows = list(islice(self._rows(title), 50 if too_wide else most_rows + 1))
+        rows = list(islice(self._rows(title), 50)) if too_wide else up_to_limit(self._rows(title), most_rows, bool)
         _mark_cut_ids(rows)
         sheet = fill(Sheet([], f"sheet {title!r}", title=title), enumerate(rows, 1), most_rows)
         sheet.fault = too_wide or sheet.fault
         sheet.hidden_rows = set(map(int, _HIDDEN_ROW.findall(xml)))
-        for letters, first, last in _MERGED_RANGE.findall(xml):
-            column = column_index_from_string(letters.decode()) - 1
-            merged_rows = range(int(first), min(int(last), len(sheet.rows)) + 1)
-            if len(merged_rows) > 1 and merged_rows[0] > 0:
-                sheet.merged.append(MergedCells(column, merged_rows))
-        if sum(len(each.rows) for each in sheet.merged) > MAX_CELLS:
-            raise ValueError("its merged cells overlap")
-        for merged in sheet.merged:
-            _fill_down(sheet, merged)
+        _spread_merged_cells(sheet, xml)
         return sheet
 
     def _rows(self, title: str) -> Iterator[list[Any]]:
@@ -155,11 +147,25 @@ def _mark_cut_ids(rows: list[list[Any]]) -> None:
             row[column] = f"{row[column]:.14e}"
 
 
-def _fill_down(sheet: Sheet, merged: MergedCells) -> None:
-    first_row = sheet.rows[merged.rows[0] - 1][1]
-    if merged.column >= len(first_row):
-        return
-    for number in merged.rows[1:]:
-        cells = sheet.rows[number - 1][1]
-        cells.extend([""] * (merged.column + 1 - len(cells)))
-        cells[merged.column] = first_row[merged.column]
+def _spread_merged_cells(sheet: Sheet, xml: bytes) -> None:
+    """Give each cell of a merged range its value. A text stays in its first column, since it is mostly a heading."""
+    from openpyxl.utils import column_index_from_string
+
+    spread_cells = 0
+    for left, top, right, bottom in _MERGED_RANGE.findall(xml):
+        rows = range(max(int(top), 1), min(int(bottom), len(sheet.rows)) + 1)
+        first, last = (column_index_from_string(letters.decode()) - 1 for letters in (left, right))
+        top_cells = sheet.rows[rows[0] - 1][1] if rows else []
+        if first >= len(top_cells):
+            continue
+        value = top_cells[first]
+        is_number = not isinstance(value, str) or isinstance(value, NumberWithUnit)
+        columns = range(first, min(last, MAX_COLUMNS - 1) + 1) if is_number else range(first, first + 1)
+        spread_cells += len(rows) * len(columns)
+        if spread_cells > MAX_CELLS:
+            raise ValueError(f"it has more than {MAX_CELLS:,} merged cells, which is the limit")
+        sheet.merged += [MergedCells(column, rows) for column in columns if len(rows) > 1]
+        for number in rows:
+            cells = sheet.rows[number - 1][1]
+            cells.extend([""] * (columns.stop - len(cells)))
+            cells[columns.start : columns.stop] = [value] * len(columns)

@@ -138,7 +138,7 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
         elif field != "name" and _NO_NODE.fullmatch(row.texts.get(field, "")):
             row.reject(table.header_of(field), f"{row.texts[field]!r} is no node. Write the node's name")
         elif field != "name" and _ROUNDED_ID.fullmatch(row.texts.get(field, "")):
-            cause = "has lost digits, as long ids do in a spreadsheet, so nodes could merge. Store the ids as text"
+            cause = "has lost digits, as ids of over 15 digits can, so nodes could merge. Store the ids as text"
             row.reject(table.header_of(field), f"{row.texts[field]!r} {cause}")
     if all(row.ends) and len(set(row.ends)) == 1:
         row.reject(table.header_of("to"), "the line ends where it starts")

@@ -65,7 +65,7 @@ def test_long_ids_stay_apart(first):
 
 
 @pytest.mark.parametrize(
-    "sizes", ["18,30", "24,36,42", "18/30", "18-30", "18; 30", "18 & 30", "2x36", "18, 30", "18 30"]
+    "sizes", ["18,30", "8,42", "24,36,42", "18/30", "18-30", "18; 30", "18 & 30", "2x36", "18, 30", "18 30"]
 )
 def test_several_sizes_in_a_cell_are_asked_about(sizes):
     frame = pd.DataFrame({"name": ["a"], "length [km]": [68], "flow [bcm/yr]": [1], "Diameter [in]": [sizes]})
@@ -73,7 +73,9 @@ def test_several_sizes_in_a_cell_are_asked_about(sizes):
         netl.add_lines(frame, kind="gas")
 
 
-@pytest.mark.parametrize(("size", "flags", "inches"), [("12,75", [], 12.75), ("18,30", ["--decimal", ","], 18.3)])
+@pytest.mark.parametrize(
+    ("size", "flags", "inches"), [("12,75", [], 12.75), ("10,25", [], 10.25), ("18,30", ["--decimal", ","], 18.3)]
+)
 def test_a_diameter_with_a_decimal_comma(tmp_path, size, flags, inches):
     add(table(tmp_path, "name;length [km];flow [bcm/yr];diameter [in]", f"a;68,5;0,2;{size}"), "--kind", "gas", *flags)
     assert stored("a")["known_diameter_in"] == inches
@@ -81,9 +83,19 @@ def test_a_diameter_with_a_decimal_comma(tmp_path, size, flags, inches):
 
 @pytest.mark.parametrize(
     ("header", "pipe", "other"),
-    [("mode", "pipeline", "Ship"), ("Transport type", "onshore", "truck (LCO2)"), ("x", "Pipe", "rail")],
+    [
+        ("mode", "pipeline", "Ship"),
+        ("Transport type", "onshore", "truck (LCO2)"),
+        ("x", "Pipe", "rail"),
+        ("mode", '"pipeline, onshore"', "sea"),
+        ("Technology", "CO2PipelineOnshore", "CO2Ship"),
+        ("network", "CO2_Pipeline", "CO2_Truck"),
+        ("technology", "CO2 pipeline", "H2 pipeline"),
+        ("resource", "CO2", "Hydrogen"),
+        ("man_made", "pipeline", ""),
+    ],
 )
-def test_ships_and_trucks_are_no_pipe(tmp_path, header, pipe, other):
+def test_ships_trucks_and_other_fluids_are_no_pipe(tmp_path, header, pipe, other):
     path = table(tmp_path, f"{HEADER},{header}", f"a,x,y,900,1,{other}", f"b,y,z,100,1,{pipe}")
     follow(path, add(path, fails=True).stderr, "--where")
     assert names() == ["b"]
@@ -154,3 +166,17 @@ def test_the_remedy_for_a_column_that_means_something_else_works(tmp_path, heade
 def test_an_ordinary_table_gets_none_of_these_warnings(tmp_path):
     path = table(tmp_path, f"{HEADER},type,crossing", "a,x,y,999,1,trunk,road", "b,z,y,60,-1,feeder,rail")
     assert warnings_of(netl.add_lines, path, model="engineering") == []
+
+
+def test_a_crossing_and_a_ship_that_is_not_built_do_no_harm(tmp_path):
+    netl.add_lines(
+        table(tmp_path, f"{HEADER},type", "a,x,y,9,1,road crossing", "b,y,z,60,1,pipeline", "c,x,z,900,0,ship")
+    )
+    assert names() == ["a", "b"]
+
+
+def test_a_column_of_units(tmp_path):
+    lines = ["name,length,Length Units,flow,unit", "a,100,mi,1,Mt/yr", "b,100,km,100,t/h"]
+    netl.add_lines(table(tmp_path, *lines))
+    assert [stored(name)["length_km"] for name in "ab"] == [160.9344, 100]
+    assert stored("b")["flow_t_per_day"] == 2400

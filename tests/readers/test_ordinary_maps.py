@@ -188,3 +188,34 @@ def test_a_row_without_a_route_in_a_map_without_names():
 def test_a_coordinate_that_is_too_large_for_a_float_is_no_route():
     table = pd.DataFrame({"name": ["a"], "length [km]": [40], "lat": [f"[50, {'9' * 400}]"], "long": ["[6, 7]"]})
     assert lengths(netl.add_lines(table, **FLOW)) == [40]
+
+
+@pytest.mark.parametrize("cell", ["", "None", "LINESTRNG 0 0"])
+def test_a_row_with_neither_a_route_nor_a_length_gets_no_default(cell):
+    with pytest.raises(netl.InputError, match="row 3: it has no route"):
+        netl.add_lines(pd.DataFrame({"name": ["a", "b"], "WKT": ["LINESTRING (0 0, 1 0)", cell]}), **FLOW)
+
+
+@pytest.mark.parametrize("text", ["0,0,0, 1,0,0, 2,0,0", "0, 0, 0 1, 0, 0 2, 0, 0", "0,0\n\t1,0\n\t2,0,"])
+def test_a_kmls_positions_as_programs_separate_them(tmp_path, text):
+    path = save(tmp_path / "map.kml", f"<kml>{placemark('a').replace('0,0 1,0', text)}</kml>")
+    assert lengths(netl.add_lines(path, **FLOW)) == approx([2 * DEGREE_KM])
+
+
+@pytest.mark.parametrize("text", ["0,0,0,1,0,0,2,0,0", "0,0 1"])
+def test_a_position_that_cannot_be_read_spoils_only_its_line(tmp_path, text):
+    path = save(tmp_path / "map.kml", f"<kml>{placemark('a').replace('0,0 1,0', text)}{placemark('b')}</kml>")
+    result = netl.add_lines(path, skip_invalid=True, **FLOW)
+    assert (names(result), list(result.skipped)) == (["b"], [1])
+
+
+def test_a_folder_that_holds_lines_and_another_folder(tmp_path):
+    inner = f"<Folder><name>Alternatives</name>{placemark('b')}</Folder>"
+    path = save(tmp_path / "map.kml", f"<kml><Folder><name>Route</name>{placemark('a')}{inner}</Folder></kml>")
+    assert names(netl.add_lines(path, where={"folder": "Route"}, **FLOW)) == ["a"]
+
+
+def test_half_a_character_in_a_node_can_be_exported(tmp_path):
+    path = geojson(tmp_path, {"type": "LineString", "coordinates": [[0, 0], [1, 0]]}, **{"from": "x\ud83d", "to": "y"})
+    netl.add_lines(path, network="net", **FLOW)
+    assert gpd.read_file(netl.export(tmp_path / "out.geojson", "net", kind="map"))["from"].item() == "x\ufffd"

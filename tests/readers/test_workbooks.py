@@ -59,6 +59,8 @@ def test_a_merged_length_and_a_hidden_row_get_a_warning(tmp_path):
         (0.5, r"0.0\%", 0.005),
         (1.234, '0.000"%"', 0.01234),
         (0.005, "0.0%", 0.005),
+        (0.85, '[>1]0"%";0%', 0.85),
+        (85, '[>1]0"%";0%', 0.85),
         (0.5, "#,##0.0_%_);\\(#,##0.0\\)_%", 0.5),
         (0.5, '[Blue]0.0;[Red]-0.0%;"-"', 0.5),
     ],
@@ -136,3 +138,46 @@ def test_ids_that_excel_has_rounded_are_no_nodes(tmp_path):
     rows = [[*HEADER, "from", "to"], ["a", 40, 1, 7300000000000010, 7300000000000020]]
     with pytest.raises(netl.InputError, match="has lost digits"):
         netl.add_lines(workbook(tmp_path, rows))
+
+
+def test_a_total_whose_formula_was_never_calculated_is_skipped(tmp_path):
+    path = workbook(tmp_path, [HEADER, ["a", 40, 1], ["b", 60, 1], ["Total", "=SUM(B2:B3)", "=SUM(C2:C3)"]])
+    assert values_of(netl.add_lines(path), "length_km") == [40, 60]
+
+
+def test_a_line_that_is_merged_over_two_rows_is_one_line(tmp_path):
+    rows = [[*HEADER, "remark"], ["a", 40, 1, "first"], [None, None, None, "second"], ["b", 60, 1]]
+    assert values_of(netl.add_lines(workbook(tmp_path, rows, merged=["A2:A3", "B2:B3", "C2:C3"])), "length_km") == [
+        40,
+        60,
+    ]
+
+
+def test_a_number_that_is_merged_across_columns_and_a_merged_flow(tmp_path):
+    rows = [[*HEADER, "permit [yr]", "lifetime [yr]"], ["a", 40, 1, 15], ["b", 60]]
+    path = workbook(tmp_path, rows, merged=["C2:C3", "D2:E3"])
+    assert "rows 2, 3" in warning_with("merged cell for their flow", netl.add_lines, path)
+    assert [stored(name)["lifetime_years"] for name in "ab"] == [15, 15]
+
+
+@pytest.mark.parametrize("number_format", ['#,##0" t"', '0.0,," Mt"'])
+def test_a_format_with_a_mass_under_a_header_with_a_rate(tmp_path, number_format):
+    path = workbook(tmp_path, [["name", "length [km]", "flow [t/yr]"], ["a", 40, 3e6]], formats={"C2": number_format})
+    assert values_of(netl.add_lines(path), "flow_t_per_day") == approx([3e6 / 365.25])
+
+
+def test_a_mark_is_no_flow_in_any_format(tmp_path):
+    rows = [[*HEADER, "from", "to"], ["a", 40, 1, "x", "y"], ["b", 40, -999, "p", "q"]]
+    assert len(netl.add_lines(workbook(tmp_path, rows, formats={"C3": '0" t/day"'})).lines) == 1
+
+
+def test_a_row_far_past_the_limit_is_not_lost(tmp_path):
+    with pytest.raises(netl.InputError, match="the limit"):
+        netl.add_lines(workbook(tmp_path, [HEADER, ["a", 40, 1], *[[]] * 30_000, ["b", 40, 1]]))
+
+
+def test_scenarios_are_read_by_the_same_rules(tmp_path):
+    path = workbook(tmp_path, [["length_km", "rise_m"], [], [40, 5]], merged=["A1:A2", "B1:B2"])
+    assert read_scenario_file(path).to_numpy().tolist() == [[40, 5]]
+    with pytest.raises(netl.InputError, match="(?s)may list two sizes.*-999 marks a missing value"):
+        read_scenario_file(workbook(tmp_path, [["known_diameter_in", "rise_m"], ["18,30", -999]]))
