@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..errors import InputError
 from ..messages import about_lines, warn
 from ..models.model import CAPACITY_FACTOR, DELIVERED
 from ..parameters.formulas import Failures
@@ -115,7 +114,7 @@ def _balanced(tonnages: _Tonnages, unbalanced: Any) -> tuple[Any, list[str]]:
 
 
 def _networks(batch: Batch) -> list[StoredLine]:
-    return [line for line in batch.lines if line.record.segments and line.follows_nodes]
+    return [line for line in batch.lines if line.record.has_nodes]
 
 
 def with_balanced_networks(batch: Batch, draws: Inputs) -> Inputs:
@@ -132,26 +131,31 @@ def with_balanced_networks(batch: Batch, draws: Inputs) -> Inputs:
         if overruled:
             text = f"the tonnage follows the rest of the network {network.name!r}, and is not drawn on its own"
             warn(about_lines(overruled, f"{text}, so that mass balances in each draw"))
-        for row, variable in enumerate(reader.variables(tonnages.names, CAPACITY_FACTOR)):
-            drawn = draws.get(variable, reader.values[variable])
-            changed[variable] = _within_capacity(drawn * balanced[row] / tonnages.varied[row], tonnages.names[row])
+        variables = reader.variables(tonnages.names, CAPACITY_FACTOR)
+        capacity_factors = balanced / tonnages.varied
+        for row, variable in enumerate(variables):
+            capacity_factors[row] *= draws.get(variable, reader.values[variable])
+        changed.update(zip(variables, _within_capacity(capacity_factors, unbalanced, tonnages.names), strict=True))
     return changed
 
 
-def _within_capacity(capacity_factors: Any, segment: str) -> Any:
-    overloaded = capacity_factors > 1 + _ROUNDING
-    if overloaded.any():
-        raise InputError(
-            f"In {overloaded.mean():.1%} of the draws, the segment {segment!r} would have to carry more than its "
-            "design flow. Raise that flow, or narrow the distributions of the other segments' tonnage."
+def _within_capacity(capacity_factors: Any, unbalanced: Any, segments: list[str]) -> Any:
+    """Cut the whole network back, in each scenario in which a segment would carry more than its design flow."""
+    fullest = np.where(unbalanced, np.maximum(capacity_factors.max(axis=0), 1), 1)
+    is_cut_back = fullest > 1 + _ROUNDING
+    if is_cut_back.any():
+        segment = segments[capacity_factors[:, is_cut_back].max(axis=1).argmax()]
+        warn(
+            f"In {is_cut_back.mean():.1%} of the cases, more would arrive at the segment {segment!r} than its design "
+            "flow, and the network is taken to carry only what fits through."
         )
-    return np.minimum(capacity_factors, 1)
+    return capacity_factors / fullest
 
 
 def imbalance_warnings(batch: Batch, scenarios: Inputs) -> list[str]:
     """Return a warning for each network whose junctions the user's own scenarios put out of balance."""
     warnings = []
-    for network in _networks(batch):
+    for network in (each for each in _networks(batch) if each.follows_nodes):
         tonnages = _tonnages(batch.system.reader, network, scenarios)
         count = 0 if tonnages is None else np.count_nonzero(_unbalanced_scenarios(tonnages))
         if count:

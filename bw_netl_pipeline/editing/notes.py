@@ -17,10 +17,14 @@ _IN_A_NETWORK = (
 
 def notes_on(stored: Mapping[str, Any], planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the fields of a row that the user wrote. `planned` are the fields that the model gave it."""
-    fields = with_uncertainty(stored, {})
-    if isinstance(fields.get("comment"), str):
-        fields["comment"] = fields["comment"].replace(_IN_A_NETWORK, "")
+    fields = without_network_mark(with_uncertainty(stored, {}))
     return {name: value for name, value in fields.items() if name not in _NO_NOTES and value != planned.get(name)}
+
+
+def without_network_mark(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a parameter's fields, without the sentence that `mark_tonnage_inputs` adds to its comment."""
+    comment = fields.get("comment")
+    return {**fields, "comment": comment.replace(_IN_A_NETWORK, "")} if isinstance(comment, str) else dict(fields)
 
 
 def mark_tonnage_inputs(rows: Rows, *, is_segment: bool) -> None:

@@ -27,6 +27,7 @@ from ..linking.locations import DEFAULT_LOCATION
 from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import background_in_use, chosen_by_hand, is_counterpart
 from ..stored.line import StoredLine
+from ..stored.networks import biosphere_of
 from ..stored.record import Record, read_records
 from ..stored.shared_methods import is_scored_with
 from .draft import Draft
@@ -114,6 +115,9 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
     overruled = [f"role {role}" for role in by_hand]
     if stored:
         _follow_relinked_database(catalog, record, stored, by_hand)
+        biosphere = biosphere_of(draft.change.reader, stored)
+        if biosphere != record.biosphere and catalog.has_flows(biosphere):
+            record.biosphere, record.named_flows = biosphere, {}
     old = copy.copy(record)
     background = choose_background(catalog, wishes.background) if wishes.background else record.background
     if background not in (BUILTIN, *catalog.databases()):

@@ -56,6 +56,8 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
         for problems, mend in _findings(change.reader, force):
             obstacle = _attempt(change, mend)
             outcomes += [(problem, obstacle) for problem in problems]
+        if outcomes:
+            _follow_mended_segments(change, {problem.line for problem, obstacle in outcomes if not obstacle})
     if outcomes:
         # On 2.5 an activity that was written anew has a new id, which the arrays of its users lack.
         with exclusive():
@@ -67,6 +69,13 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     if any(problem.repaired for problem in reported):
         notice(REOPEN)
     return reported + [problem for problem in remaining if problem not in [each for each, _ in outcomes]]
+
+
+def _follow_mended_segments(change: Transaction, mended: set[str | None]) -> None:
+    """Bring up to date the networks of mended lines, which may have had no problem until then."""
+    for name, record in read_records().items():
+        if record.segments and not mended.isdisjoint([name, *(segment for segment, *_ in record.segments)]):
+            _attempt(change, partial(_mend_line, name=name, force=False))  # a second look reports any obstacle
 
 
 def _outcome(problem: Problem, obstacle: str | None, *, remains: bool) -> Problem:

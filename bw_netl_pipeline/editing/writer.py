@@ -8,7 +8,8 @@ from ..brightway.nodes import codes_in
 from ..brightway.row_changes import drop_group
 from ..brightway.rows import Rows, read_rows
 from ..errors import InputError, LinkError, PipelineError, ProjectError, listing
-from ..linking.builtin import builtin_provider, builtin_role
+from ..linking.backgrounds import known_backgrounds
+from ..linking.builtin import BUILTIN, builtin_provider, builtin_role
 from ..linking.catalog import DATABASE
 from ..linking.flows import FLOWS
 from ..linking.links import Pin
@@ -17,6 +18,7 @@ from ..messages import progress
 from ..models.model import SERVICE, Fluid, Model
 from ..models.registry import parameters_of, read_model
 from ..parameters.inputs import find_inputs
+from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import has_additions
 from ..stored.line import StoredLine
 from ..stored.network_sources import current_sources
@@ -56,6 +58,8 @@ class Writer:
         self._defaults = stored_defaults(change)
         self._touched: set[str] = set()
         self._moved: set[str] = set()  # to another biosphere
+        self._backgrounds_in_use = change.reader.catalog.depends(DATABASE)
+        self._newly_sourced: set[str] = set()  # those for which the user has just named a source
         self._placed: set[str] = set()  # those with a new route or location
 
     def set_defaults(self, wishes: Wishes, *, keep_choices: bool = True) -> Wishes:
@@ -71,6 +75,8 @@ class Writer:
     def put(self, request: Request) -> StoredLine:
         stored = self.change.reader.find(request.name)
         draft = self._revise(stored, request) if stored else self._start(request)
+        if any(map(draft.record.definition.fluid.enters_by, request.wishes.pins)):
+            self._newly_sourced.add(request.name)
         if request.route is not None:
             draft.record.route = request.route
         try:
@@ -105,6 +111,8 @@ class Writer:
         require_free(request.name)
         drop_group(group_of(request.name))  # what a deleted line of this name left behind
         defaults = self._defaults or self.set_defaults(request.wishes, keep_choices=False)
+        if not request.wishes.background:
+            self._check_default_background(str(defaults.background))
         assert request.model is not None
         pins = self._default_pins(request.model, apart_from=request.wishes.pins)
         wishes = request.wishes.over(replace(defaults, pins=pins))
@@ -114,6 +122,21 @@ class Writer:
         self._shape(draft.record, request)
         relink(draft, wishes, renews_grid=request.renews_grid)
         return draft
+
+    def _check_default_background(self, default: str) -> None:
+        """Say so if a new line would go on a background that all other lines have left, as after a relink."""
+        catalog = self.change.reader.catalog
+        if default == BUILTIN or default in self._backgrounds_in_use:
+            return
+        others = [name for name in known_backgrounds(catalog) if name in self._backgrounds_in_use]
+        remedy = command("link", "--background", others[0] if others else BUILTIN)
+        if default not in catalog.databases():
+            raise LinkError(f"New lines take the background {default!r}, which is gone. Choose another: {remedy}")
+        if others:
+            self.change.warnings.append(
+                f"New lines take the background {default!r}, as you once chose, but the other lines now use "
+                f"{others[0]!r}. To bring them all there: {remedy}"
+            )
 
     def _revise(self, stored: StoredLine, request: Request) -> Draft:
         require_whole(stored)
@@ -242,11 +265,12 @@ class Writer:
 
     def _update_network(self, network: StoredLine) -> None:
         entries, sources = self._entries(network.record), current_sources(network)
-        if (entries, sources) != (network.record.entries, network.record.sources):
+        named = [SEGMENT_SOURCE + segment for segment in sources if segment in self._newly_sourced]
+        if named or (entries, sources) != (network.record.entries, network.record.sources):
             require_whole(network)
             draft = Draft(self.change, network)
             draft.record.entries, draft.record.sources = entries, sources
-            draft.merge()
+            draft.merge(restore=named, overrule=named)
             network = self.save(draft, network)
         failure = "could not be updated"
         try:

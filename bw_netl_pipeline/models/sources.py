@@ -38,6 +38,7 @@ class SegmentVariables(NamedTuple):
 
     carried: Mapping[str, Variable]  # t/yr, of every segment
     conversions: Mapping[str, Variable]  # kg in one unit of the provider, of those with a source of their own
+    corrections: Mapping[str, float]  # for the same: 1, unless the user converts the unit in a formula of their own
     intakes: Mapping[str, Sequence[Variable]]  # they add up to the kg taken in for each kg delivered
 
 
@@ -55,7 +56,7 @@ def source_parameters(
     for segment in linked:
         share = own, share_name(segment)
         yield share_name(segment), _share(tonnages[segment], own)
-        yield input_name(segment), Computed((share, variables.conversions[segment]), _quotient)
+        yield input_name(segment), _converted(share, variables.conversions[segment], variables.corrections[segment])
     yield OTHER_SHARE, Computed(tuple((own, share_name(segment)) for segment in linked), _rest)
 
 
@@ -102,8 +103,8 @@ def _share(tonnage: Computed, own: Scope) -> Computed:
     return Computed((*tonnage.arguments, (own, SOURCE_TOTAL), (own, LOSS_FACTOR)), share)
 
 
-def _quotient(values: list[Value]) -> Value:
-    return values[0] / values[1]
+def _converted(share: Variable, kg_per_unit: Variable, correction: float) -> Computed:
+    return Computed((share, kg_per_unit), lambda values: values[0] / values[1] * correction)
 
 
 def _rest(shares: list[Value]) -> Value:

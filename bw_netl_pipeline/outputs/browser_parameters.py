@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..brightway.groups import stored_fields
+from ..editing.notes import without_network_mark
 from ..linking.catalog import DATABASE
 from ..parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_in_force
 from ..parameters.formulas import renamed
@@ -130,7 +131,7 @@ def _sole_users(inventory: Inventory) -> dict[Variable, str]:
 
 def _carried(fields: Mapping[str, Any], definition: Any) -> Row:
     """Activity Browser would sample a `loc` that is left on a certain parameter."""
-    plain = {key: value for key, value in fields.items() if isinstance(value, str | int | float)}
+    plain = {key: value for key, value in without_network_mark(fields).items() if isinstance(value, str | int | float)}
     return {key: value for key, value in plain.items() if key not in _NOT_CARRIED} | uncertainty_in_force(
         fields, definition
     )

@@ -1,12 +1,13 @@
 """What an exported inventory holds: the lines, and all that they need from our database."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from ..analysis.foreground import Foreground
 from ..brightway.groups import database_parameters, group_parameters, groups_by_code, project_parameters
-from ..brightway.names import FORMAT_KEY, FORMAT_VERSION
+from ..brightway.names import FORMAT_KEY, FORMAT_VERSION, RECORD_KEY
 from ..brightway.nodes import data_of
 from ..brightway.parameter_rows import ParameterRow
 from ..brightway.rows import ExchangeRow, Rows, read_rows
@@ -16,6 +17,7 @@ from ..messages import notice
 from ..parameters.scopes import dependency_order
 from ..stored.line import StoredLine
 from ..stored.reader import Reader
+from ..stored.record import record_in
 from .bw2io_layout import Activity, sheet_rows
 from .files import EXCEL_CHARACTERS
 
@@ -60,6 +62,9 @@ class Inventory:
         }
         # Both generations take the type "process". The record of a very large network overflows a cell.
         fields |= {"type": "process"} if "type" in fields else {}
+        record = record_in(data)
+        if record and record.route and len(data[RECORD_KEY]) > EXCEL_CHARACTERS:
+            fields[RECORD_KEY] = replace(record, route="").to_json()  # a line is of more use than its route
         fields = {name: value for name, value in fields.items() if len(str(value)) <= EXCEL_CHARACTERS}
         return Activity(data.get("name"), fields, None, [], [])
 

@@ -16,6 +16,7 @@ from ..linking.catalog import Catalog
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..linking.links import AUTO, NONE, read_pins
 from ..linking.locations import read_location
+from ..messages import about_lines
 from ..models.registry import first_lines
 from ..stored.line import StoredLine
 from ..stored.networks import with_segments
@@ -105,6 +106,7 @@ def link(
         reader, writer = change.reader, Writer(change)
         wishes = read_wishes(reader.catalog, background, biosphere, location, links)
         chosen = with_segments(reader, read_lines(reader, lines))
+        change.warnings += _replaced_sources(chosen, wishes)
         if wishes:
             _move(writer, chosen, wishes, everything=lines is None)
             writer.finish()
@@ -135,6 +137,17 @@ def _move(writer: Writer, lines: list[StoredLine], wishes: Wishes, *, everything
                 twin = node and find_twin(catalog, node, str(wishes.background))
                 carried[role] = twin.key if twin else AUTO
         writer.set_defaults(wishes.over(Wishes(pins=dict(carried))))
+
+
+def _replaced_sources(lines: list[StoredLine], wishes: Wishes) -> list[str]:
+    """Return a warning for each network whose segments lose sources of their own to the one that is named for it."""
+    warnings = []
+    for line in lines:
+        source = line.model.fluid.source
+        if source and source.role in wishes.pins and line.record.sources:
+            text = f"the {source.label} that you had linked here gives way to that of the network {line.name!r}"
+            warnings.append(about_lines(list(line.record.sources), f"{text}. To have both, link the feeders again"))
+    return warnings
 
 
 def require_roles(wishes: Wishes, lines: list[StoredLine]) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..brightway.nodes import inputs_of
 from ..brightway.rows import ExchangeRow, Rows
 from ..linking.backgrounds import find_twin, known_backgrounds
 from ..linking.builtin import BUILTIN, is_screening
@@ -78,6 +79,20 @@ def background_in_use(catalog: Catalog, line: StoredLine) -> str:
         else:
             roles_by_database[recorded] += 1
     return roles_by_database.most_common(1)[0][0]
+
+
+def biosphere_in_use(line: StoredLine) -> str:
+    """Return the biosphere that a line emits to now.
+
+    That is the recorded one, unless another tool has pointed all its flows at another, with those of its built-in
+    providers.
+    """
+    used = {exchange.input[0] for exchange in line.rows.exchanges if exchange.tag.startswith("flow ")}
+    if len(used) != 1 or line.record.biosphere in used:
+        return line.record.biosphere
+    builtins = [exchange.input[1] for exchange in line.rows.exchanges if is_screening(exchange.input)]
+    used |= {database for database, _ in inputs_of(DATABASE, builtins)} - {DATABASE}
+    return used.pop() if len(used) == 1 else line.record.biosphere
 
 
 def is_counterpart(catalog: Catalog, line: StoredLine, role: str, key: Key) -> bool:

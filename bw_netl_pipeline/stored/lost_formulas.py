@@ -12,10 +12,12 @@ from ..brightway.rows import ExchangeRow, Rows
 from ..errors import InputError
 from ..findings import Problem
 from ..parameters.formulas import names_in, same_amount
+from ..parameters.guards import GUARDS
 from .line import StoredLine
 from .reader import Reader
 
 _MOST_NAMED = 3
+_TYPED_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def lost_formulas(reader: Reader, line: StoredLine) -> tuple[list[FixedAmount], 
     """Return the lost formulas that would give the stored amounts, and those that would change them.
 
     A parameter with a number of its own is the usual way to overrule the model. So parameters count only if one
-    of them still has the very value of its formula, which nobody types. They are then restored all or none.
+    of them still has the very value of its formula, and nobody would type that. They are then restored all or none.
     """
     fixed = [
         each for each in fixed_amounts(line, line.blueprint) if each.exchange or each.label not in line.record.given
@@ -60,11 +62,17 @@ def lost_formulas(reader: Reader, line: StoredLine) -> tuple[list[FixedAmount], 
     unchanged_parameters = [each for each in unchanged if each.exchange is None]
     harmless = [each for each in unchanged if each.exchange]
     changing = [each for each in fixed if each.exchange and each not in unchanged]
-    if len(unchanged_parameters) == len(parameters):
-        harmless += parameters
-    elif unchanged_parameters:
-        changing += parameters
+    if any(map(_was_not_typed, unchanged_parameters)):
+        if len(unchanged_parameters) == len(parameters):
+            harmless += parameters
+        else:
+            changing += parameters
     return harmless, changing
+
+
+def _was_not_typed(parameter: FixedAmount) -> bool:
+    """Return whether it is a guard, or has more digits than people type. A diameter of 12 may be meant to stay."""
+    return parameter.label in GUARDS or float(f"{parameter.amount:.{_TYPED_DIGITS}g}") != parameter.amount
 
 
 def _has_its_formulas_value(reader: Reader, line: StoredLine, fixed: FixedAmount) -> bool:

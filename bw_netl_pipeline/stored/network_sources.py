@@ -30,6 +30,8 @@ def _linked_segments(network: StoredLine) -> dict[str, Key]:
 
 def _has_mix_of_its_own(network: StoredLine, providers: set[Key]) -> bool:
     """Return whether the user has shared the network's intake out by hand. The segments' sources would count twice."""
+    if network.record.sources:
+        return False  # the user's edits then came on top of the segments' sources
     source = network.model.fluid.source
     exchanges = role_exchanges(network, source.role) if source else []
     if len(exchanges) != 1 or has_own_formula(network.rows, network.blueprint, exchanges[0]):

@@ -15,7 +15,7 @@ from ..models.registry import parameters_of
 from ..parameters.inputs import find_inputs
 from ..parameters.scopes import Variable
 from ..parameters.units import HEATING_VALUE
-from .hand_edits import background_in_use
+from .hand_edits import background_in_use, biosphere_in_use
 from .line import StoredLine
 from .network_sources import source_doubts
 from .reader import Reader
@@ -49,6 +49,12 @@ def background_of(reader: Reader, line: StoredLine) -> str:
     lines = with_segments(reader, [line])[:-1] or [line]
     backgrounds = Counter(background_in_use(reader.catalog, each) for each in lines)
     return backgrounds.most_common(1)[0][0]
+
+
+def biosphere_of(reader: Reader, line: StoredLine) -> str:
+    """Return the biosphere that a line emits to now. A network's is that of its segments, if they agree."""
+    biospheres = {biosphere_in_use(each) for each in with_segments(reader, [line])[:-1] or [line]}
+    return biospheres.pop() if len(biospheres) == 1 else line.record.biosphere
 
 
 def _by_parameters(lines: list[StoredLine]) -> list[tuple[dict[str, bool], list[int]]]:

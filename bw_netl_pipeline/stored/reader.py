@@ -29,7 +29,7 @@ from ..errors import InputError, ProjectError, choices
 from ..garbage import collector_paused
 from ..linking.catalog import DATABASE, Key
 from ..models.entries import by_nodes, by_tonnage
-from ..models.model import DELIVERED
+from ..models.model import DELIVERED, SERVICE
 from ..models.network import delivered
 from ..models.sources import SegmentVariables, source_parameters
 from ..models.usual_shares import cautions_of
@@ -38,8 +38,9 @@ from ..parameters.formulas import Value, names_in, real_number
 from ..parameters.scopes import Computed, Scope, Values, Variable, variables_of
 from .blueprint import conversion_name
 from .cohorts import FEWEST_TOGETHER, Cohort, cohorts_of
+from .hand_edits import has_own_formula, role_exchanges
 from .line import StoredLine
-from .record import codes_of, group_of, read_records, record_of, split_code
+from .record import code_of, codes_of, group_of, read_records, record_of, split_code
 
 
 def _named_in(formulas: Iterable[str]) -> set[str]:
@@ -179,9 +180,21 @@ class Reader:
         variables = SegmentVariables(
             carried={name: (scopes[name], DELIVERED) for name in scopes},
             conversions={name: (scopes[name], conversion_name(source.role)) for name in record.sources},
+            corrections={
+                each.name: self._correction(each, source.role) for each in segments if each.name in record.sources
+            },
             intakes={each.name: [(scopes[each.name], name) for name in each.model.intakes] for each in segments},
         )
         return source_parameters(record.segments, variables, scope, has_nodes=record.has_nodes)
+
+    def _correction(self, segment: StoredLine, role: str) -> float:
+        """Return what a segment's service hands back to its source, over what its conversion parameter gives."""
+        service = code_of(segment.name, SERVICE)
+        exchange = next((each for each in role_exchanges(segment, role) if each.code == service), None)
+        if exchange is None or not has_own_formula(segment.rows, segment.blueprint, exchange):
+            return 1.0
+        values = self.evaluate(segment)
+        return self.amount(exchange, segment) / (-1000 * values[DELIVERED] / values[conversion_name(role)])
 
     def _delivered(self, network: StoredLine) -> Computed:
         segments = network.record.segments

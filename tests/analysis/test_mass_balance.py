@@ -58,8 +58,18 @@ def test_all_that_a_hub_delivers_was_captured_in_every_draw(project):
 
 def test_a_trunk_that_cannot_carry_the_draws_is_named(chain):
     netl.get_line("s0").set_uncertainty(flow="uniform(1 Mt/yr, 3 Mt/yr)")
-    with pytest.raises(netl.InputError, match="the segment 's1' would have to carry more than its design flow"):
-        draws_of(chain)
+    assert warning_with("than its design flow", draws_of, chain)
+    unchanged = [line for line in chain.segments if line.name != "s0"]
+    full = sum(our_score(line.set(capacity_factor=1)) for line in unchanged)
+    for line in unchanged:
+        line.set(capacity_factor=0.85)
+    assert draws_of(chain).min() > full
+
+
+def test_draws_balance_too_where_the_tonnage_is_given(chain):
+    chain.set(delivered="1.7 Mt/yr").set_uncertainty(capacity_factor=SPREAD)
+    netl.link("s0", links={"captured_co2": add_activity("mine", "capture", co2=1000)})
+    assert draws_of(chain, independent=["capacity_factor"]).to_numpy() == approx(1000, rel=0.005)
 
 
 def test_a_sweep_that_upsets_a_junction_warns_as_set_does(project):

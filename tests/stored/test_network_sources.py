@@ -157,3 +157,53 @@ def test_a_network_that_release_2_scored_without_its_capture_is_right_at_once(tm
     netl.check(repair=True)
     assert plain_score("mixed-network") == approx(right, rel=1e-3)
     assert warnings_of(netl.lcia, "mixed") == []
+
+
+def source_exchanges(line):
+    nodes = [node for node in bd.Database(OURS) if node["code"].startswith(f"{line}-")]
+    return [edge for node in nodes for edge in node.technosphere() if edge["input"][0] == "mine"]
+
+
+def test_an_exchange_that_is_added_later_leaves_the_feeders_counted(hub):
+    network, transport = hub
+    network.activity().new_exchange(input=("mine", "capture of f1"), amount=0.001, type="technosphere").save()
+    netl.check(repair=True)
+    assert_score(network, transport + 0.035 + 0.001 * 0.08)
+
+
+def test_a_unit_that_the_user_converts_in_a_formula_is_followed(hub):
+    network, transport = hub
+    in_tonnes = add_activity("mine", "in tonnes", co2=80, unit="ton")
+    for edge in source_exchanges("f1"):
+        edge.input = in_tonnes
+        edge["formula"] += " / 1000"
+        edge.save()
+    netl.check(repair=True)
+    assert_score(network, transport + 0.035)
+
+
+def test_one_repair_mends_a_feeder_and_its_network(hub):
+    network, transport = hub
+    capture = bd.get_activity(("mine", "capture of f1"))
+    capture["unit"] = "ton"
+    capture.save()
+    netl.check(repair=True)
+    assert_score(network, transport + (1 * 0.00008 + 3 * 0.02) / 4)
+
+
+def test_link_overrules_a_hand_edit_and_says_what_it_replaces(hub):
+    network, transport = hub
+    edge = next(each for each in source_exchanges("net") if each["input"][1] == "capture of f1")
+    edge.input = add_activity("mine", "other", co2=0.48)
+    edge.save()
+    netl.link("f1", links={"captured_co2": ("mine", "capture of f1")})
+    assert_score(network, transport + 0.035)
+    assert "'f1', 'f2'" in warning_with("gives way", link_capture, "net", 0.5)
+
+
+def test_a_trunks_leak_that_earns_the_feeders_credit(project):
+    network = network_of(HUB, model="engineering")
+    for feeder in ("f1", "f2"):
+        link_capture(feeder, -0.98)
+    netl.get_line("trunk").set(fossil_share=0)
+    assert warning_with("losing more CO2 improves", netl.lcia, network).startswith("Line 'trunk':")

@@ -236,3 +236,28 @@ def test_a_repair_leaves_parameters_that_were_moved_to_another_group(co2):
     (problem,) = netl.check(repair=True, force=True)
     assert "are now in the group 'mine'" in problem.message
     assert support.snapshot() == before
+
+
+def test_a_repair_follows_a_biosphere_that_was_relinked(co2):
+    support.write_biosphere("second", prefix=("second",))
+    for edge in [each for node in bd.Database(OURS) for each in node.biosphere()]:
+        edge.input = activity(("second", edge["input"][1]))
+        edge.save()
+    assert all(repaired for _, repaired in kinds(repair=True))
+    method = ("second", *CLIMATE)
+    assert [our_score(co2, method), plain_score("co2-transport", method)] == approx([expected.transport()] * 2)
+
+
+def test_a_new_line_on_a_background_that_the_others_have_left(relinked):
+    said = warning_with("New lines take the background '2020'", netl.add_co2_line, "new", length_km=90, flow="2 Mt/yr")
+    run_suggested(said)
+    assert set(netl.lcia(methods=CLIMATE)["background"]) == {"2030"}
+
+
+def test_a_repair_keeps_a_size_that_the_user_fixed_at_its_present_value(project):
+    line = netl.add_co2_line("east", length="200 km", flow="3 Mt/yr", model="engineering")
+    size = support.stored("east")["diameter_in"]
+    ActivityParameter.update(formula=None).where(ActivityParameter.name == "diameter_in").execute()
+    assert kinds(repair=True) == []
+    line.set(flow="1 Mt/yr")
+    assert support.stored("east")["diameter_in"] == size
