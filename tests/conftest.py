@@ -13,9 +13,10 @@ settings.register_profile("quick", derandomize=True, deadline=None, database=Non
 settings.load_profile("quick")
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.fixture(autouse=True)
 def _quick_project_switches():
-    # bw2data 4 collects garbage on every switch, and would scan all imported modules each time.
+    # bw2data 4 collects garbage on every switch, and would scan all that earlier tests have imported or cached.
+    gc.collect()
     gc.freeze()
 
 
@@ -32,14 +33,15 @@ def _no_terminal_width(monkeypatch):
 
 
 @pytest.fixture
-def project():
-    """A new project with a small biosphere and two methods."""
+def project(request):
+    """A new project with a small biosphere and two methods. If the test asks for `co2`, it has the first lines."""
+    if "co2" in request.fixturenames:
+        return support.new_project(netl.install)
     return support.new_project()
 
 
 @pytest.fixture
 def co2(project):
-    netl.install()
     return netl.get_line("co2")
 
 

@@ -4,6 +4,7 @@ import copy
 import csv
 import pickle
 import uuid
+from functools import cache
 from pathlib import Path
 
 import bw2calc as bc
@@ -53,9 +54,19 @@ def write_method(name, factors, unit="points", biosphere="biosphere3"):
     method.write([(flow(key, biosphere), value) for key, value in factors.items()])
 
 
-def new_project():
-    bd.projects.set_current(uuid.uuid4().hex)
-    write_biosphere()
+@cache
+def _template(*steps):
+    """Return the name of a project on which each of `steps` has been called. It is built once in each process."""
+    bd.projects.set_current(f"template-{uuid.uuid4().hex}")
+    for step in steps:
+        step()
+    return bd.projects.current
+
+
+def new_project(*steps):
+    """Switch to a new project with a small biosphere and two methods, on which each of `steps` has been called."""
+    bd.projects.set_current(_template(write_biosphere, *steps))
+    bd.projects.copy_project(uuid.uuid4().hex, switch=True)
     return bd.projects.current
 
 
