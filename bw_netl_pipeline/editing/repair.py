@@ -15,7 +15,7 @@ from ..brightway.parameter_rows import ParameterRow
 from ..brightway.projects import is_listed, metadata_of
 from ..brightway.registries import REOPEN, lost, restore
 from ..brightway.row_changes import drop_group
-from ..brightway.rows import read_rows
+from ..brightway.rows import ExchangeRow, read_rows
 from ..brightway.storage import require_ours
 from ..errors import PipelineError, ProjectError
 from ..findings import Problem
@@ -25,6 +25,7 @@ from ..messages import notice, progress
 from ..models.registry import all_processes
 from ..parameters.formulas import same_amount
 from ..parameters.guards import GUARDS
+from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.foreign_edits import has_invalid_amount, invalid_amount_message
 from ..stored.line import StoredLine
 from ..stored.network_sources import current_sources
@@ -181,8 +182,7 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
     renew_conversions(draft, stored)
     if kinds & {"missing provider", "wrong biosphere", "changed provider"}:
         relink(draft, Wishes(), stored)
-    # A segment that was written anew has lost its network's link to it; nobody deletes that on purpose.
-    restorable = [each.tag for each in deleted_exchanges(draft.line) if force or each.tag.startswith("segment ")]
+    restorable = [each.tag for each in deleted_exchanges(draft.line) if force or _leads_to_segment(each)]
     for segment, *_ in stored.record.segments:
         if not change.reader.find(segment):
             raise ProjectError(f"its segment {segment!r} is gone. Import the table again.")
@@ -191,6 +191,14 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
     if force:
         draft.reset_broken_formulas()
     draft.save()
+
+
+def _leads_to_segment(exchange: ExchangeRow) -> bool:
+    """Return whether a network's exchange takes from a segment.
+
+    Brightway deletes such an exchange along with the segment's activity, and nobody deletes it on purpose.
+    """
+    return exchange.tag.startswith("segment ") and not exchange.tag.startswith(SEGMENT_SOURCE)
 
 
 def _refuse_moved(stored: StoredLine) -> None:

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from tests import standins
+from tests import standins, support
 from tests.released import open_format
 from tests.suggestions import run_suggested, warning_with, warnings_of
 from tests.support import CLIMATE, OURS, add_activity, our_score, plain_score, snapshot, stored
@@ -207,3 +207,14 @@ def test_a_trunks_leak_that_earns_the_feeders_credit(project):
         link_capture(feeder, -0.98)
     netl.get_line("trunk").set(fossil_share=0)
     assert warning_with("losing more CO2 improves", netl.lcia, network).startswith("Line 'trunk':")
+
+
+def test_a_repair_does_not_restore_a_capture_that_the_user_replaced(hub):
+    network, transport = hub
+    next(
+        each for each in network.activity().technosphere() if each.get("netl_exchange") == "segment source f1"
+    ).delete()
+    own = support.add_activity("mine", "other capture", co2=0.1)
+    network.activity().new_exchange(input=own.key, amount=0.25, type="technosphere").save()
+    netl.check(repair=True)
+    assert plain_score("net-network") == approx(transport + (1 * 0.1 + 3 * 0.02) / 4, rel=1e-5)
