@@ -32,11 +32,16 @@ class NumberWithUnit(str):
     """A workbook's number, with the unit that its format shows."""
 
 
-class MergedCells(NamedTuple):
-    """Cells of one column that a workbook shows as one."""
+class PaddedNumber(str):
+    """A workbook's whole number, with the leading zeros that its format shows."""
 
-    column: int  # from 0
+
+class MergedCells(NamedTuple):
+    """Cells that a workbook shows as one."""
+
+    column: int  # the first, from 0
     rows: range  # numbers
+    last_column: int
 
 
 @dataclass
@@ -52,15 +57,22 @@ class Sheet:
     cuts_headers: bool = False  # as a shapefile does
     length_units: dict[int, str] = field(default_factory=dict)  # by column, what the routes say of a cut header
     routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
-    merged: list[MergedCells] = field(default_factory=list)  # each of their cells holds the value
+    merged: list[MergedCells] = field(default_factory=list)  # each of their rows holds the value
     hidden_rows: set[int] = field(default_factory=set)
+
+    def fill_column(self, column: int, rows: range, value: Cell) -> None:
+        """Put a value into one column of some rows of a worksheet, whose rows are numbered from 1 without gaps."""
+        for number in rows:
+            _, cells = self.rows[number - 1]
+            cells.extend([""] * (column + 1 - len(cells)))
+            cells[column] = value
 
 
 def as_cell(value: Any) -> Cell:
     """Return any value as a number, or as a text with single spaces."""
     if type(value) is str and value.isascii() and "_x" not in value:
         return " ".join(value.split())
-    if isinstance(value, Unclear | NumberWithUnit):
+    if isinstance(value, Unclear | NumberWithUnit | PaddedNumber):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
         return ""

@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 from ..models.model import FLOW, LENGTH
-from .cells import UNCALCULATED, Sheet
+from .cells import UNCALCULATED, NumberWithUnit, PaddedNumber, Sheet
 from .columns import Column
 from .rows import Numbered, Table, cell_at, list_rows
 
@@ -17,6 +17,38 @@ def unmerge_header(sheet: Sheet, header_row: int) -> None:
             cells = cells_by_row.get(number, [])
             if merged.column < len(cells):
                 cells[merged.column] = ""
+
+
+def spread_across(sheet: Sheet, columns: list[Column], header_row: int) -> None:
+    """Give an input the number that is merged into its column from an ignored one.
+
+    A range that covers several columns that are read is mostly a heading, such as a year, and is left as it is.
+    """
+    read_columns = [column for column in columns if column.field]
+    for merged in list(sheet.merged):
+        covered = [column for column in read_columns if merged.column <= column.index <= merged.last_column]
+        if merged.rows[0] <= header_row or len(covered) != 1 or covered[0].index == merged.column:
+            continue
+        _, top_cells = sheet.rows[merged.rows[0] - 1]
+        value = top_cells[merged.column]
+        if covered[0].is_parameter and isinstance(value, float | NumberWithUnit):
+            sheet.fill_column(covered[0].index, merged.rows, value)
+            sheet.merged.append(merged._replace(column=covered[0].index))
+
+
+def pad_nodes_alike(columns: list[Column], records: list[Numbered]) -> None:
+    """Write the node 2 as 002 in every row, if any row shows that number so. Otherwise it would be two nodes."""
+    places = [
+        (cells, column.index)
+        for column in columns
+        if column.field in ("from", "to")
+        for _, cells in records
+        if column.index < len(cells)
+    ]
+    padded = {float(cells[index]): cells[index] for cells, index in places if isinstance(cells[index], PaddedNumber)}
+    for cells, index in places:
+        if isinstance(cells[index], float | PaddedNumber):
+            cells[index] = padded.get(float(cells[index]), cells[index])
 
 
 def uncalculated_error(row: int, header: str) -> InputError:

@@ -6,7 +6,7 @@ from operator import eq, ge, gt, le, lt, ne
 from typing import NamedTuple
 
 from ..parameters.units import is_unit
-from .cells import Cell, NumberWithUnit, Unclear
+from .cells import Cell, NumberWithUnit, PaddedNumber, Unclear
 
 # Quoted text, an escaped sign, padding or fill with its sign, a colour or a condition, or any other sign.
 _TOKEN = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|General|.', re.IGNORECASE)
@@ -20,6 +20,7 @@ class _Display(NamedTuple):
     is_percentage: bool  # the number is shown a hundred times as large, with a percent sign
     thousands: int  # how often the number is divided by 1,000
     suffix: str  # the text after the number
+    padded_digits: int  # for a format such as 0000
     condition: tuple[str, float] | None  # such as [>1], if the section is for some numbers only
 
 
@@ -45,6 +46,7 @@ def _read_section(all_tokens: list[str]) -> _Display:
         is_percentage="%" in tokens,
         thousands=after.count(","),
         suffix=suffix.strip(" ()[]"),
+        padded_digits=len(tokens) if set(tokens) == {"0"} else 0,
         condition=(condition[1], float(condition[2])) if condition else None,
     )
 
@@ -79,6 +81,8 @@ def as_displayed(number: float, number_format: str) -> Cell:
             f"the cell holds {number:g}, but its number format shows {shown:g}. "
             "Type the number that is meant, with the format General"
         )
+    if display.padded_digits > 1 and number >= 0 and number == int(number):
+        return PaddedNumber(f"{int(number):0{display.padded_digits}}")
     return number
 
 

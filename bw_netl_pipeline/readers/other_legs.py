@@ -20,7 +20,9 @@ _VEHICLE = (
     r"\b(ships?|shipping|vessels?|barges?|tankers?|boats?|maritime|lco2 carrier|schiff|trucks?|trucking|lorry|lorries"
     r"|road|lkw|rail|railway|railroad|trains?|bahn)\b"
 )
-_BESIDE_A_PIPE = r"cross|under|along|hdd|bor(e|ing)|corridor|channel|canal"  # as in "road crossing"
+_BESIDE_A_PIPE = r"\b(crossings?|under|along|hdd|bore|boring|corridor)\b"  # as in "road crossing"
+# Under these headers, a fluid is not what the pipe carries.
+_ABOUT_SOMETHING_ELSE = r"\b(driver?|driven|powered|compressors?|former|formerly|previous|original|cross\w*|parallel)\b"
 
 
 def require_pipes(table: Table, fluid: Fluid) -> None:
@@ -46,7 +48,7 @@ def _other_modes(column: Column, values: list[str]) -> set[str]:
         each for each in values if re.search(_VEHICLE, words[each]) and not re.search(_BESIDE_A_PIPE, words[each])
     }
     pipes = {each for each in values if re.search(_PIPE, words[each])} - vehicles
-    if re.fullmatch(_MODE, header) and pipes:
+    if re.fullmatch(_MODE, header) and any(re.search("pipe|leitung", words[each]) for each in pipes):
         return set(values) - pipes - (set() if header == "man made" else {""})
     if re.fullmatch(f"{_MODE}|{_KIND}", header):
         return vehicles
@@ -59,7 +61,7 @@ def _other_fluids(column: Column, values: list[str], fluid: Fluid) -> set[str]:
     """Return the values that are only the name of a fluid without a model, in a column that names what is carried."""
     words = {value: words_in(value) for value in values}
     foreign = {each for each in values if _is_label(words[each], WITHOUT_MODEL) and not fluid_in(each, fluid)}
-    if not foreign:
+    if not foreign or re.search(_ABOUT_SOMETHING_ELSE, fold(column.header)):
         return set()
     names_ours = any(fluid_in(words[each], fluid) is fluid and _is_label(words[each], fluid.words) for each in values)
     names_pipes = any("pipe" in words[each] for each in foreign)

@@ -62,6 +62,25 @@ def is_chosen(column: Column, where: Mapping[str, Any]) -> bool:
     return fold(column.header) in (fold(str(header)) for header in where)
 
 
+def _names_of_folders(paths: list[str]) -> list[set[str]]:
+    """Return the values that pick each path. A folder that holds lines itself means those alone."""
+    with_lines = set(paths)
+    return [{path} | (_folders_in(path) - with_lines) for path in paths]
+
+
+def _subfolders_left_out(
+    column: Column, wanted: set[str], picked: list[Numbered], left_out: list[Numbered]
+) -> list[str]:
+    """Return a warning if lines were left out that lie inside a wanted folder."""
+    inside = [path for path in values_in(column, left_out) if _folders_in(_plain(path)) & wanted]
+    if not inside:
+        return []
+    return [
+        f"The lines in {', '.join(map(repr, inside))} are left out. "
+        f"To take them too, use {where_option(column, *values_in(column, picked), *inside)}."
+    ]
+
+
 def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) -> list[Numbered]:
     """The rows that have the wanted value, or one of a list of them, in each of the named columns."""
     count = len(records)
@@ -72,9 +91,7 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
             raise InputError(f"--where names {header!r}, which is no column. {choices(header, headers)}")
         texts = [_plain(cell_at(cells, column)) for _, cells in records]
         wanted = set(wanted_values(value))
-        # A folder that holds lines itself means those alone.
-        is_path = column.header == FOLDER and not wanted <= set(texts)
-        present = [_folders_in(text) if is_path else {text} for text in texts]
+        present = _names_of_folders(texts) if column.header == FOLDER else [{text} for text in texts]
         known = set[str]().union(*present)
         if isinstance(value, str) and not wanted <= known:
             wanted = _listed(value, known)
@@ -82,7 +99,10 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
             raise InputError(
                 f"No row has {absent[0]!r} in {column.header!r}. {choices(absent[0], values_in(column, records))}"
             )
+        left_out = [record for record, names in zip(records, present, strict=True) if not names & wanted]
         records = [record for record, names in zip(records, present, strict=True) if names & wanted]
+        if column.header == FOLDER:
+            table.warnings += _subfolders_left_out(column, wanted, records, left_out)
     if where:
         table.notices.append(f"--where picks {len(records):,} of {count:,} rows.")
     return records

@@ -6,14 +6,20 @@ from typing import Any
 
 from ..errors import InputError, listing
 from ..models.model import FLOW, LENGTH, Fluid
-from ..parameters.units import is_unit
 from ..quoting import option
 from .cells import UNCALCULATED, Sheet, text_of
 from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
 from .contents import require_fluid
 from .cut_headers import longer_units, may_be_cut, yields_to
 from .decimals import decimal_mark
-from .display import note_display, require_calculated, unmerge_header, without_merged_copies
+from .display import (
+    note_display,
+    pad_nodes_alike,
+    require_calculated,
+    spread_across,
+    unmerge_header,
+    without_merged_copies,
+)
 from .layout import data_rows, find_header, set_unit, take_extra_headers
 from .limits import MAX_LINES, MAX_ROWS
 from .nested import unnested
@@ -22,6 +28,7 @@ from .row_values import Decimals, mark_warnings, read_row
 from .rows import Numbered, Table, TableRow, cell_at, filled, row_numbers
 from .selection import is_chosen, require_one_case, selected, values_in
 from .totals import is_labelled_total, without_totals
+from .unit_columns import find_unit_columns
 
 _SHORT = {LENGTH: "length", FLOW: "flow"}
 _NOISE = 1e-7  # of the largest flow: what a solver leaves in a pipe that it does not build
@@ -54,6 +61,7 @@ def read_table(
         given_units.setdefault(LENGTH, sheet.length_units[length.index])
     header_row = sheet.rows[start][0]  # 0 where the headers are the names of a map's attributes
     unmerge_header(sheet, header_row)
+    spread_across(sheet, found, header_row)
     everything = sheet.rows[start + 1 :]
     if not all(number in sheet.routes for number, _ in everything):
         body = everything[take_extra_headers(found, everything, table.notices, fluid) :]
@@ -65,8 +73,9 @@ def read_table(
     read_columns = [column for column in found if column.field or column.header == UNCALCULATED]
     require_calculated(read_columns, header_row, [each for each in records if not is_labelled_total(each[1])])
     records = without_merged_copies(sheet, table, records)
+    pad_nodes_alike(found, records)
     _ignore_copies(found, records)
-    _find_unit_columns(found, records)
+    table.warnings += find_unit_columns(found, records, given_units)
     _ignore_laying(table, records, chosen)
     _ignore_years(found, records, chosen, table.notices)
     _choose_name(table, records, chosen)
@@ -188,21 +197,6 @@ def _ignore_copies(columns: list[Column], records: list[Numbered]) -> None:
             continue
         if all(cell_at(cells, first) == cell_at(cells, column) for _, cells in records):
             column.field = None
-
-
-def _find_unit_columns(columns: list[Column], records: list[Numbered]) -> None:
-    """Give a column the one that holds its units: "length unit" anywhere, or "unit" just after it."""
-    inputs = [column for column in columns if column.is_parameter]
-    for other in (each for each in columns if each.field is None):
-        header = re.fullmatch(r"(.*?)units?", fold(other.header).replace(" ", ""))
-        if header is None or not values_in(other, records):
-            continue
-        subject = header[1]
-        for column in inputs:
-            is_named = bool(subject) and subject in (fold(column.header).replace(" ", ""), column.input.spelled)
-            is_beside = not subject and other.index == column.index + 1
-            if is_named or (is_beside and all(map(is_unit, values_in(other, records)))):
-                column.unit_column = other
 
 
 def _ignore_laying(table: Table, records: list[Numbered], chosen: Mapping[str, str]) -> None:

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from ..errors import InputError, choices
-from .cells import LONG_ID, UNCALCULATED, MergedCells, NumberWithUnit, Sheet, fill, up_to_limit
+from .cells import LONG_ID, UNCALCULATED, MergedCells, Sheet, fill, up_to_limit
 from .limits import MAX_CELLS, MAX_COLUMNS, MAX_UNPACKED_BYTES, size_fault
 from .number_formats import as_displayed
 
@@ -148,7 +148,7 @@ def _mark_cut_ids(rows: list[list[Any]]) -> None:
 
 
 def _spread_merged_cells(sheet: Sheet, xml: bytes) -> None:
-    """Give each cell of a merged range its value. A text stays in its first column, since it is mostly a heading."""
+    """List a worksheet's merged ranges, and give each row of one its value, in the range's first column."""
     from openpyxl.utils import column_index_from_string
 
     spread_cells = 0
@@ -158,14 +158,8 @@ def _spread_merged_cells(sheet: Sheet, xml: bytes) -> None:
         top_cells = sheet.rows[rows[0] - 1][1] if rows else []
         if first >= len(top_cells):
             continue
-        value = top_cells[first]
-        is_number = not isinstance(value, str) or isinstance(value, NumberWithUnit)
-        columns = range(first, min(last, MAX_COLUMNS - 1) + 1) if is_number else range(first, first + 1)
-        spread_cells += len(rows) * len(columns)
+        spread_cells += len(rows)
         if spread_cells > MAX_CELLS:
             raise ValueError(f"it has more than {MAX_CELLS:,} merged cells, which is the limit")
-        sheet.merged += [MergedCells(column, rows) for column in columns if len(rows) > 1]
-        for number in rows:
-            cells = sheet.rows[number - 1][1]
-            cells.extend([""] * (columns.stop - len(cells)))
-            cells[columns.start : columns.stop] = [value] * len(columns)
+        sheet.merged.append(MergedCells(first, rows, last))
+        sheet.fill_column(first, rows, top_cells[first])

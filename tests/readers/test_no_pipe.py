@@ -180,3 +180,26 @@ def test_a_column_of_units(tmp_path):
     netl.add_lines(table(tmp_path, *lines))
     assert [stored(name)["length_km"] for name in "ab"] == [160.9344, 100]
     assert stored("b")["flow_t_per_day"] == 2400
+
+
+@pytest.mark.parametrize("other", ["canal barge", "ship (cross-border)", "ship to Sunderland"])
+def test_a_ship_is_no_pipe_wherever_it_goes(tmp_path, other):
+    path = table(tmp_path, f"{HEADER},type", f"a,x,y,900,1,{other}", "b,y,z,100,1,pipeline")
+    follow(path, add(path, fails=True).stderr, "--where")
+    assert names() == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [("compressor drive", "gas", "electric"), ("former use", "oil pipeline", "new"), ("mode", "onshore", "buried")],
+)
+def test_columns_that_only_describe_a_pipe(tmp_path, header, first, second):
+    lines = [f"name,length [km],flow [bcm/yr],{header}", f"a,100,5,{first}", f"b,200,5,{second}"]
+    netl.add_lines(table(tmp_path, *lines), kind="gas")
+    assert names() == ["a", "b"]
+
+
+def test_a_header_and_a_given_unit_go_before_a_column_of_units(tmp_path):
+    path = table(tmp_path, "name,length_km,length_unit,flow,unit", "a,160.9,mi,365.25,Mt/yr")
+    assert "'length_unit'" in warning_with("another unit", netl.add_lines, path, units={"flow": "kt/yr"})
+    assert (stored("a")["length_km"], stored("a")["flow_t_per_day"]) == approx((160.9, 1000))

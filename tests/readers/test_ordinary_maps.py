@@ -212,7 +212,9 @@ def test_a_position_that_cannot_be_read_spoils_only_its_line(tmp_path, text):
 def test_a_folder_that_holds_lines_and_another_folder(tmp_path):
     inner = f"<Folder><name>Alternatives</name>{placemark('b')}</Folder>"
     path = save(tmp_path / "map.kml", f"<kml><Folder><name>Route</name>{placemark('a')}{inner}</Folder></kml>")
-    assert names(netl.add_lines(path, where={"folder": "Route"}, **FLOW)) == ["a"]
+    with pytest.warns(netl.PipelineWarning, match="'Route / Alternatives' are left out"):
+        assert names(netl.add_lines(path, where={"folder": "Route"}, dry_run=True, **FLOW)) == ["a"]
+    assert names(netl.add_lines(path, where={"folder": "Route,Route / Alternatives"}, **FLOW)) == ["a", "b"]
 
 
 def test_half_a_character_in_a_node_can_be_exported(tmp_path):

@@ -181,3 +181,22 @@ def test_scenarios_are_read_by_the_same_rules(tmp_path):
     assert read_scenario_file(path).to_numpy().tolist() == [[40, 5]]
     with pytest.raises(netl.InputError, match="(?s)may list two sizes.*-999 marks a missing value"):
         read_scenario_file(workbook(tmp_path, [["known_diameter_in", "rise_m"], ["18,30", -999]]))
+
+
+def test_a_year_that_is_merged_across_the_table_is_no_line(tmp_path):
+    rows = [["name", "length [km]", "flow [kt/yr]"], [2030], ["a", 100, 1000], [2040], ["b", 150, 1000]]
+    path = workbook(tmp_path, rows, merged=["A2:C2", "A4:C4"])
+    assert values_of(netl.add_lines(path), "length_km") == [100, 150]
+
+
+def test_a_column_that_is_merged_to_be_wider(tmp_path):
+    path = workbook(tmp_path, [HEADER, ["a", 100, 1], ["b", 150, 2]], merged=["C1:D1", "C2:D2", "C3:D3"])
+    assert values_of(netl.add_lines(path), "length_km") == [100, 150]
+
+
+@pytest.mark.parametrize("same_node", ["002", 2])
+def test_ids_with_leading_zeros(tmp_path, same_node):
+    rows = [[*HEADER, "from", "to"], [7, 100, 1, 1, 2], [8, 100, 1, same_node, 3]]
+    result = netl.add_lines(workbook(tmp_path, rows, formats=dict.fromkeys(["A2", "A3", "E2"], "000")))
+    assert [line.name for line in result.lines] == ["007", "008"]
+    assert stored(result.network.name)["delivered_t_per_year"] == approx(0.85e6)
