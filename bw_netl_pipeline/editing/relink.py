@@ -62,6 +62,24 @@ class Wishes:
             other.pins | self.pins,
         )
 
+    def to_json(self) -> str:
+        """Return the options as a project stores its defaults. The keys are the stored format: never rename one."""
+        stored = {
+            "background": self.background,
+            "biosphere": self.biosphere,
+            "location": self.location,
+            "pins": self.pins,
+        }
+        return json.dumps(stored, sort_keys=True)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Wishes":
+        """Read what `to_json` wrote."""
+        stored = json.loads(text)
+        # JSON has turned each key of a provider into a list.
+        pins = {role: pin if isinstance(pin, str) else (pin[0], pin[1]) for role, pin in stored["pins"].items()}
+        return cls(stored["background"], stored["biosphere"], stored["location"], pins)
+
 
 def stored_defaults(change: Transaction) -> Wishes | None:
     """What new lines get: the choices of the last `install`, or of a `link` for all lines."""
@@ -69,13 +87,11 @@ def stored_defaults(change: Transaction) -> Wishes | None:
     if not text:
         record = next(iter(read_records().values()), None)
         return Wishes(record.background, record.biosphere) if record else None
-    wishes = Wishes(**json.loads(text))
-    wishes.pins = {role: pin if isinstance(pin, str) else (pin[0], pin[1]) for role, pin in wishes.pins.items()}
-    return wishes
+    return Wishes.from_json(text)
 
 
 def store_defaults(change: Transaction, wishes: Wishes) -> None:
-    change.metadata[DEFAULTS_KEY] = json.dumps(vars(wishes), sort_keys=True)
+    change.metadata[DEFAULTS_KEY] = wishes.to_json()
 
 
 def complete(catalog: Catalog, wishes: Wishes, current: Wishes | Record) -> Wishes:

@@ -8,9 +8,7 @@ import json
 import unicodedata
 import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 from ..brightway.names import GROUP_PREFIX, RECORD_KEY
@@ -109,44 +107,117 @@ class Record:
         return bool(self.segments) and all(start and end for _, start, end in self.segments)
 
     def to_json(self) -> str:
-        return json.dumps(vars(self), default=_plain)
+        """Return the record as a project stores it. The keys here are the stored format: never rename one."""
+        stored = {
+            "name": self.name,
+            "model": self.model,
+            "location": self.location,
+            "background": self.background,
+            "biosphere": self.biosphere,
+            "links": {role: _stored_link(link) for role, link in self.links.items()},
+            "flows": self.flows,
+            "is_segment": self.is_segment,
+            "segments": self.segments,
+            "follows_nodes": self.follows_nodes,
+            "edits": self.edits,
+            "revision": self.revision,
+            "kind": self.kind,
+            "given": self.given,
+            "entries": self.entries,
+            "route": self.route,
+            "origin": self.origin,
+            "whole_table_t_per_year": self.whole_table_t_per_year,
+            "named_flows": self.named_flows,
+            "sources": self.sources,
+        }
+        return json.dumps(stored, default=_json_value)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Record":
+        """Read what `to_json` wrote, in any format version. A key that an earlier version lacks has a default."""
+        stored = json.loads(text)
+        return cls(
+            name=stored["name"],
+            model=stored["model"],
+            location=stored["location"],
+            background=stored["background"],
+            biosphere=stored["biosphere"],
+            links={role: _read_link(link) for role, link in stored["links"].items()},
+            flows=stored.get("flows", {}),
+            is_segment=stored.get("is_segment", False),
+            segments=stored.get("segments", []),
+            follows_nodes=stored.get("follows_nodes", False),
+            edits=stored.get("edits", {}),
+            revision=stored.get("revision", 1),
+            kind=stored.get("kind"),
+            given=stored.get("given", []),
+            entries=stored.get("entries", {}),
+            route=stored.get("route", ""),
+            origin=stored.get("origin", ""),
+            whole_table_t_per_year=stored.get("whole_table_t_per_year"),
+            named_flows=stored.get("named_flows", {}),
+            sources=stored.get("sources", {}),
+        )
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Link | Node):
-        return vars(value)
+def _json_value(value: Any) -> Any:
+    """Return a NumPy number as Python's, and anything else that JSON lacks as text."""
     return value.item() if hasattr(value, "item") else str(value)
 
 
-@lru_cache(maxsize=256)
-def _links_in(text: str) -> dict[str, Link]:
-    return _links_of(json.loads(text))
+def _stored_link(link: Link) -> dict[str, Any]:
+    """Return a link under the keys of the stored format."""
+    return {
+        "provider": _stored_provider(link.provider) if link.provider else None,
+        "why": link.why,
+        "pinned": link.pinned,
+        "per_unit": link.per_unit,
+        "basis": link.basis,
+    }
 
 
-def _links_of(stored: Mapping[str, Any]) -> dict[str, Link]:
-    links = {}
-    for role, fields in stored.items():
-        provider = Node(**fields["provider"] | {"categories": ()}) if fields["provider"] else None
-        links[role] = Link(**fields | {"provider": provider})
-    return links
+def _read_link(stored: Mapping[str, Any]) -> Link:
+    """Read what `_stored_link` wrote."""
+    return Link(
+        provider=_read_provider(stored["provider"]) if stored["provider"] else None,
+        why=stored["why"],
+        pinned=stored["pinned"],
+        per_unit=stored["per_unit"],
+        basis=stored["basis"],
+    )
 
 
-def _fields_in(text: str) -> dict[str, Any]:
-    """The links are most of a record, and a network's segments have the same, so they are parsed once."""
-    before, links_key, rest = text.partition(', "links": ')
-    links, flows_key, after = rest.partition(', "flows": ')
-    if links_key and flows_key:
-        with suppress(ValueError):  # the keys are in another order
-            return json.loads(before + flows_key + after) | {"links": dict(_links_in(links))}
-    fields = json.loads(text)
-    return fields | {"links": _links_of(fields["links"])}
+def _stored_provider(node: Node) -> dict[str, Any]:
+    """Return a provider under the keys of the stored format."""
+    return {
+        "database": node.database,
+        "code": node.code,
+        "name": node.name,
+        "unit": node.unit,
+        "product": node.product,
+        "location": node.location,
+        "categories": node.categories,
+        "is_flow": node.is_flow,
+    }
+
+
+def _read_provider(stored: Mapping[str, Any]) -> Node:
+    """Read what `_stored_provider` wrote. A provider is never an elementary flow, so it has no categories."""
+    return Node(
+        database=stored["database"],
+        code=stored["code"],
+        name=stored["name"],
+        unit=stored["unit"],
+        product=stored["product"],
+        location=stored["location"],
+    )
 
 
 def record_in(data: Mapping[str, Any]) -> Record | None:
     if not isinstance(data.get(RECORD_KEY), str):
         return None
     try:
-        return Record(**_fields_in(data[RECORD_KEY]))
+        return Record.from_json(data[RECORD_KEY])
     except (ValueError, TypeError, KeyError, AttributeError):
         return None
 
