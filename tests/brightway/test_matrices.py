@@ -313,6 +313,7 @@ def run_with(package, body):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
+@pytest.mark.slow
 def test_multifunctional():
     run_with(
         "multifunctional",
@@ -346,6 +347,7 @@ def test_multifunctional():
     )
 
 
+@pytest.mark.slow
 def test_bw_functional():
     run_with(
         "bw_functional",

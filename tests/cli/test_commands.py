@@ -64,6 +64,7 @@ def test_help_does_not_import_brightway():
     assert not [name for name in ("bw2data", "numpy", "pandas") if name in result.stderr]
 
 
+@pytest.mark.slow
 def test_the_demo_runs_twice_on_real_flows_and_methods(tmp_path):
     """brightway2-io 277."""
     folder = {"BRIGHTWAY2_DIR": str(tmp_path)}
@@ -87,6 +88,7 @@ def test_the_demo_leaves_a_users_project_alone(run):
     assert snapshot() == before
 
 
+@pytest.mark.slow
 def test_verify_passes_and_leaves_no_project(tmp_path):
     result = in_a_process("verify", BRIGHTWAY2_DIR=str(tmp_path), PYTHONIOENCODING="cp1252")  # as on Windows
     assert (result.returncode, list(tmp_path.iterdir())) == (0, [])
@@ -107,6 +109,7 @@ def test_verify_fails_on_a_mismatch(empty_project, monkeypatch, capsys):
     assert capsys.readouterr().out.count("MISMATCH") == 1
 
 
+@pytest.mark.slow
 def test_a_whole_study(run, tmp_path):
     assert "Dry run" in run("install --dry-run").stderr
     assert "screening" in run("install").stdout

@@ -127,3 +127,4 @@ class Lines(RuleBasedStateMachine):
 
 TestLines = Lines.TestCase
 TestLines.settings = settings(max_examples=6, stateful_step_count=14)
+pytestmark = pytest.mark.slow

@@ -146,6 +146,7 @@ def killed_at(moment, write):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("write", WRITES)
+@pytest.mark.slow
 def test_a_real_kill_at_each_step(project, write):
     prepare(write)
     theirs = snapshot(theirs_only=True)
@@ -170,6 +171,7 @@ def start(project, body):
 
 
 @pytest.mark.parametrize("delay", [0.13, 0.37, 0.71])
+@pytest.mark.slow
 def test_a_real_kill_at_an_arbitrary_time(project, delay):
     prepare("add")
     theirs = snapshot(theirs_only=True)
@@ -181,6 +183,7 @@ def test_a_real_kill_at_an_arbitrary_time(project, delay):
     assert_whole_or_absent(theirs)
 
 
+@pytest.mark.slow
 def test_two_writers_at_once(project):
     prepare("install")
     theirs = snapshot(theirs_only=True)

@@ -30,6 +30,7 @@ def chosen(table):
         ("3.12", "cutoff", ONSHORE, FLEET, 0.735),
     ],
 )
+@pytest.mark.slow
 def test_every_role_is_found_among_all_real_names(project, version, model, raw_gas, train, density):
     standins.write("any name at all", version, model=model, full=True)
     add_activity("mine", "copy", name="market for steel, low-alloyed, hot rolled")

@@ -74,6 +74,7 @@ def test_the_ef_flows_are_those_that_ecoinvents_map_to():
     }
 
 
+@pytest.mark.slow
 def test_tiangong_works_with_its_default_methods(empty_project):
     path = support.REFERENCE / "tiangong" / "load_tiangong.py"
     if not path.exists():

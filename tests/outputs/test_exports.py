@@ -51,6 +51,7 @@ def colleague_imports(path, background=None):
 
 
 @pytest.mark.parametrize("kind", ["results", "inventory"])
+@pytest.mark.slow
 def test_a_colleague_imports_the_inventory_with_parameters_live(hostile, tmp_path, kind):
     netl.add_co2_line("Database", length="400 km", flow="9000 t/day", model="engineering", revision=1)
     netl.add_lines(FIXTURES / "networks" / "hub.csv")

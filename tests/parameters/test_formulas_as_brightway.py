@@ -76,6 +76,7 @@ def same(expected):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_random_groups_give_what_bw2parameters_gives(seed):
     rng, compared_as_arrays = random.Random(seed), 0
     for _ in range(120):

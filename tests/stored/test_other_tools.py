@@ -217,6 +217,7 @@ def test_another_thread_can_read_parameters_during_a_write(co2):
     assert counts == [ActivityParameter.select().count()]
 
 
+@pytest.mark.slow
 def test_another_background_that_was_just_edited_is_scored(project):
     standins.write("today", "3.10")
     table = pd.DataFrame({"from": range(200), "to": range(1, 201), "length [km]": 100, "flow [Mt/yr]": 2})
