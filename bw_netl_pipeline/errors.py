@@ -3,15 +3,54 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TypeVar
 
 _LONGEST_QUOTE = 260  # characters; the longest path that Windows takes by default
 _LONGEST_LINE = 1500
 _KEPT_OF_A_QUOTE = 60
 _QUOTE = re.compile(r"""(?<![\w\\])(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")""")
+_Error = TypeVar("_Error", bound="PipelineError")
 
 
 class PipelineError(Exception):
-    """The base of the errors that a user can mend. The message gives the cause and the remedy."""
+    """The base of the errors that a user can mend.
+
+    Its text is for people, and may be reworded in any release. A program should read its attributes.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str
+        What to do about it. It is empty if there is nothing to add to the cause.
+    line : str or None
+        The name of the line that it concerns, if it concerns one.
+    parameter : str or None
+        The name of the parameter that it concerns, if it concerns one.
+    """
+
+    def __init__(self, *args: object, line: str | None = None, parameter: str | None = None, remedy: str = "") -> None:
+        """Take the cause. The text is the cause and then the remedy, which gets a line of its own after a list."""
+        self.cause = str(args[0]) if args else ""
+        self.remedy = remedy
+        self.line = line
+        self.parameter = parameter
+        if remedy:
+            separator = "\n" if "\n" in self.cause else " "
+            args = (f"{self.cause}{separator}{remedy}",)
+        super().__init__(*args)
+
+    @classmethod
+    def in_line(cls: type[_Error], line: str, cause: str, *, parameter: str | None = None, remedy: str = "") -> _Error:
+        """Return an error whose text starts with the name of its line, while its `cause` does not."""
+        error = cls(f"Line {line!r}: {cause}", line=line, parameter=parameter, remedy=remedy)
+        error.cause = cause
+        return error
+
+    @property
+    def cause_and_remedy(self) -> str:
+        """The text without the name of the line before it, for a message that has named the line already."""
+        return shortened(f"{self.cause} {self.remedy}".rstrip())
 
     def __str__(self) -> str:
         return shortened(super().__str__())

@@ -1,10 +1,18 @@
-"""Write the arguments of a suggested command so that they can be pasted into the user's shell."""
+"""Write what a message suggests so that it can be pasted: keywords for Python, and quoted flags for a shell."""
 
+import json
 import os
 import re
 import shlex
 import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
+OptionValue = str | bool | Mapping[str, str] | None
+# The flags that are not their keyword with hyphens.
+_FLAGS = {"columns": "--column", "units": "--unit", "links": "--link", "methods": "--method", "everything": "--all"}
+_is_on_command_line = ContextVar("is_on_command_line", default=False)
 # No quoting gets these characters through cmd, PowerShell 5.1 and PowerShell 7 alike, and we cannot tell which of
 # them is in use. So a suggested command spells them out, and the command line reads them back.
 _SPELLED_OUT = {
@@ -31,11 +39,55 @@ def quoted(text: str) -> str:
     return _quoted_for_posix(text)
 
 
-def option(flag: str, value: str) -> str:
-    """Return a flag with its value, such as: --where "year=2030"."""
-    argument = quoted(value)
-    # In the middle of a sentence, quotes show where the value ends.
-    return f'{flag} "{value}"' if argument == value else f"{flag} {argument}"
+@contextmanager
+def on_command_line() -> Iterator[None]:
+    """Let the messages that are made inside the block suggest flags, and not Python's keywords."""
+    token = _is_on_command_line.set(True)
+    try:
+        yield
+    finally:
+        _is_on_command_line.reset(token)
+
+
+def by_interface(*, python: str, command_line: str) -> str:
+    """Return the one of two texts that suits the user, for a suggestion that is more than one option."""
+    return command_line if _is_on_command_line.get() else python
+
+
+def option(keyword: str, value: OptionValue = None, *, in_quotes: bool = False) -> str:
+    """Return an option as the user would type it: as a keyword in Python, and as a flag on the command line.
+
+    Without a value, only its name is given. `in_quotes` is for a flag's value that comes from the user's own text:
+    in the middle of a sentence, quotes show where it ends.
+
+    >>> print(option("flow_is", "actual"), option("columns", {"flow": "p_nom"}), option("crs"))
+    flow_is="actual" columns={"flow": "p_nom"} crs=
+    >>> with on_command_line():
+    ...     print(option("flow_is", "actual"), option("columns", {"flow": "p_nom"}), option("crs"))
+    --flow-is actual --column flow=p_nom --crs
+    """
+    if not _is_on_command_line.get():
+        return f"{keyword}={_python_value(value)}"
+    flag = _FLAGS.get(keyword, f"--{keyword.replace('_', '-')}")
+    if value is None or value is True:
+        return flag
+    texts = [f"{key}={each}" for key, each in value.items()] if isinstance(value, Mapping) else [str(value)]
+    return " ".join(f"{flag} {_argument(text, in_quotes=in_quotes)}" for text in texts)
+
+
+def _python_value(value: OptionValue) -> str:
+    """Return a value as Python code, or nothing for None."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _argument(text: str, *, in_quotes: bool) -> str:
+    """Return a flag's value, with quotes if the shell needs them or if they are asked for."""
+    argument = quoted(text)
+    return f'"{text}"' if in_quotes and argument == text else argument
 
 
 def with_characters(argument: str) -> str:

@@ -175,7 +175,7 @@ class Background:
             raise _Incomplete(
                 f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
                 f"{len(self.activities)} activities, so Brightway cannot solve it either. If one of these "
-                f"databases was imported again, run: {command('check', '--repair')}"
+                f"databases was imported again, run: {command('check', repair=True)}"
             )
         self._technosphere = _Matrix(entries, rows, columns, (len(self._products), len(self._products)))
         self._ours = dict(zip(ours, _positions(ids, self.activities), strict=True))

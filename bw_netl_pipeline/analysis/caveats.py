@@ -143,7 +143,7 @@ def revision_notes(system: System) -> tuple[list[str], list[str]]:
             faults = f" {model.faults}" if model.faults else ""
             text = (
                 f"revision {model.revision} of the {model.key} model.{faults} Revision {latest.revision} is newer; "
-                f"to see what it changes, run: {command('upgrade', '--dry-run')}"
+                f"to see what it changes, run: {command('upgrade', dry_run=True)}"
             )
             (warnings if faults else notices).append(about_lines(names, text).removesuffix("."))
     return warnings, notices

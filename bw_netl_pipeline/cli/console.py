@@ -16,6 +16,7 @@ import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
 from ..messages import forget_shown, is_standing, logger, notice, tell
+from ..quoting import on_command_line
 from ..wrapping import terminal_width, wrap
 from .tables import render, without_room
 
@@ -139,7 +140,7 @@ def running(project: str | None) -> Iterator[Output]:
     logger.addHandler(messages)
     forget_shown()
     try:
-        with redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        with on_command_line(), redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             _import_brightway()
             warnings.simplefilter("always", PipelineWarning)

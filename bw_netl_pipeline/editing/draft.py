@@ -127,7 +127,7 @@ class Draft:
                 exchange.data.update(formula=exchange.registered, amount=reader.amount(exchange, line))
                 used += scope.references(exchange.formula)
                 if abs(exchange.data["amount"]) > _LARGEST_AMOUNT:
-                    raise InputError(f"Line {line.name!r}: {exchange.formula} is too large. Check the inputs.")
+                    raise InputError.in_line(line.name, f"{exchange.formula} is too large.", remedy="Check the inputs.")
         self.rows.depends = sorted({owner.name for owner, _ in used} - {scope.name})
 
     def save(self, *, cautions: bool = True) -> StoredLine:

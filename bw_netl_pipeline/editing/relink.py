@@ -138,7 +138,7 @@ def relink(draft: Draft, wishes: Wishes, stored: StoredLine | None = None, *, re
     background = choose_background(catalog, wishes.background) if wishes.background else record.background
     if background not in (BUILTIN, *catalog.databases()):
         other = next(iter(known_backgrounds(catalog)), BUILTIN)
-        remedy = command("link", "--background", other)
+        remedy = command("link", background=other)
         raise LinkError(f"The background {background!r} is gone. Import it again, or take another: {remedy}")
     exchanges = [exchange for process in record.processes for exchange in process.exchanges]
     roles = list(dict.fromkeys(exchange.target for exchange in exchanges if exchange.kind == "role"))
@@ -305,7 +305,7 @@ def _move_other_exchanges(draft: Draft, old: Record) -> None:
 @lru_cache(maxsize=1)  # a catalog lasts for one write, in which every line asks
 def _screening_notice(catalog: Catalog) -> str:
     if found := known_backgrounds(catalog):
-        return f"{_SCREENING} For a full background: {command('link', '--background', found[0])}"
+        return f"{_SCREENING} For a full background: {command('link', background=found[0])}"
     return f"{_SCREENING} To use ecoinvent, import it, and give its name to `link` as the background."
 
 

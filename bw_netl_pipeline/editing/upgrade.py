@@ -34,7 +34,7 @@ def upgrade_lines(change: Transaction, lines: list[StoredLine]) -> None:
         try:
             obstacles += [f"Line {line.name!r}: {text}." for text in _upgrade(writer, line)]
         except PipelineError as error:
-            obstacles.append(str(error) if repr(line.name) in str(error) else f"Line {line.name!r}: {error}")
+            obstacles.append(str(error) if error.line == line.name else f"Line {line.name!r}: {error}")
     if obstacles:
         raise ProjectError(
             f"Nothing was upgraded, because these cannot carry over:{listing(obstacles, 40)}\n"

@@ -129,7 +129,7 @@ class Writer:
         if default == BUILTIN or default in self._backgrounds_in_use:
             return
         others = [name for name in known_backgrounds(catalog) if name in self._backgrounds_in_use]
-        remedy = command("link", "--background", others[0] if others else BUILTIN)
+        remedy = command("link", background=others[0] if others else BUILTIN)
         if default not in catalog.databases():
             raise LinkError(f"New lines take the background {default!r}, which is gone. Choose another: {remedy}")
         if others:
@@ -187,7 +187,7 @@ class Writer:
         if len(heirs) != 1 or not catalog.get(heirs[0]):
             raise LinkError(
                 f"New lines take {role} from {':'.join(pin)}, as you once chose, but that is gone. "
-                f"Link another provider, or let the package choose: {command('link', '--link', f'{role}=auto')}"
+                f"Link another provider, or let the package choose: {command('link', links={role: 'auto'})}"
             )
         return heirs[0]
 

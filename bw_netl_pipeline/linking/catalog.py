@@ -33,7 +33,7 @@ class Node:
 
 def link_option(role: str, node: Node) -> str:
     """Return the flag that links a role or a flow to a node, followed by the node's description."""
-    return f"{option('--link', f'{role}={node.database}:{node.code}')}   {node}"
+    return f"{option('links', {role: f'{node.database}:{node.code}'}, in_quotes=True)}   {node}"
 
 
 class Catalog(Hashable, Protocol):

@@ -46,7 +46,7 @@ def ask_for_flows(catalog: Catalog, missing: Mapping[str, str], biosphere: str) 
     paragraphs = [
         f"The biosphere {biosphere!r} has no flow under a known name for the emissions below. Name each with --link "
         "(links= in Python), in rural air if it has that, or choose another --biosphere. To leave one out, give "
-        f"--link FLOW=none and {option('--biosphere', biosphere)}."
+        f"--link FLOW=none and {option('biosphere', biosphere, in_quotes=True)}."
     ]
     for flow, name in missing.items():
         flags = [link_option(flow, node) for node in _candidates(catalog, flow, name, biosphere)]

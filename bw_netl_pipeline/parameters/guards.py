@@ -12,8 +12,22 @@ def range_message(parameter: Parameter) -> str:
     return f"{parameter.name} must be {parameter.bounds}"
 
 
+def range_rules(parameters: Iterable[Parameter]) -> list[Rule]:
+    """Return a rule for each parameter that has bounds."""
+    return [
+        Rule(
+            parameter.bounds.condition(parameter.name),
+            range_message(parameter),
+            on_inputs=True,
+            parameter=parameter.name,
+        )
+        for parameter in parameters
+        if parameter.bounds
+    ]
+
+
 def guards(parameters: Iterable[Parameter], limits: list[Rule]) -> tuple[Parameter, ...]:
-    ranges = [Rule(p.bounds.condition(p.name), range_message(p)) for p in parameters if p.bounds]
+    ranges = range_rules(parameters)
     ranges += [rule for rule in limits if rule.on_inputs]
     others = [rule for rule in limits if not rule.on_inputs]
     subjects = ("an input is out of its range", "the inputs together lie beyond the model")

@@ -90,7 +90,7 @@ class Input:
         try:
             return self.checked(value) if in_range else self.convert(value)
         except InputError as error:
-            raise InputError(f"Cannot use {self.spelled}={value!r}: {error}.") from None
+            raise InputError(f"Cannot use {self.spelled}={value!r}: {error}.", parameter=self.name) from None
 
 
 def _with_heating_value(parameter: Parameter, parameters: Mapping[str, Parameter]) -> Parameter:

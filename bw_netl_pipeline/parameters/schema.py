@@ -91,6 +91,7 @@ class Rule:
     holds: str
     message: str
     on_inputs: bool = False  # it must hold before the derived values can be evaluated at all
+    parameter: str | None = None  # the input to look at first if it does not hold
 
 
 @dataclass(frozen=True)

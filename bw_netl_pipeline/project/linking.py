@@ -74,7 +74,7 @@ def install(
             writer.set_defaults(wishes)
         elif found := _unused_background(reader, writer):
             change.notices.append(
-                f"The lines use screening data. For a full background: {command('link', '--background', found)}"
+                f"The lines use screening data. For a full background: {command('link', background=found)}"
             )
         for name, model in first_lines().items():
             if name not in writer.records:

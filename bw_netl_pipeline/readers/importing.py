@@ -262,7 +262,7 @@ class _Import:
         try:
             self.writer.put(request)
         except InputError as error:
-            if self.delivered is None and "delivered_t_per_year must be" in str(error):
+            if self.delivered is None and error.parameter == DELIVERED:
                 raise InputError(
                     "The segments form a closed ring, so nothing is delivered. Give --delivered."
                 ) from None

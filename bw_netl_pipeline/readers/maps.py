@@ -123,7 +123,7 @@ def _sheet(layer: Layer, crs: Any) -> Sheet:
         raise InputError(f"The map's table of attributes cannot be read: {fault}.")
     folders = dict.fromkeys(attributes.get(FOLDER, "") for _, attributes, _ in lines) if layer.form == "KML" else {}
     if len(folders) > 1:
-        flags = (option("--where", f"{FOLDER}={folder}") for folder in folders if folder)
+        flags = (option("where", {FOLDER: folder}, in_quotes=True) for folder in folders if folder)
         notice(f"The lines are in several folders. To take only one, use:{listing(flags)}")
     rows = [(number, [as_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
     systems = [crs or layer.own_systems.get(number - 1) or layer.crs for number, *_ in lines]

@@ -141,7 +141,7 @@ def default_network(records: Mapping[str, Record], origin: Origin, table: Table)
     if name != label and label.casefold() in existing and table.has_nodes:
         table.warnings.append(
             f"The network {label!r} came from another table, and stays as it is. This one is {name!r}. "
-            f"To update the other instead, use {option('--network', label)}."
+            f"To update the other instead, use {option('network', label, in_quotes=True)}."
         )
     return name
 

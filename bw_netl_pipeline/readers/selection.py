@@ -55,7 +55,7 @@ def values_in(column: Column, records: list[Numbered]) -> list[str]:
 
 def where_option(column: Column, *values: str) -> str:
     """Return the flag that picks the rows with any of `values` in a column."""
-    return option("--where", f"{column.header}={','.join(values)}")
+    return option("where", {column.header: ",".join(values)}, in_quotes=True)
 
 
 def is_chosen(column: Column, where: Mapping[str, Any]) -> bool:

@@ -129,7 +129,7 @@ def _ignored_columns(table: Table, chosen: Mapping[str, str], fluid: Fluid, *, i
         if column.outranked_as == FLOW and fold(column.header) != "p nom":
             yield (
                 f"The flow is read from {table.header_of(FLOW)!r}, and {column.header!r} is ignored. "
-                f"For that one, use {option('--column', f'flow={column.header}')}."
+                f"For that one, use {option('columns', {'flow': column.header}, in_quotes=True)}."
             )
         elif (
             column.field is None and (meant := near_miss(column.header, fluid, is_cut=is_cut)) and meant not in settled
@@ -258,7 +258,7 @@ def _settle_columns(
                     column.unit = ""
                 set_unit(column, units[name], "--unit")
             elif is_shapefile and (longer := longer_units(column)):
-                options = " or ".join(option("--unit", f"{short}={unit}") for unit in (column.unit, *longer))
+                options = " or ".join(option("units", {short: unit}, in_quotes=True) for unit in (column.unit, *longer))
                 needs.append(
                     f"a shapefile cuts headers to 10 characters, so {column.header!r} is unclear: use {options}"
                 )

@@ -76,8 +76,8 @@ def write_lines(writer: Writer, table: Table, requests: Mapping[int, Request], s
         try:
             writer.put(request)
         except (InputError, ProjectError) as error:
-            cause = str(error).removeprefix(f"Line {request.name!r}: ")
-            row.reject(table.header_of(FLOW) if cause.startswith("the flow") else None, cause)
+            header = table.header_of(FLOW) if error.parameter == FLOW else None
+            row.reject(header, error.cause_and_remedy)
 
 
 def report_faults(table: Table, *, skip_invalid: bool) -> None:

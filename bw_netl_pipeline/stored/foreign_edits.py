@@ -67,7 +67,7 @@ def location_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
     if location != line.record.location:
         message = (
             f"its activity is now in {location}, but its providers and grid are still those for "
-            f"{line.record.location}. To move them: {command('link', '--location', location, lines=[line.name])}"
+            f"{line.record.location}. To move them: {command('link', location=location, lines=[line.name])}"
         )
         yield Problem(line.name, "changed location", message)
 

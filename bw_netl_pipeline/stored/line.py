@@ -9,8 +9,9 @@ from ..linking.catalog import Key
 from ..models.model import DELIVERED, Model
 from ..models.registry import parameters_of
 from ..parameters.distributions import is_shipped, uncertainty_in_force
+from ..parameters.guards import range_rules
 from ..parameters.inputs import Parameters
-from ..parameters.schema import Parameter, Process
+from ..parameters.schema import Parameter, Process, Rule
 from .blueprint import blueprint, linked_processes
 from .record import Record, code_of
 
@@ -72,6 +73,12 @@ class StoredLine:
     def planned_parameters(self) -> dict[str, Parameter]:
         """Those that its model asks for, as the model has them."""
         return {p.name: p for process in linked_processes(self.record) for p in process.parameters}
+
+    def broken_rule(self, message: str) -> Rule | None:
+        """Return the rule whose guard stops with a message. A stored guard holds nothing else that identifies it."""
+        rules = range_rules(self.planned_parameters().values())
+        rules += [rule for process in self.record.processes for rule in process.limits]
+        return next((rule for rule in rules if rule.message == message), None)
 
     def _names(self, known: dict[str, Parameter]) -> list[str]:
         stored = self.rows.parameters

@@ -33,5 +33,5 @@ def _warning(location: str, countries_by_line: dict[str, list[str]]) -> str:
         lines, f"the location is {location}, and decides the grid and providers, but the route lies elsewhere{guess}"
     )
     if len(countries) == 1 and len(lines) <= _MOST_IN_A_COMMAND:
-        return f"{fault} To move there: {command('link', '--location', countries[0], lines=lines)}"
+        return f"{fault} To move there: {command('link', location=countries[0], lines=lines)}"
     return f"{fault} Give the location with --location (in Python, location=), or in a column 'location'."

@@ -84,7 +84,7 @@ def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
             yield Problem(line.name, "missing provider", f"its input {':'.join(key)} no longer exists.{remedy}")
     for exchange in deleted:
         message = f"the exchange '{exchange.tag}' of {exchange.code!r} was deleted, and counts as zero."
-        remedy = f"To restore it: {command('check', '--repair', '--force')}"
+        remedy = f"To restore it: {command('check', repair=True, force=True)}"
         yield Problem(line.name, "deleted exchange", f"{message} {remedy}")
 
 
@@ -229,7 +229,7 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
             problems += lost_formula_problems(reader, line)
         problems += group_problems(reader, line, thorough=thorough)
     except (InputError, ProjectError) as error:
-        problems.append(Problem(line.name, "invalid value", str(error).removeprefix(f"Line {line.name!r}: ")))
+        problems.append(Problem(line.name, "invalid value", error.cause_and_remedy))
     return problems
 
 
@@ -242,7 +242,7 @@ def _builtin_problems(reader: Reader, line: StoredLine) -> list[Problem]:
 
 def require_whole(line: StoredLine) -> None:
     if problems := missing_parts(line):
-        raise ProjectError(f"{problems[0]} {repair_advice()}")
+        raise ProjectError.in_line(line.name, problems[0].message, remedy=repair_advice())
 
 
 def require_sound(reader: Reader, line: StoredLine) -> None:
@@ -250,9 +250,9 @@ def require_sound(reader: Reader, line: StoredLine) -> None:
     problems = line_problems(reader, line)
     for problem in problems:
         if problem.kind in _BLOCKING:
-            raise ProjectError(f"{problem} {repair_advice()}")
+            raise ProjectError.in_line(line.name, problem.message, remedy=repair_advice())
         if problem.kind == "invalid value":
-            raise InputError(str(problem))
+            raise InputError.in_line(line.name, problem.message)
     for problem in problems:
         if problem.kind in _STALE:
             warn(f"{problem} This result is up to date. {repair_advice()}")

@@ -1,7 +1,6 @@
 """Lines and parameter groups as the project holds them now, users' edits included."""
 
 import math
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -329,10 +328,12 @@ class Reader:
         try:
             self.values.add(variables_of(scope))
         except InputError as error:
-            named = re.match(r"(\w+) must be", str(error))
-            value = scope.definitions.get(named[1]) if named else None
-            now = f" (it is {value:g})" if isinstance(value, float) else ""
-            raise InputError(f"Line {line.name!r}: {error}{now}.") from None
+            rule = line.broken_rule(error.cause)
+            parameter = rule.parameter if rule else None
+            value = scope.definitions.get(parameter or "")
+            is_about_one_value = rule is not None and rule.on_inputs and isinstance(value, float)
+            now = f" (it is {value:g})" if is_about_one_value else ""
+            raise InputError.in_line(line.name, f"{error}{now}.", parameter=parameter) from None
         self._evaluated[scope] = {name: float(self.values[scope, name]) for name in scope.definitions}
         return self._evaluated[scope]
 

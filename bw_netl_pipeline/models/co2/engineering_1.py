@@ -7,7 +7,7 @@ falls from 2,200 to 1,200 psig over each of n equal segments, with a booster aft
 from dataclasses import replace
 
 from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Rule, known, positive
-from ..model import Model
+from ..model import FLOW, Model
 from ..pipe import (
     DESIGN_FLOW,
     KNOWN_PIPE,
@@ -92,12 +92,15 @@ _CONSTRUCTION = replace(
     exchanges=(*CONSTRUCTION.exchanges, *WORK_EXCHANGES),
     limits=(
         Rule("inlet_pressure_psig > outlet_pressure_psig",
-             "inlet_pressure_psig must be above outlet_pressure_psig", on_inputs=True),
+             "inlet_pressure_psig must be above outlet_pressure_psig", on_inputs=True,
+             parameter="inlet_pressure_psig"),
         Rule("design_pressure_mpa < yield_strength_mpa * design_factor",
-             "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True),
+             "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True,
+             parameter="design_pressure_mpa"),
         Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST}",
              f"the flow needs a pipe beyond {_LARGEST} in, the largest standard size. "
-             "Add boosters, or split the flow over parallel lines"),
+             "Add boosters, or split the flow over parallel lines",
+             parameter=FLOW),
         Rule("bore_in > 0", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
     ),
     cautions=(

@@ -13,7 +13,7 @@ from typing import Any
 
 from ...parameters.distributions import lognormal, triangular, uniform
 from ...parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, Rule, known, positive
-from ..model import Model, Supply
+from ..model import FLOW, Model, Supply
 from ..pipe import (
     DESIGN_FLOW,
     KNOWN_PIPE,
@@ -111,13 +111,16 @@ _CONSTRUCTION = replace(
     exchanges=(*CONSTRUCTION.exchanges, *WORK_EXCHANGES),
     limits=(
         Rule("inlet_pressure_psig > outlet_pressure_psig",
-             "inlet_pressure_psig must be above outlet_pressure_psig", on_inputs=True),
+             "inlet_pressure_psig must be above outlet_pressure_psig", on_inputs=True,
+             parameter="inlet_pressure_psig"),
         Rule("design_pressure_mpa < yield_strength_mpa * design_factor",
-             "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True),
+             "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True,
+             parameter="design_pressure_mpa"),
         *PHASE_LIMITS,
         Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST}",
              f"the flow needs a pipe beyond {_LARGEST} in, the largest standard size. Shorten booster_spacing, give "
-             "boosters or a diameter, or split the flow over parallel lines"),
+             "boosters or a diameter, or split the flow over parallel lines",
+             parameter=FLOW),
         Rule("bore_in > 0.1", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
     ),
     cautions=(

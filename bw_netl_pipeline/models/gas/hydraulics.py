@@ -8,6 +8,7 @@ The molar mass, k, the viscosity and Z are CoolProp's for one gas, of gravity 0.
 
 from ...parameters.distributions import triangular
 from ...parameters.schema import Bounds, Parameter, Rule, known, positive
+from ..model import FLOW
 from ..pipe import (
     BORE,
     DESIGN_FLOW,
@@ -122,7 +123,8 @@ LIMITS = (
          "the pressure must be below yield_strength_mpa times design_factor", on_inputs=True),
     Rule("known_diameter_in > 0 or required_outside_in <= 56",
          "the flow needs a pipe beyond 56 in, the largest standard size. Raise the pressure, give stations or a "
-         "diameter, or split the flow over parallel lines"),
+         "diameter, or split the flow over parallel lines",
+         parameter=FLOW),
     Rule("bore_in > 0.1", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
     Rule("known_stations > 0 or run_m >= 19999.999",
          "the diameter is too small for the flow: it would need a station every 20 km or less. Give a larger "

@@ -5,6 +5,7 @@ steel [kg]    = (1175.6 d^2 + 87.13 d + 29915) * miles * (1 + tortuosity) * (1 +
 """
 
 from ...parameters.schema import Bounds, Exchange, Parameter, Process, Rule, ladder
+from ..model import FLOW
 
 # Table 1: upper edge [short ton/day], which belongs to the band; slope [in/mi]; intercept [in].
 BANDS = (
@@ -60,7 +61,8 @@ CONSTRUCTION = Process(
     limits=(
         Rule(f"flow_short_ton_per_day <= {BANDS[-1][0]}",
              "the flow is beyond the last NETL band, which ends at 20,000 short ton/day (18,143 t/day). "
-             'Use the engineering model: --model engineering, or model="engineering" in Python'),
+             'Use the engineering model: --model engineering, or model="engineering" in Python',
+             parameter=FLOW),
     ),
     cautions=(
         Rule("round(length_mi, 6) <= 200",
