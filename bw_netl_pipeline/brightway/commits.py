@@ -21,7 +21,6 @@ from filelock import FileLock, Timeout
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice
-from .amounts import differ_only_in_amount
 from .bulk import Bulk
 from .commands import repair_advice
 from .dead_flows import dead_factors, renewal_obstacle
@@ -29,8 +28,7 @@ from .generations import inventory_db
 from .ids import register_nodes
 from .listing import drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
 from .matrices import has_lost_ids
-from .names import ATTACHED, DEFAULTS_KEY, RECORD_KEY
-from .processing import is_outdated
+from .names import ATTACHED, DEFAULTS_KEY
 from .projects import is_listed, reload_metadata, require_usable
 from .registries import REOPEN, lists_are_whole, restore
 from .row_changes import write_rows
@@ -62,29 +60,15 @@ class Commit:
         self._locations: set[str] = set()
         self._bulk = Bulk()
         self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
-        # By exchange id, for as long as the arrays need nothing but new amounts.
-        is_processed = DATABASE in bd.databases and not is_outdated(DATABASE)
-        self._old_amounts: dict[int, float] | None = {} if is_processed else None
 
     def write(self, before: Rows, after: Rows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
         write_rows(before, after, self._bulk)
         if after.database == DATABASE and changed:
             self.changed = True
-            self._note_amounts(before, after)
             self.reindex |= _searchable_text(before) != _searchable_text(after)
             self._keys.update((DATABASE, code) for code in after.activities)
             self._locations.update(data["location"] for data in after.activities.values() if data.get("location"))
-
-    def _note_amounts(self, before: Rows, after: Rows) -> None:
-        old, new = ({each.id or 0: each.data for each in rows.exchanges} for rows in (before, after))
-        changed = [number for number, data in old.items() if data != new.get(number)]
-        is_same = old.keys() == new.keys() and _without_records(before) == _without_records(after)
-        if not (is_same and all(differ_only_in_amount(old[number], new[number]) for number in changed)):
-            self._old_amounts = None
-        elif self._old_amounts is not None:
-            for number in changed:
-                self._old_amounts.setdefault(number, old[number]["amount"])
 
     def expect_many_lines(self) -> None:
         """Keep the time of a write in proportion to its lines."""
@@ -109,17 +93,13 @@ class Commit:
             if self.drop_database:
                 drop_ours()
             elif self.changed:
-                process_ours(was_dirty=self._was_dirty, old_amounts=None if self.reindex else self._old_amounts)
+                process_ours(was_dirty=self._was_dirty)
                 index_ours()
         except Exception as error:
             self.warnings.append(f"The change is saved, but could not be finished. {error} {repair_advice()}")
 
 
 _Change = TypeVar("_Change", bound=Commit)
-
-
-def _without_records(rows: Rows) -> dict[str, dict[str, Any]]:
-    return {code: data | {RECORD_KEY: None} for code, data in rows.activities.items()}
 
 
 def _searchable_text(rows: Rows) -> dict[str, list[Any]]:

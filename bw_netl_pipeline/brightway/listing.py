@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from bw2data.search import IndexManager
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE
-from .amounts import replace_amounts
 from .chatter import quiet
 from .files import array_paths, discard_file
 from .names import FORMAT_KEY, FORMAT_VERSION
@@ -63,14 +61,9 @@ def index_ours() -> None:
             bd.Database(DATABASE).make_searchable(reset=True)
 
 
-def process_ours(*, was_dirty: bool, old_amounts: Mapping[int, float] | None = None) -> None:
-    """Process what we have written. If its data do not allow that, only the LCAs that use it may fail.
-
-    If nothing has changed but some exchanges' amounts, `old_amounts` has the earlier ones by id.
-    """
+def process_ours(*, was_dirty: bool) -> None:
+    """Process what we have written. If its data do not allow that, only the LCAs that use it may fail."""
     bd.databases[DATABASE]["number"] = len(bd.Database(DATABASE))
-    if old_amounts is not None and replace_amounts(DATABASE, old_amounts):
-        return
     try:
         process(DATABASE)
     except ProjectError as error:

@@ -1,10 +1,6 @@
 """Segments that are alike are read and evaluated together. Plain Brightway is the judge of what that gives."""
 
-import io
-import zipfile
-
 import bw2data as bd
-import numpy as np
 import pandas as pd
 import pytest
 from bw2data.parameters import ActivityParameter, Group
@@ -12,14 +8,12 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.analysis import alike
-from bw_netl_pipeline.brightway import amounts, listing, sql
 from bw_netl_pipeline.brightway import rows as stored_rows
-from bw_netl_pipeline.brightway.processing import arrays_path
+from bw_netl_pipeline.brightway import sql
 from bw_netl_pipeline.stored import reader as reading
 from bw_netl_pipeline.stored.problems import line_problems
 from tests.support import (
     CLIMATE,
-    LEGACY,
     OURS,
     activity,
     add_activity,
@@ -246,42 +240,3 @@ def test_setting_one_segment_takes_up_the_others_tonnages(star):
     netl.get_line("s1").set(flow_t_per_day=100)
     daily_t = 0.85 * (100 + 1500 * (5 + 6 + 7)) + 0.5 * 3000 + 0.25 * 4500
     assert stored("star")["delivered_t_per_year"] == approx(daily_t * 365.25 + 360_000)
-
-
-def arrays():
-    if LEGACY:
-        return np.load(arrays_path(OURS)).tobytes()
-    with zipfile.ZipFile(arrays_path(OURS)) as archive:
-        return {name: np.load(io.BytesIO(archive.read(name))).tobytes() for name in archive.namelist() if "npy" in name}
-
-
-def test_replaced_amounts_are_those_that_processing_writes(star, monkeypatch):
-    uncertain = {"uncertainty type": 4, "minimum": 0, "maximum": 1}
-    steel = steel_of("s2")
-    # Once the segment is longer, the two exchanges with steel change places in the arrays.
-    activity("s2-construction").new_exchange(
-        input=steel["input"], amount=steel["amount"] * 1.1, type="technosphere"
-    ).save()
-    activity("s2-transport").new_exchange(input=flow("CH4"), amount=0.5, type="biosphere", **uncertain).save()
-    bd.databases.clean()
-    processed, process = [], listing.process
-    monkeypatch.setattr(amounts, "FEWEST_EXCHANGES", 0)
-    monkeypatch.setattr(listing, "process", lambda name: processed.append(name) or process(name))
-    before = arrays()
-    netl.get_line("s2").set(length_km=700, flow_t_per_day=9000)
-    replaced = arrays()
-    assert not processed
-    assert not bd.databases[OURS].get("dirty")
-    assert not problems()
-    bd.Database(OURS).process()
-    assert before != replaced == arrays()
-
-    change(steel_of("s5"), amount=1.0)
-    netl.get_line("s2").set(length_km=600)
-    assert processed == [OURS]
-    # Another program's old list of databases can hide a change.
-    steel_of("s6").delete()
-    bd.databases[OURS].update(dirty=False, modified="")
-    bd.databases.flush()
-    netl.get_line("s2").set(length_km=500)
-    assert processed == [OURS, OURS]
