@@ -21,11 +21,11 @@ from filelock import FileLock, Timeout
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key
 from ..messages import notice
-from .bulk import Bulk
 from .commands import repair_advice
 from .dead_flows import dead_factors, renewal_obstacle
 from .generations import inventory_db
 from .ids import register_nodes
+from .indices import TemporaryIndices
 from .listing import drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
 from .matrices import has_lost_ids
 from .names import ATTACHED, DEFAULTS_KEY
@@ -58,12 +58,12 @@ class Commit:
         self.drop_database = False
         self._keys: set[Key] = set()
         self._locations: set[str] = set()
-        self._bulk = Bulk()
+        self._indices = TemporaryIndices()
         self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
 
     def write(self, before: Rows, after: Rows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
-        write_rows(before, after, self._bulk)
+        write_rows(before, after, self._indices)
         if after.database == DATABASE and changed:
             self.changed = True
             self.reindex |= _searchable_text(before) != _searchable_text(after)
@@ -73,7 +73,7 @@ class Commit:
     def expect_many_lines(self) -> None:
         """Keep the time of a write in proportion to its lines."""
         add_standard_indices()
-        self._bulk.add_indices()
+        self._indices.add()
 
     def _announce(self) -> None:
         """Tell the files outside SQLite what is about to be committed."""
@@ -150,7 +150,7 @@ def committing(start: Callable[[], _Change], *, dry_run: bool = False) -> Iterat
         try:
             with _both_files() as atomic:
                 yield change
-                change._bulk.finish()
+                change._indices.drop()
                 if dry_run:
                     atomic.rollback()
                 else:

@@ -5,17 +5,17 @@ from typing import Any
 
 from bw2data.parameters import ActivityParameter, Group, GroupDependency, ParameterizedExchange
 
-from .bulk import Bulk
 from .generations import Activities, Exchanges
+from .indices import TemporaryIndices
 from .rows import Rows, registrations, stray_registrations
 from .sql import delete_rows, id_source, insert_rows, select_in, update_rows
 
 
-def write_rows(before: Rows, after: Rows, bulk: Bulk) -> None:
+def write_rows(before: Rows, after: Rows, indices: TemporaryIndices) -> None:
     """Make the project hold `after`. Rows that are the same in both are not touched, and keep their ids."""
     _write_activities(before, after)
-    bulk.expect_scans(1)  # of the registered formulas
-    has_changed_parameters = _write_parameters(before, after, bulk)
+    indices.expect_scans(1)  # of the registered formulas
+    has_changed_parameters = _write_parameters(before, after, indices)
     _write_exchanges(before, after)
     if after.group:
         _write_group(after, changed=has_changed_parameters)
@@ -45,38 +45,21 @@ def _write_activities(before: Rows, after: Rows) -> None:
     _insert(Activities, new)
 
 
-def _write_parameters(before: Rows, after: Rows, bulk: Bulk) -> bool:
+def _write_parameters(before: Rows, after: Rows, indices: TemporaryIndices) -> bool:
     """Return whether any has changed."""
     gone = before.parameters.keys() - after.parameters.keys()
     delete_rows(ActivityParameter, "name", gone, group=after.group)
-    new, moved, changed = (list[dict[str, Any]]() for _ in range(3))
+    new: list[dict[str, Any]] = []
+    changed: list[dict[str, Any]] = []
     for name, row in after.parameters.items():
         if row != (was := before.parameters.get(name)):
             columns = {"code": row.code, "amount": row.amount, "formula": row.formula, "data": row.data}
-            records = new if was is None else changed if was.code == row.code else moved
+            records = new if was is None else changed
             records.append(columns | {"group": after.group, "name": name})
-    bulk.expect_scans(len(moved))
-    update_rows(ActivityParameter, moved, by=("group", "name"))
-    with bulk.already_checked("UPDATE", len(changed)):
-        update_rows(ActivityParameter, changed, by=("group", "name"))
-    if new:
-        _insert_parameters(new, after.database, bulk)
-    return bool(gone or new or moved or changed)
-
-
-def _insert_parameters(records: list[dict[str, Any]], database: str, bulk: Bulk) -> None:
-    """Brightway's triggers judge the first parameter of each activity."""
-    new_id, first, further = id_source(ActivityParameter), dict[str, dict[str, Any]](), []
-    for record in records:
-        record.update(id=new_id(), database=database)
-        if record["code"] in first:
-            further.append(record)
-        else:
-            first[record["code"]] = record
-    bulk.expect_scans(len(first))
-    _insert(ActivityParameter, list(first.values()))
-    with bulk.already_checked("INSERT", len(further)):
-        _insert(ActivityParameter, further)
+    indices.expect_scans(len(new) + len(changed))
+    update_rows(ActivityParameter, changed, by=("group", "name"))
+    _insert(ActivityParameter, [record | {"database": after.database} for record in new])
+    return bool(gone or new or changed)
 
 
 def _write_exchanges(before: Rows, after: Rows) -> None:

@@ -110,7 +110,6 @@ def write_workbook(target: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) 
 
 def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> None:
     sheet, widths = workbook.add_worksheet(title), defaultdict[int, int](int)
-    _remember_escapes(sheet)
     # The prefix keeps text such as "=1+1" from becoming a formula when someone edits the cell.
     heading = workbook.add_format({"bold": True}), workbook.add_format({"bold": True, "quote_prefix": True})
     body = None, workbook.add_format({"quote_prefix": True})
@@ -137,13 +136,6 @@ def _write_sheet(workbook: Any, title: str, rows: Iterable[Sequence[Any]]) -> No
     sheet.freeze_panes(1, 0)
     for column, width in widths.items():
         sheet.set_column(column, column, min(max(width, 11), 60) + 2)
-
-
-def _remember_escapes(sheet: Any) -> None:
-    """XlsxWriter escapes each cell's text anew. A version without these two functions only takes longer."""
-    for name in ("_escape_control_characters", "_escape_data"):
-        if escape := getattr(sheet, name, None):
-            setattr(sheet, name, lru_cache(_RECENT_TEXTS, typed=True)(escape))
 
 
 @lru_cache(_RECENT_TEXTS)

@@ -1,4 +1,4 @@
-"""A write pauses Brightway's triggers only for rows that they would pass, and nobody can tell afterwards."""
+"""Brightway's triggers judge every row of a large write, which leaves the schema as it was."""
 
 import sqlite3
 from contextlib import closing, contextmanager
@@ -20,7 +20,6 @@ from bw_netl_pipeline.editing.transaction import transaction
 from tests import expected
 from tests.support import OURS, our_score, plain_score, snapshot
 
-CHECKS = {f"ap_{check}_{action}" for check in ("crossdatabase", "crossgroup") for action in ("INSERT", "UPDATE")}
 TABLE = pd.DataFrame({"name": list("abcdefgh"), "length_km": 90, "flow_t_per_day": 4000})
 
 
@@ -29,25 +28,9 @@ def schema_for_another_program():
         return sorted(connection.execute("SELECT name, sql FROM sqlite_master"))
 
 
-@pytest.fixture
-def paused(monkeypatch):
-    """By the name of each trigger that is paused, what another program sees at that moment."""
-    seen, execute = {}, peewee.Database.execute_sql
-
-    def watching(self, sql, *args, **options):
-        result = execute(self, sql, *args, **options)
-        if sql.startswith("DROP TRIGGER IF EXISTS"):
-            seen[sql.rpartition(".")[2]] = schema_for_another_program()
-        return result
-
-    monkeypatch.setattr(peewee.Database, "execute_sql", watching)
-    return seen
-
-
-def test_no_other_program_sees_the_pause(project, paused):
+def test_a_large_write_leaves_the_schema_as_it_was(project):
     before = schema_for_another_program()
     netl.add_lines(TABLE).lines[0].set(length="200 km")
-    assert paused == dict.fromkeys(CHECKS, before)
     assert schema_for_another_program() == before
     with pytest.raises(peewee.IntegrityError, match="Cross group"):
         ActivityParameter.create(group="mine", database=OURS, code="a-transport", name="x", amount=1)
@@ -73,7 +56,7 @@ def test_the_triggers_still_judge_each_activity(co2, is_new):
     assert snapshot() == before
 
 
-def test_a_trigger_with_another_text_judges_every_row(project, paused):
+def test_a_trigger_of_the_users_judges_every_row(project):
     bd.parameters.db.execute_sql("DROP TRIGGER ap_crossgroup_INSERT")
     bd.parameters.db.execute_sql(
         "CREATE TRIGGER ap_crossgroup_INSERT BEFORE INSERT ON activityparameter WHEN NEW.name = 'lifetime_years' "
@@ -82,14 +65,12 @@ def test_a_trigger_with_another_text_judges_every_row(project, paused):
     before = snapshot()
     with pytest.raises(peewee.IntegrityError, match="not that one"):
         netl.add_lines(TABLE)
-    assert set(paused) == {"ap_crossdatabase_INSERT"}
     assert snapshot() == before
 
 
-def test_a_write_inside_a_loop_over_a_query_pauses_nothing(co2, paused):
+def test_a_write_inside_a_loop_over_a_query(co2):
     for length_km, _ in zip((80, 90), islice(bd.Database("biosphere3"), 2), strict=True):
         co2.set(length_km=length_km)
-    assert not paused
     assert plain_score("co2-transport") == approx(expected.transport(90), rel=1e-6)
 
 
