@@ -1,5 +1,6 @@
 """Notices, warnings and progress. None of them goes to standard output."""
 
+import inspect
 import logging
 import sys
 import warnings
@@ -60,9 +61,11 @@ def forget_shown() -> None:
 
 def warn(text: str) -> None:
     """Issue a PipelineWarning that points at the caller's own code."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while (
+        frame
+        and frame.f_back
+        and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib")
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(shortened(text), PipelineWarning, stacklevel=level)

@@ -5,12 +5,8 @@ from collections.abc import Collection, Iterable
 import bw2data as bd
 
 from ..linking.catalog import Key
-from .generations import LEGACY, Activities, inventory_db, schema
+from .generations import LEGACY, Activities, inventory_db
 from .sql import rows_in, rows_where
-
-
-def forget_cached_ids() -> None:
-    getattr(schema, "_get_id_cache", {}).clear()
 
 
 def register_nodes(keys: Collection[Key], locations: Collection[str]) -> None:

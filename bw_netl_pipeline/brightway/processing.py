@@ -17,7 +17,7 @@ from .commands import command
 from .edge_types import known_types
 from .files import array_paths, discard_file, processed_path
 from .generations import LEGACY, Activities, Exchanges, inventory_db
-from .ids import forget_cached_ids
+from .private_names import forget_cached_ids
 from .sql import batches
 
 PLAIN_BACKEND = "sqlite"

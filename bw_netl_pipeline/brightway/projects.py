@@ -11,7 +11,7 @@ from ..errors import ProjectError, choices
 from ..linking.catalog import Key
 from .files import file_state
 from .generations import LEGACY, inventory_db
-from .ids import forget_cached_ids
+from .private_names import forget_cached_ids
 
 
 def open_project(name: str) -> None:

@@ -11,6 +11,7 @@ from bw2data.parameters import ParameterizedExchange
 from peewee import IntegrityError, fn
 
 from .generations import LEGACY, Exchanges, inventory_db
+from .private_names import raising_peewee_errors
 
 # Older SQLite builds take 999 values in one statement.
 SQL_VALUES = 900
@@ -91,7 +92,7 @@ def update_rows(table: Any, records: list[dict[str, Any]], *, by: tuple[str, ...
     changes = ", ".join(f'"{name}" = ?' for name in records[0] if name not in by)
     statement = f"UPDATE {table._meta.table_name} SET {changes} WHERE {' AND '.join(_equalities(by))}"
     # Callers know peewee's errors, not those of sqlite3.
-    with peewee.__exception_wrapper__:  # type: ignore[attr-defined]
+    with raising_peewee_errors():
         table._meta.database.cursor().executemany(statement, _stored_values(table, records))
 
 

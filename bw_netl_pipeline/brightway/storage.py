@@ -22,6 +22,7 @@ from ..linking.catalog import DATABASE
 from .generations import LEGACY, Activities, Exchanges, inventory_db, unknown_brightway
 from .names import BROWSER_KEY, FORMAT_KEY, FORMAT_VERSION
 from .nodes import has_records
+from .private_names import tables_of
 
 INVENTORY_FILE, PARAMETER_FILE = "lci/databases.db", "parameters.db"
 # Each table's columns, apart from its id.
@@ -74,7 +75,7 @@ def _require_known_file(store: Any, name: str, tables: dict[Any, str]) -> None:
         raise unknown_brightway(f"it keeps in {path or 'memory'} what belongs in {expected}")
     if strays := [table for table in tables if table._meta.database is not connection]:
         raise unknown_brightway(f"its table {strays[0]._meta.table_name} is not in {name}")
-    if added := [table for table in getattr(store, "_tables", ()) if table not in tables]:
+    if added := [table for table in tables_of(store) if table not in tables]:
         raise unknown_brightway(f"it has a further table, {added[0]._meta.table_name}")
 
 

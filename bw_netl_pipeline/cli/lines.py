@@ -9,19 +9,7 @@ import bw_netl_pipeline as netl
 from ..errors import InputError
 from ..messages import tell
 from ..quoting import quoted
-from .console import (
-    DryRun,
-    Format,
-    FormatOption,
-    Methods,
-    Name,
-    Names,
-    Output,
-    Project,
-    pairs,
-    running,
-    text_option,
-)
+from .console import DryRun, Format, FormatOption, Methods, Name, Names, Output, Project, pairs, running, text_option
 from .links import show_links
 from .scores import brief_labels
 
