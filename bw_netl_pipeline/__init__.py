@@ -4,20 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, LinkError, PipelineError, PipelineWarning, ProjectError
-from .garbage import collector_paused as _collector_paused
+from .gc_pause import collector_paused as _collector_paused
 
 if TYPE_CHECKING:
-    from .analysis.crosscheck import check
     from .analysis.impacts import contributions, inventory, lcia
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
-    from .analysis.sweeps import Sweeper, sweep
-    from .analysis.upgrading import upgrade
+    from .analysis.sweep import Sweeper, sweep
     from .findings import Problem
-    from .outputs.comparison_plots import plot_backgrounds, plot_drivers
-    from .outputs.exports import export
-    from .outputs.network_plot import plot_network
-    from .outputs.plots import (
+    from .health.check import check
+    from .health.upgrade import upgrade
+    from .importing.add_lines import ImportResult, add_lines
+    from .lines.add_and_remove import add_co2_line, add_gas_line, get_line, list_lines, remove
+    from .lines.install_and_link import install, link
+    from .lines.line import Line
+    from .outputs.exports.export import export
+    from .outputs.plots.comparison_plots import plot_backgrounds, plot_drivers
+    from .outputs.plots.network_plot import plot_network
+    from .outputs.plots.result_plots import (
         plot_contributions,
         plot_map,
         plot_montecarlo,
@@ -27,10 +31,6 @@ if TYPE_CHECKING:
         plot_tornado,
     )
     from .outputs.report import report
-    from .project.adding import add_co2_line, add_gas_line, get_line, list_lines, remove
-    from .project.line import Line
-    from .project.linking import install, link
-    from .readers.importing import ImportResult, add_lines
 
 __version__ = "0.2.0"
 __all__ = [
@@ -47,18 +47,18 @@ _MODULES = {
     "analysis.impacts": "contributions inventory lcia",
     "analysis.montecarlo": "MonteCarloResult montecarlo",
     "analysis.sensitivity": "sensitivity swings",
-    "analysis.sweeps": "Sweeper sweep",
-    "outputs.exports": "export",
-    "readers.importing": "ImportResult add_lines",
-    "outputs.comparison_plots": "plot_backgrounds plot_drivers",
-    "outputs.network_plot": "plot_network",
-    "outputs.plots": " ".join(name for name in __all__ if name.startswith("plot_")),
+    "analysis.sweep": "Sweeper sweep",
+    "outputs.exports.export": "export",
+    "importing.add_lines": "ImportResult add_lines",
+    "outputs.plots.comparison_plots": "plot_backgrounds plot_drivers",
+    "outputs.plots.network_plot": "plot_network",
+    "outputs.plots.result_plots": " ".join(name for name in __all__ if name.startswith("plot_")),
     "outputs.report": "report",
-    "analysis.crosscheck": "check",
-    "project.line": "Line",
-    "project.adding": "add_co2_line add_gas_line get_line list_lines remove",
-    "project.linking": "install link",
-    "analysis.upgrading": "upgrade",
+    "health.check": "check",
+    "lines.line": "Line",
+    "lines.add_and_remove": "add_co2_line add_gas_line get_line list_lines remove",
+    "lines.install_and_link": "install link",
+    "health.upgrade": "upgrade",
     "findings": "Problem",
 }
 

@@ -57,8 +57,8 @@ def _meaning(parameter: Any) -> str:
 
 
 def parameters() -> str:
+    from bw_netl_pipeline.lines.overview import title_of
     from bw_netl_pipeline.models.registry import all_models, newest
-    from bw_netl_pipeline.stored.overview import title_of
 
     sections = []
     for model in dict.fromkeys(map(newest, all_models())):
@@ -170,7 +170,7 @@ def network_map() -> Any:
 
 def main() -> None:
     import bw_netl_pipeline as netl
-    from bw_netl_pipeline.project.adding import make_demo
+    from bw_netl_pipeline.lines.add_and_remove import make_demo
 
     make_demo("manual", print)
     for page in DOCS.glob("*.md"):

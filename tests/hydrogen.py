@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bw_netl_pipeline.models.model import NETWORK, SERVICE, Fluid, Model, Source
-from bw_netl_pipeline.models.network import carried, network_parameters
+from bw_netl_pipeline.models.network_tonnage import carried, network_parameters
 from bw_netl_pipeline.parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, known, positive
 from bw_netl_pipeline.parameters.units import Substance
 

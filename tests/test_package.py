@@ -9,8 +9,7 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "bw_netl_pipeline"
 LAYERS = [
-    "parameters", "models", "linking", "brightway", "stored", "editing", "project", "analysis", "readers", "outputs",
-    "cli",
+    "parameters", "models", "linking", "brightway", "lines", "analysis", "health", "importing", "outputs", "cli",
 ]  # fmt: skip
 
 
@@ -57,7 +56,7 @@ def test_imports_point_one_way():
 
 
 def test_one_package_imports_brightway():
-    sources = [path for path in SOURCES if path.name not in ("geopackage.py", "map_files.py")]  # SQLite files too
+    sources = [path for path in SOURCES if path.name not in ("geopackage.py", "map_export.py")]  # SQLite files too
     assert {layer_of(path) for path in sources if (BRIGHTWAY | RAW) & set(imports_of(path))} == {"brightway"}
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.outputs.files import write_table
+from bw_netl_pipeline.outputs.file_writing import write_table
 from tests import support
 
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows forbids these names")

@@ -10,7 +10,7 @@ import bw2data as bd
 import pytest
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline import quoting
+from bw_netl_pipeline import suggestions as quoting
 from tests import standins, support
 from tests.suggestions import run_suggested, warning_with, warnings_of
 

@@ -1,6 +1,10 @@
 """What a reader of a result needs to know about it."""
 
 from ..brightway.commands import command
+from ..lines.stored.places import misplaced_routes
+from ..lines.stored.record import split_code
+from ..lines.stored.stored_line import StoredLine
+from ..lines.stored.whole_networks import doubts
 from ..linking.builtin import (
     GRID_ROLE,
     US_2010_G_CO2E_PER_KWH,
@@ -14,13 +18,9 @@ from ..linking.flows import FLOWS, LEFT_OUT
 from ..messages import about_lines, notice_once, warn
 from ..models.model import Model
 from ..models.registry import fluids, newest
-from ..stored.line import StoredLine
-from ..stored.networks import doubts
-from ..stored.places import misplaced_routes
-from ..stored.record import split_code
+from .engine.product_system import System
 from .leak_credits import leak_credits
-from .methods import Method
-from .system import System
+from .methods.finder import Method
 
 UNSUPPORTED = "not supported by the screening background"
 _SCREENING = (

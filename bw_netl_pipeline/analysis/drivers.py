@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..brightway.ids import keys_of
+from ..brightway.arrays.ids import keys_of
+from ..lines.stored.record import split_code
+from ..lines.stored.whole_networks import with_segments
 from ..linking.catalog import DATABASE, Key
-from ..stored.networks import with_segments
-from ..stored.record import split_code
-from .background import characterization
 from .caveats import method_note
-from .chains import levels
-from .system import System
-from .targets import Target, per_of
+from .engine.background import characterization
+from .engine.product_system import System
+from .engine.supply_chain import levels
+from .engine.targets import Target, per_of
 
 REST = "rest"
 _COLUMNS = {

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..brightway.ids import keys_of
+from ..brightway.arrays.ids import keys_of
 from ..errors import InputError, choices
-from ..garbage import collector_paused
+from ..gc_pause import collector_paused
+from ..lines.line import Lines
+from ..lines.stored.reader import Reader
+from ..lines.stored.stored_line import StoredLine
+from ..lines.stored.whole_networks import background_of, net_mj_per_kg, revision_of
 from ..linking.catalog import Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
-from ..project.line import Lines
-from ..stored.line import StoredLine
-from ..stored.networks import background_of, net_mj_per_kg, revision_of
-from ..stored.reader import Reader
 from .caveats import announce, method_note
-from .chains import leaves
 from .drivers import KINDS, driver_table
-from .methods import Methods
+from .engine.product_system import System
+from .engine.supply_chain import leaves
+from .engine.targets import Target, by_biosphere, per_of, process_of, revisions_of, targets_of
+from .methods.finder import Methods
 from .other_backgrounds import Backgrounds, SharedMethods, left_behind, moved_to, read_backgrounds
-from .parts import DIRECT, own_edges, parts_of, supply_score
-from .system import System
-from .targets import Target, by_biosphere, per_of, process_of, revisions_of, targets_of
+from .score_parts import DIRECT, own_edges, parts_of, supply_score
 
 Table = Callable[[System, list[Target]], pd.DataFrame]
 

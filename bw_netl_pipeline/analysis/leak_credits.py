@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..lines.stored.blueprint import SEGMENT_SOURCE, conversion_name
+from ..lines.stored.stored_line import StoredLine
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
 from ..messages import about_lines
 from ..models.model import Source
-from ..stored.blueprint import SEGMENT_SOURCE, conversion_name
-from ..stored.line import StoredLine
-from .foreground import Edge
-from .system import System
+from .engine.foreground import Edge
+from .engine.product_system import System
 
 _ROUNDING = 1e-6  # of the source's score
 

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..lines.stored.reader import Reader
+from ..lines.stored.stored_line import StoredLine
 from ..messages import about_lines, warn
 from ..models.model import CAPACITY_FACTOR, DELIVERED
 from ..parameters.formulas import Failures
 from ..parameters.scopes import Variable, dependency_order, evaluate_variable
-from ..stored.line import StoredLine
-from ..stored.reader import Reader
-from .batch import Batch
+from .engine.evaluation import Batch
 
 _ROUNDING = 1e-6
 _BALANCE = 0.01  # tables round their flows

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, choices
-from ..garbage import collector_paused
+from ..gc_pause import collector_paused
+from ..lines.line import Lines
+from ..lines.stored.reader import Reader
 from ..linking.catalog import Key
 from ..messages import notice, notice_once, progress, warn
 from ..parameters.distributions import quantiles
-from ..project.line import Lines
-from ..stored.reader import Reader
-from .batch import Batch, require_room
 from .caveats import announce, method_note
-from .foreground import Edge
-from .methods import Methods
+from .engine.evaluation import Batch, require_room
+from .engine.foreground import Edge
+from .engine.product_system import System
+from .engine.targets import Target, per_of, process_of, revisions_of, targets_of
+from .methods.finder import Methods
 from .stale_distributions import stale_distribution_warning
-from .system import System
-from .targets import Target, per_of, process_of, revisions_of, targets_of
-from .uncertain import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
+from .uncertain_inputs import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
 _MOST_COMPARED = 30  # pairs grow with the square of the lines

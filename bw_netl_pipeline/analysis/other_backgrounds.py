@@ -4,21 +4,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..brightway.matrices import usable_entries
+from ..brightway.arrays.matrices import usable_entries
 from ..brightway.projects import is_listed
-from ..editing.relink import Wishes
-from ..editing.transaction import transaction
-from ..editing.writer import Writer
 from ..errors import InputError, LinkError, ProjectError
+from ..lines.editing.changes import transaction
+from ..lines.editing.relink import Wishes
+from ..lines.editing.writer import Writer
+from ..lines.stored.hand_edits import background_in_use
+from ..lines.stored.reader import Reader
+from ..lines.stored.whole_networks import with_segments
 from ..linking.backgrounds import choose_background
 from ..linking.catalog import DATABASE, Catalog, databases_behind
 from ..messages import about_lines, warn
-from ..stored.hand_edits import background_in_use
-from ..stored.networks import with_segments
-from ..stored.reader import Reader
-from .method_names import Name
-from .methods import MethodFinder, Methods, Misfit, as_list
-from .system import System
+from .engine.product_system import System
+from .methods.finder import MethodFinder, Methods, Misfit, as_list
+from .methods.method_names import Name
 
 Backgrounds = str | Sequence[str] | None
 _LINK_REMEDY = (

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..lines.line import Line, read_line
+from ..lines.stored.reader import Reader
+from ..lines.stored.stored_line import StoredLine
+from ..lines.stored.whole_networks import Inputs
 from ..messages import notice_once, warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
 from ..parameters.inputs import Input, find_inputs, read_distribution
-from ..project.line import Line, read_line
-from ..stored.line import StoredLine
-from ..stored.networks import Inputs
-from ..stored.reader import Reader
-from .batch import Batch, require_room
 from .caveats import announce
-from .methods import Methods
+from .engine.evaluation import Batch, require_room
+from .engine.product_system import System
+from .engine.targets import Target, per_of, revisions_of
+from .methods.finder import Methods
 from .scenarios import read_range
-from .system import System
-from .targets import Target, per_of, revisions_of
-from .uncertain import (
+from .uncertain_inputs import (
     Factor,
     by_distribution,
     factors_of,

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..brightway.ids import keys_of
-from ..brightway.matrices import Entries
+from ..brightway.arrays.ids import keys_of
+from ..brightway.arrays.matrices import Entries
 from ..errors import listing
 from ..parameters.distributions import LOGNORMAL, NORMAL, TRIANGULAR, UNIFORM
-from .background import characterization
-from .system import System
+from .engine.background import characterization
+from .engine.product_system import System
 
 _TOLERANCE = 0.01  # of an amount, and of a provider's score
 _MOST_NAMED = 5

@@ -9,7 +9,7 @@ from typing import Any
 import bw2data as bd
 
 from ..linking.flows import COMPARTMENT, FLOWS
-from .chatter import quiet
+from .silence import quiet
 
 BIOSPHERE = "biosphere3"
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import bw2data as bd
 
-from ..quoting import OptionValue, by_interface, on_command_line, option, quoted
+from ..suggestions import OptionValue, by_interface, on_command_line, option, quoted
 
 
 def command(name: str, *, lines: Sequence[str] = (), **options: OptionValue) -> str:

@@ -6,10 +6,10 @@ from pathlib import Path
 import bw2data as bd
 
 from ..errors import ProjectError
+from .arrays.files import processed_path
 from .bundled import BIOSPHERE, bundled_methods, write_biosphere, write_method
-from .chatter import quiet
-from .files import processed_path
 from .projects import open_project
+from .silence import quiet
 
 _MARKER = "netl-pipeline-demo"  # a file in the project's folder; it lists the steps that are done
 _CATEGORIES = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..parameters.formulas import NO_FINITE_VALUE
-from .chatter import quiet
+from .silence import quiet
 
 
 def interpret(formula: str, symbols: Mapping[str, Any]) -> Any:

@@ -7,7 +7,7 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ..linking.catalog import Key
-from .names import TAG
+from ..names import TAG
 
 
 def edit_and_recalculate(group: str, values: Mapping[str, float]) -> dict[str, float]:

@@ -9,7 +9,7 @@ from bw2data.project import ProjectDataset
 
 from ..errors import ProjectError, choices
 from ..linking.catalog import Key
-from .files import file_state
+from .arrays.files import file_state
 from .generations import LEGACY, inventory_db
 from .private_names import forget_cached_ids
 

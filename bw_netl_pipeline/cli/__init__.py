@@ -7,8 +7,12 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from ..quoting import with_characters
-from . import adding, analyses, lines, outputs, trying
+from ..suggestions import with_characters
+from . import add_command as adding
+from . import analysis_commands as analyses
+from . import demo_and_verify as trying
+from . import line_commands as lines
+from . import output_commands as outputs
 from .console import use_utf8_when_redirected
 
 

@@ -16,9 +16,9 @@ import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
 from ..messages import forget_shown, is_standing, logger, notice, tell
-from ..quoting import on_command_line
+from ..suggestions import on_command_line
 from ..wrapping import terminal_width, wrap
-from .tables import render, without_room
+from .table_layout import render, without_room
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,7 +108,7 @@ class Output:
 
     def data(self, table: "pd.DataFrame", form: Format) -> None:
         """Print a table in full."""
-        from ..outputs.files import write_csv
+        from ..outputs.file_writing import write_csv
 
         if form is Format.csv:
             write_csv(self.stream, table)
@@ -161,8 +161,8 @@ def running(project: str | None) -> Iterator[Output]:
 @contextmanager
 def _opened(project: str) -> Iterator[None]:
     """Open a project, and say so afterwards if other programs need to open it again."""
+    from ..brightway.checks.metadata_checks import REOPEN, held_by_others
     from ..brightway.projects import open_project
-    from ..brightway.registries import REOPEN, held_by_others
 
     open_project(project)
     before = held_by_others()

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .console import Output
-from .scores import brief_labels, flagged, quoted_basis
+from .score_tables import brief_labels, flagged, quoted_basis
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..quoting import option
+from ..suggestions import option
 
 DATABASE = "netl-pipeline"
 Key = tuple[str, str]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import SequenceMatcher
 
 from ..errors import listing
-from ..quoting import option
+from ..suggestions import option
 from .catalog import Catalog, Node, link_option
 
 _PARTICLES = ("partic", "pm", "dust")

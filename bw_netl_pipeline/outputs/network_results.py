@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from ..lines.stored.reader import Reader
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
-from ..stored.reader import Reader
 
 
 def placed_rows(reader: Reader, table: pd.DataFrame) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from importlib.metadata import PackageNotFoundError, version
 
 from .. import __version__
 from ..brightway.projects import current_project, metadata_of
+from ..lines.stored.stored_line import StoredLine
 from ..linking.builtin import is_screening
-from ..stored.line import StoredLine
 
 _USLCI = "U.S. Life Cycle Inventory Database, release FY20.Q3.02. Credit: DOE/NREL/Alliance. The built-in background."
 

@@ -11,34 +11,34 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ..analysis.batch import Batch
 from ..analysis.caveats import announce
-from ..analysis.crosscheck import compare, differences
 from ..analysis.drivers import KINDS, driver_table
+from ..analysis.engine.evaluation import Batch
+from ..analysis.engine.product_system import System
+from ..analysis.engine.targets import Target
 from ..analysis.impacts import contribution_table, inventory_table, score_table
-from ..analysis.methods import Methods
+from ..analysis.methods.finder import Methods
 from ..analysis.montecarlo import simulate
-from ..analysis.parts import DIRECT, own_edges
+from ..analysis.score_parts import DIRECT, own_edges
 from ..analysis.sensitivity import swing_table
-from ..analysis.system import System
-from ..analysis.targets import Target
-from ..analysis.uncertain import require_count
+from ..analysis.uncertain_inputs import require_count
 from ..errors import PipelineError
+from ..health.check import compare, differences
+from ..lines.line import Lines, read_lines
+from ..lines.overview import link_table, parameter_table, summary, title_of
+from ..lines.stored.problems import line_problems
+from ..lines.stored.reader import Reader
+from ..lines.stored.stored_line import StoredLine
+from ..lines.stored.whole_networks import with_segments
 from ..linking.roles import sources
 from ..messages import progress, warn
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
 from ..models.registry import fluids
 from ..paths import PathLike
-from ..project.line import Lines, read_lines
-from ..stored.line import StoredLine
-from ..stored.networks import with_segments
-from ..stored.overview import link_table, parameter_table, summary, title_of
-from ..stored.problems import line_problems
-from ..stored.reader import Reader
-from . import plots
-from .files import output_path, replacing
-from .network_plot import can_draw, draw_network
+from .file_writing import output_path, replacing
 from .network_results import placed_rows
+from .plots import result_plots as plots
+from .plots.network_plot import can_draw, draw_network
 from .provenance import citations, versions
 
 _MOST_DETAILED = 6  # lines that get charts of their own

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .formula_sets import Shape
 from .formulas import (
     NO_FINITE_VALUE,
     Failures,
@@ -24,7 +25,6 @@ from .formulas import (
 )
 from .guards import GUARDS
 from .number_types import FLOAT, NumberType
-from .shapes import Shape
 
 # Brightway's interpreter: it takes a formula and values by name, and raises an InputError if it fails.
 Interpreter = Callable[[str, Mapping[str, Any]], Any]

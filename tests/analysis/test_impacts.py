@@ -4,7 +4,7 @@ from bw2data.parameters import ActivityParameter, Group
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.analysis import background
+from bw_netl_pipeline.analysis.engine import background
 from tests import expected, support
 from tests.support import ACID, CLIMATE, add_activity, our_score, plain_score, snapshot, write_method
 

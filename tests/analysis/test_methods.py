@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.analysis import methods
-from bw_netl_pipeline.analysis.method_choice import Chooser
-from bw_netl_pipeline.analysis.method_names import label_of, short_label
+from bw_netl_pipeline.analysis.methods import finder as methods
+from bw_netl_pipeline.analysis.methods.method_choice import Chooser
+from bw_netl_pipeline.analysis.methods.method_names import label_of, short_label
 from bw_netl_pipeline.linking.builtin import supports
-from bw_netl_pipeline.outputs.chart_style import pick_method
+from bw_netl_pipeline.outputs.plots.chart_style import pick_method
 from tests import expected, standins
 from tests.support import ACID, CLIMATE, plain_score, write_method
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from bw_netl_pipeline import ProjectError
-from bw_netl_pipeline.analysis.solver import iterate, solve
+from bw_netl_pipeline.analysis.engine.solver import iterate, solve
 
 
 def badly_scaled(loop_strength, size=300):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.analysis import background
+from bw_netl_pipeline.analysis.engine import background
 from tests import expected, support
 from tests.support import ACID, CLIMATE, activity, add_activity, exchange, plain_edit, plain_score, snapshot
 

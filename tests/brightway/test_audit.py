@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.brightway import registries
+from bw_netl_pipeline.brightway.checks import metadata_checks as registries
 from tests import support
 from tests.support import ACID, CLIMATE, LEGACY, OURS, add_activity, flow, our_score, plain_score
 

@@ -14,9 +14,9 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.brightway.generations import inventory_db
-from bw_netl_pipeline.brightway.parameter_rows import ParameterRow
-from bw_netl_pipeline.brightway.rows import Rows
-from bw_netl_pipeline.editing.transaction import transaction
+from bw_netl_pipeline.brightway.storage.line_rows import Rows
+from bw_netl_pipeline.brightway.storage.parameter_rows import ParameterRow
+from bw_netl_pipeline.lines.editing.changes import transaction
 from tests import expected
 from tests.support import OURS, our_score, plain_score, snapshot
 

@@ -11,9 +11,10 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from bw_netl_pipeline.cli import app, trying
-from bw_netl_pipeline.models.published import tables
-from bw_netl_pipeline.quoting import quoted
+from bw_netl_pipeline.cli import app
+from bw_netl_pipeline.cli import demo_and_verify as trying
+from bw_netl_pipeline.models.published import printed_figures as tables
+from bw_netl_pipeline.suggestions import quoted
 from bw_netl_pipeline.wrapping import wrap
 from tests import expected, support
 from tests.support import FIXTURES, snapshot

@@ -15,7 +15,7 @@ import pytest
 from platformdirs import user_data_dir
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.brightway.catalog import ProjectCatalog
+from bw_netl_pipeline.brightway.project_catalog import ProjectCatalog
 from bw_netl_pipeline.linking.backgrounds import known_backgrounds
 from tests import standins
 from tests.support import plain_score

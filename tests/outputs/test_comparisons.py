@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.outputs.like_methods import like_methods
+from bw_netl_pipeline.outputs.plots.like_methods import like_methods
 from tests import expected, standins
 from tests.support import FIXTURES, plain_score
 

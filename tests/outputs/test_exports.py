@@ -12,8 +12,8 @@ from bw2parameters import ParameterSet
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.models.network import delivered
-from bw_netl_pipeline.outputs.formula_text import traced
+from bw_netl_pipeline.models.network_tonnage import delivered
+from bw_netl_pipeline.outputs.exports.formula_text import traced
 from tests import browser, expected, standins, support
 from tests.support import CLIMATE, FIXTURES, OURS, plain_edit, plain_score
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.outputs import files
+from bw_netl_pipeline.outputs import file_writing as files
 from tests import expected
 from tests.suggestions import warnings_of
 from tests.support import FIXTURES

@@ -21,7 +21,7 @@ from ..pipe import (
 )
 from ..published.construction import ALLOWANCES, CONSTRUCTION
 from ..published.pigging import VOLUME_PIGGING, release
-from .fluid import CO2, CO2_SERVICE
+from .carbon_dioxide import CO2, CO2_SERVICE
 from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
 _LARGEST = max(PIPE_SIZES)

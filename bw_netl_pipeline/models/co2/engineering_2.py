@@ -27,8 +27,8 @@ from ..pipe import (
 )
 from ..published.construction import ALLOWANCES, CONSTRUCTION
 from ..published.pigging import VOLUME_PIGGING, release
+from .carbon_dioxide import CO2, CO2_SERVICE
 from .compression import COMPRESSION
-from .fluid import CO2, CO2_SERVICE
 from .properties import KNOWN_PROPERTIES, PHASE_LIMITS, PROPERTIES
 from .pumping import PUMPING, PUMPING_INPUTS
 from .transport import NETL_SOURCES, SIZES, TRANSPORT

@@ -6,7 +6,7 @@ from ...parameters.schema import Caveat
 from ..model import Model
 from ..published.construction import CONSTRUCTION
 from ..published.pigging import POWER_LAW_PIGGING
-from .fluid import CO2, CO2_SERVICE
+from .carbon_dioxide import CO2, CO2_SERVICE
 from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
 _POWER_LAW = Caveat(

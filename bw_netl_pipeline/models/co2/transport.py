@@ -2,7 +2,7 @@
 
 from ...parameters.schema import Exchange, Parameter, Process, positive
 from ..pipe import amortization
-from .fluid import CO2_MEASURES
+from .carbon_dioxide import CO2_MEASURES
 
 SIZES = {"length_km": "160 km", "flow_t_per_day": "3 Mt/yr"}
 NETL_SOURCES = (

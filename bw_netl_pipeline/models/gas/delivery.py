@@ -5,7 +5,7 @@ from ...parameters.schema import FRACTION, Exchange, Parameter, Process
 from ..model import Model
 from ..published.station import STATION
 from ..published.wellhead import VENTING, WELLHEAD
-from .fluid import NATURAL_GAS
+from .natural_gas import NATURAL_GAS
 
 # fmt: off
 WELLHEAD_SHARE = (

@@ -17,8 +17,8 @@ from ..published.construction import ALLOWANCES, CONSTRUCTION
 from ..published.station import STATION, Z_95
 from ..published.wellhead import VENTING, WELLHEAD
 from .delivery import DELIVERY, GAS, STATION_FUEL, WELLHEAD_SHARE
-from .fluid import GAS_MEASURES, GAS_SERVICE, NATURAL_GAS
 from .hydraulics import CAUTIONS, DESIGN_INPUTS, LIMITS, SIZING, STATIONS
+from .natural_gas import GAS_MEASURES, GAS_SERVICE, NATURAL_GAS
 
 _FACTOR_OF_TEN = log(10) / Z_95  # 95% of the draws lie within it, either way
 _METHANE_BASIS = "our assumption: a factor of ten, as published results differ"

@@ -1,0 +1,1 @@
+"""The processed arrays from which bw2calc builds its matrices."""

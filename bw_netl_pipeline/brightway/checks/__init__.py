@@ -1,0 +1,1 @@
+"""Checks of Brightway's own lists and arrays, which other programs can leave out of date."""

@@ -1,0 +1,1 @@
+"""Write to Brightway's files, all or nothing."""

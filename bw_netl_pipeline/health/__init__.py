@@ -1,0 +1,1 @@
+"""Check, repair and upgrade the lines of a project."""

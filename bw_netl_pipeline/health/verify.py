@@ -1,0 +1,44 @@
+"""Recompute the sources' tables in the current project, which must be a throwaway one.
+
+Inputs are changed, recalculated and solved with plain Brightway calls, so that what is verified is the
+stored model and not this package's own evaluator.
+"""
+
+from typing import Any
+
+from ..brightway.bundled import BIOSPHERE, write_minimal_biosphere
+from ..brightway.plain_brightway import plain_scores
+from ..brightway.plain_edits import edit_and_recalculate, tagged_exchanges, write_counter
+from ..brightway.silence import quiet
+from ..lines.add_and_remove import add_line
+from ..lines.install_and_link import install
+from ..lines.stored.record import code_of, group_of
+from ..linking.catalog import DATABASE
+from ..linking.flows import FLOWS
+from ..models.published.printed_figures import Comparison, comparisons
+from ..models.registry import read_fluid, read_model
+
+_COUNTER = ("fossil CO2",)
+
+
+class _PlainBench:
+    def add(self, line: str, kind: str, model: str, **values: float) -> None:
+        add_line(line, read_model(read_fluid(kind), model, revision=1), values)
+
+    def edit(self, line: str, **values: float) -> dict[str, float]:
+        return edit_and_recalculate(group_of(line), values)
+
+    def exchanges(self, line: str, process: str) -> dict[str, dict[str, Any]]:
+        return tagged_exchanges((DATABASE, code_of(line, process)))
+
+    def emitted_co2(self, line: str, process: str) -> float:
+        scores, _ = plain_scores([(DATABASE, code_of(line, process))], [_COUNTER])
+        return float(scores[0, 0])
+
+
+def verify() -> list[Comparison]:
+    with quiet():
+        write_minimal_biosphere()
+        write_counter(_COUNTER, (BIOSPHERE, FLOWS["co2_fossil"][0]))
+        install()
+        return comparisons(_PlainBench())

@@ -1,0 +1,1 @@
+"""Read a map: its features, and their routes on the globe."""

@@ -1,0 +1,1 @@
+"""Turn a table's rows into lines, and join those into a network."""

@@ -1,0 +1,32 @@
+"""A network as a repair would make it, in memory alone."""
+
+from dataclasses import replace
+
+from ..stored.blueprint import blueprint
+from ..stored.linked_sources import current_sources
+from ..stored.reader import Reader
+from ..stored.stored_line import StoredLine
+from .merge import Merge
+
+
+def with_current_sources(reader: Reader, network: StoredLine) -> StoredLine:
+    """Return a network that counts the sources which its segments have now, and let `reader` give that one.
+
+    The stored rows lag behind where a segment was linked by hand, or by a release that left those sources out.
+    """
+    sources = current_sources(network)
+    if sources == network.record.sources:
+        return network
+    record = replace(network.record, sources=sources)
+    rows = network.rows.copy()
+    outer = reader.parents(str(rows.group), rows.database)
+    Merge(reader, [], [], record, rows, network.blueprint, blueprint(record, rows.database), outer).run((), ())
+    current = StoredLine(record, rows)
+    reader.replace(current)
+    for name, value in reader.evaluate(current).items():
+        rows.parameters[name].amount = value
+    for exchange in rows.exchanges:
+        if exchange.id is None:
+            exchange.registered, exchange.group = exchange.formula, rows.group
+        exchange.data["amount"] = reader.amount(exchange, current)
+    return current

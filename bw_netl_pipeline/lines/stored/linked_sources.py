@@ -1,0 +1,71 @@
+"""The sources, such as capture plants, that a network's segments are linked to, as the project has them now."""
+
+from collections.abc import Iterator
+
+from ...brightway.storage.nodes import tagged_inputs
+from ...linking.builtin import builtin_role
+from ...linking.catalog import Key
+from ...messages import about_lines
+from ...models.model import SERVICE
+from ...models.network_sources import OTHER_SHARE, share_name
+from .hand_edits import has_own_formula, role_exchanges
+from .reader import Reader
+from .record import code_of
+from .stored_line import StoredLine
+
+_NOTABLE_SHARE = 0.001
+
+
+def _linked_segments(network: StoredLine) -> dict[str, Key]:
+    """Return the segments that are linked to another source than the network's, with their providers."""
+    source = network.model.fluid.source
+    if source is None or not network.record.segments:
+        return {}
+    services = {code_of(name, SERVICE): name for name, *_ in network.record.segments}
+    providers = tagged_inputs(network.rows.database, services, f"role {source.role}")
+    own = [exchange.input for exchange in role_exchanges(network, source.role)][:1]
+    others = {key for key in set(providers.values()) if key not in own and not builtin_role(key)}
+    return {name: providers[code] for code, name in services.items() if providers.get(code) in others}
+
+
+def _has_mix_of_its_own(network: StoredLine, providers: set[Key]) -> bool:
+    """Return whether the user has shared the network's intake out by hand. The segments' sources would count twice."""
+    if network.record.sources:
+        return False  # the user's edits then came on top of the segments' sources
+    source = network.model.fluid.source
+    exchanges = role_exchanges(network, source.role) if source else []
+    if len(exchanges) != 1 or has_own_formula(network.rows, network.blueprint, exchanges[0]):
+        return True
+    return any(not exchange.tag and exchange.input in providers for exchange in network.rows.exchanges)
+
+
+def current_sources(network: StoredLine) -> dict[str, list[str]]:
+    """Return what a network's record should hold as its `sources`."""
+    linked = _linked_segments(network)
+    if not linked or _has_mix_of_its_own(network, set(linked.values())):
+        return {}
+    return {segment: list(key) for segment, key in linked.items()}
+
+
+def source_doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
+    """Yield a warning wherever a segment's link does not count as the user may expect, or a feeder has none."""
+    source, sources = network.model.fluid.source, network.record.sources
+    if source is None:
+        return
+    if not sources:
+        linked = _linked_segments(network)
+        if linked and _has_mix_of_its_own(network, set(linked.values())):
+            text = f"its {source.label} counts only for what it loses, since you have edited the network's own"
+            yield about_lines(list(linked), text)
+        return
+    values = reader.evaluate(network)
+    counted = [key for segment, key in sources.items() if values[share_name(segment)] > 1e-9]
+    if idle := [segment for segment, key in sources.items() if key not in counted]:
+        text = f"nothing enters the network here, so its {source.label} counts only for what it loses"
+        yield about_lines(idle, f"{text}. Link the feeders, or the network")
+    is_placeholder = all(builtin_role(exchange.input) for exchange in role_exchanges(network, source.role))
+    if is_placeholder and values[OTHER_SHARE] > _NOTABLE_SHARE:
+        yield (
+            f"Network {network.name!r}: {values[OTHER_SHARE]:.1%} of its tonnage comes free of {source.label}, since "
+            f"it enters by segments whose role {source.role} is not linked. Link those too."
+        )

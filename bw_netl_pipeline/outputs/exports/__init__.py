@@ -1,0 +1,1 @@
+"""Files for colleagues and other programs."""

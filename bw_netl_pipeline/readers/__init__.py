@@ -1,1 +1,0 @@
-"""Tables into rows, and rows into lines."""
