@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, LinkError, PipelineError, PipelineWarning, ProjectError
+from .errors import InputError, LinkError, PipelineError, PipelineWarning, Problem, ProjectError
 from .gc_pause import collector_paused as _collector_paused
 
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .analysis.montecarlo import MonteCarloResult, montecarlo
     from .analysis.sensitivity import sensitivity, swings
     from .analysis.sweep import Sweeper, sweep
-    from .findings import Problem
+    from .errors import Problem
     from .health.check import check
     from .health.upgrade import upgrade
     from .importing.add_lines import ImportResult, add_lines
@@ -59,7 +59,6 @@ _MODULES = {
     "lines.add_and_remove": "add_co2_line add_gas_line get_line list_lines remove",
     "lines.install_and_link": "install link",
     "health.upgrade": "upgrade",
-    "findings": "Problem",
 }
 
 

@@ -1,9 +1,10 @@
-"""What the package raises and warns."""
+"""What the package raises and warns, and the problems that `check` reports."""
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 _LONGEST_QUOTE = 260  # characters; the longest path that Windows takes by default
 _LONGEST_LINE = 1500
@@ -105,3 +106,24 @@ def choices(given: object, known: Iterable[str], limit: int = 30) -> str:
     close = get_close_matches(str(given)[:_LONGEST_QUOTE].casefold(), folded, n=1, cutoff=0.7)
     hint = f"Did you mean {folded[close[0]]!r}? " if close else ""
     return f"{hint}Choose from: {', '.join(names[:limit])}{', ...' if len(names) > limit else '.'}"
+
+
+Kind = Literal[
+    "deleted activity", "lost parameters", "missing provider", "wrong biosphere", "changed provider",
+    "invalid value", "deleted exchange", "unregistered formula", "stale amounts", "stray formula rows",
+    "copied activity", "orphaned group", "outdated database", "lost ids", "different score",
+    "changed unit", "changed location", "invalid amount", "lost formula", "lost group", "doubtful provider",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding of `check`: the `line` it concerns, its `kind`, a `message`, and whether it was `repaired`."""
+
+    line: str | None
+    kind: Kind
+    message: str
+    repaired: bool = False
+
+    def __str__(self) -> str:
+        return f"Line {self.line!r}: {self.message}" if self.line else self.message

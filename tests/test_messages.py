@@ -6,7 +6,7 @@ import pytest
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline import messages
-from bw_netl_pipeline.wrapping import wrap
+from bw_netl_pipeline.messages import wrap
 
 
 @pytest.mark.parametrize(

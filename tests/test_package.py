@@ -56,7 +56,7 @@ def test_imports_point_one_way():
 
 
 def test_one_package_imports_brightway():
-    sources = [path for path in SOURCES if path.name not in ("geopackage.py", "map_export.py")]  # SQLite files too
+    sources = [path for path in SOURCES if path.name not in ("map_formats.py", "map_export.py")]  # SQLite files too
     assert {layer_of(path) for path in sources if (BRIGHTWAY | RAW) & set(imports_of(path))} == {"brightway"}
 
 

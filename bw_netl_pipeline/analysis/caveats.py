@@ -1,9 +1,9 @@
 """What a reader of a result needs to know about it."""
 
-from ..brightway.commands import command
-from ..lines.stored.places import misplaced_routes
+from ..brightway.projects import command
 from ..lines.stored.record import split_code
 from ..lines.stored.stored_line import StoredLine
+from ..lines.stored.stored_routes import misplaced_routes
 from ..lines.stored.whole_networks import doubts
 from ..linking.builtin import (
     GRID_ROLE,

@@ -1,20 +1,43 @@
-"""Scores from plain bw2calc, on the stored amounts, with none of this package's arithmetic."""
+"""What a user does in plain Brightway, with none of this package's arithmetic: edit, recalculate and score."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import bw2data as bd
 import numpy as np
+from bw2data.parameters import ActivityParameter
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key, databases_behind
+from ..names import TAG
 from .arrays.ids import matrix_id
 from .arrays.matrices import datapackage, has_arrays
 from .arrays.processing import is_outdated, process
-from .checks.processing_errors import blocking_databases
+from .checks.array_checks import blocking_databases
 from .generations import LEGACY
 from .project_catalog import ProjectCatalog
 from .silence import quiet
+
+
+def edit_and_recalculate(group: str, values: Mapping[str, float]) -> dict[str, float]:
+    for name, value in values.items():
+        parameter = ActivityParameter.get(group=group, name=name)
+        parameter.amount = value
+        parameter.save()
+    ActivityParameter.recalculate(group)
+    return ActivityParameter.static(group)
+
+
+def tagged_exchanges(key: Key) -> dict[str, dict[str, Any]]:
+    """An activity's exchanges, by the flow, role or process that each stands for."""
+    return {each[TAG].split()[-1]: each.as_dict() for each in bd.get_activity(key).exchanges()}
+
+
+def write_counter(method: tuple[str, ...], flow: Key) -> None:
+    """A method that counts one flow."""
+    counter = bd.Method(method)
+    counter.register(unit="kg")
+    counter.write([(flow, 1)])
 
 
 def plain_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]]) -> tuple[Any, Any]:

@@ -1,6 +1,6 @@
-"""The current project, and its list of databases."""
+"""The current project, its list of databases, and the commands that messages suggest for it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from bw2data.project import ProjectDataset
 
 from ..errors import ProjectError, choices
 from ..linking.catalog import Key
+from ..suggestions import OptionValue, by_interface, on_command_line, option, quoted
 from .arrays.files import file_state
 from .generations import LEGACY, inventory_db
 from .private_names import forget_cached_ids
@@ -101,3 +102,26 @@ def _commit_counters() -> list[Any]:
         (id(each.db), each.db.connection().total_changes, each.execute_sql("PRAGMA data_version").fetchall())
         for each in (inventory_db, bd.parameters.db)
     ]
+
+
+def command(name: str, *, lines: Sequence[str] = (), **options: OptionValue) -> str:
+    """Return a command for the current project. A Python user is given the call first, and then the command.
+
+    It must end its sentence, without a full stop, which would be copied along.
+    """
+    with on_command_line():
+        flags = [option(keyword, value) for keyword, value in options.items()]
+    end_of_options = ["--"] if any(line.startswith("-") for line in lines) else []
+    words = ["netl-pipeline", name, *flags, "-p", quoted(bd.projects.current), *end_of_options, *map(quoted, lines)]
+    in_terminal = " ".join(words)
+    arguments = [repr(list(lines))] if lines else []
+    arguments += [option(keyword, value) for keyword, value in options.items()]
+    call = f"netl.{name}({', '.join(arguments)})"
+    return by_interface(python=f"{call}, or in a terminal: {in_terminal}", command_line=in_terminal)
+
+
+def repair_advice(*, force: bool = False) -> str:
+    """Return the sentence that ends a message about damage."""
+    if force:
+        return f"Run: {command('check', repair=True, force=True)}"
+    return f"Run: {command('check', repair=True)}"

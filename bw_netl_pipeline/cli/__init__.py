@@ -10,9 +10,9 @@ from typer.core import TyperGroup
 from ..suggestions import with_characters
 from . import add_command as adding
 from . import analysis_commands as analyses
+from . import analysis_commands as outputs
 from . import demo_and_verify as trying
 from . import line_commands as lines
-from . import output_commands as outputs
 from .console import use_utf8_when_redirected
 
 

@@ -15,9 +15,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from ..errors import InputError, PipelineError, PipelineWarning, ProjectError
-from ..messages import forget_shown, is_standing, logger, notice, tell
+from ..messages import forget_shown, is_standing, logger, notice, tell, terminal_width, wrap
 from ..suggestions import on_command_line
-from ..wrapping import terminal_width, wrap
 from .table_layout import render, without_room
 
 if TYPE_CHECKING:

@@ -10,9 +10,8 @@ import typer
 
 import bw_netl_pipeline as netl
 
-from ..messages import tell
+from ..messages import tell, terminal_width
 from ..suggestions import quoted
-from ..wrapping import terminal_width
 from .console import Output, running, text_option
 from .score_tables import show_scores
 

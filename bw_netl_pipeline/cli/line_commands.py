@@ -117,7 +117,7 @@ def set_(
 ) -> None:
     """Change a line's inputs, and recalculate it."""
     with running(project) as out:
-        from ..brightway.commands import command
+        from ..brightway.projects import command
 
         line = netl.get_line(name)
         given = own_names(pairs(values, "NAME=VALUE"), "self")

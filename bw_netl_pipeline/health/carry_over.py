@@ -7,7 +7,7 @@ from ..brightway.storage.parameter_rows import ParameterRow
 from ..errors import PipelineError, ProjectError, listing
 from ..lines.editing.changes import Transaction
 from ..lines.editing.draft import Draft
-from ..lines.editing.notes import notes_on
+from ..lines.editing.merge import notes_on
 from ..lines.editing.writer import Writer
 from ..lines.stored.problems import require_whole
 from ..lines.stored.reader import Reader

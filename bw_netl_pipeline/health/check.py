@@ -12,8 +12,7 @@ from ..analysis.engine.targets import Target, by_biosphere, per_of
 from ..analysis.methods.finder import DeadMethod, MethodFinder, Methods
 from ..brightway.checks.dead_flows import renewal_obstacle
 from ..brightway.plain_brightway import plain_scores
-from ..errors import LinkError, PipelineError, PipelineWarning, listing
-from ..findings import Problem
+from ..errors import LinkError, PipelineError, PipelineWarning, Problem, listing
 from ..lines.stored.reader import Reader
 from ..lines.stored.record import read_records
 from ..messages import notice, warn

@@ -7,8 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..brightway.checks.metadata_checks import REOPEN, lost, restore
-from ..brightway.commands import repair_advice
-from ..brightway.projects import is_listed, metadata_of
+from ..brightway.projects import is_listed, metadata_of, repair_advice
 from ..brightway.storage.groups import group_holding, members_of, parameterized_codes
 from ..brightway.storage.line_rows import ExchangeRow, read_rows
 from ..brightway.storage.nodes import codes_in, count_nodes, dangling_links, nodes_with_products
@@ -16,8 +15,7 @@ from ..brightway.storage.parameter_rows import ParameterRow
 from ..brightway.storage.requirements import require_ours
 from ..brightway.transaction.commits import exclusive, savepoint
 from ..brightway.transaction.row_changes import drop_group
-from ..errors import PipelineError, ProjectError
-from ..findings import Problem
+from ..errors import PipelineError, Problem, ProjectError
 from ..gc_pause import collector_paused
 from ..lines.editing.changes import Transaction, transaction
 from ..lines.editing.draft import Draft

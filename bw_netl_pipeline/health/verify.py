@@ -6,9 +6,8 @@ stored model and not this package's own evaluator.
 
 from typing import Any
 
-from ..brightway.bundled import BIOSPHERE, write_minimal_biosphere
-from ..brightway.plain_brightway import plain_scores
-from ..brightway.plain_edits import edit_and_recalculate, tagged_exchanges, write_counter
+from ..brightway.demo_project import BIOSPHERE, write_minimal_biosphere
+from ..brightway.plain_brightway import edit_and_recalculate, plain_scores, tagged_exchanges, write_counter
 from ..brightway.silence import quiet
 from ..lines.add_and_remove import add_line
 from ..lines.install_and_link import install

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..brightway.commands import command
+from ..brightway.projects import command
 from ..errors import LinkError, listing
 from ..linking.backgrounds import find_twin, known_backgrounds
 from ..linking.builtin import BUILTIN, GRID_ROLE

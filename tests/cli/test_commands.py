@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 
 from bw_netl_pipeline.cli import app
 from bw_netl_pipeline.cli import demo_and_verify as trying
+from bw_netl_pipeline.messages import wrap
 from bw_netl_pipeline.models.published import printed_figures as tables
 from bw_netl_pipeline.suggestions import quoted
-from bw_netl_pipeline.wrapping import wrap
 from tests import expected, support
 from tests.support import FIXTURES, snapshot
 

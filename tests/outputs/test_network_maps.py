@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import bw_netl_pipeline as netl
 from bw_netl_pipeline import gis
 from bw_netl_pipeline.cli import app
-from bw_netl_pipeline.outputs.plots.node_layout import node_places
+from bw_netl_pipeline.outputs.plots.network_plot import node_places
 from tests.support import ACID, CLIMATE, FIXTURES, plain_score
 
 NAMES = ["=1+1", "<b>$x^$", "trunk"]

@@ -14,8 +14,7 @@ from ...brightway.arrays.files import file_state
 from ...brightway.arrays.ids import matrix_id, matrix_ids
 from ...brightway.arrays.matrices import Entries, Matrices, joined, usable_entries
 from ...brightway.arrays.processing import PLAIN_BACKEND, arrays_path, backend_of
-from ...brightway.commands import command
-from ...brightway.projects import is_listed, metadata_of
+from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import products_of
 from ...errors import ProjectError
 from ...linking.catalog import DATABASE, Catalog, Key, databases_behind

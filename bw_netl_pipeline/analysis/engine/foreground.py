@@ -4,7 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 
 from ...brightway.arrays.edge_types import flow_types, input_types, known_types, output_types, production_types
-from ...brightway.commands import repair_advice
+from ...brightway.projects import repair_advice
 from ...brightway.storage.line_rows import ExchangeRow, read_rows
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError

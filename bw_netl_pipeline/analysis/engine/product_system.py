@@ -8,7 +8,7 @@ import numpy as np
 from ...brightway.arrays.ids import lost_ids, matrix_id, matrix_ids
 from ...brightway.arrays.matrices import arrays_read_once
 from ...brightway.checks.metadata_checks import require_intact, require_intact_methods
-from ...brightway.commands import repair_advice
+from ...brightway.projects import repair_advice
 from ...errors import LinkError, ProjectError
 from ...gc_pause import collector_paused
 from ...lines.stored.reader import Reader

@@ -1,19 +1,23 @@
-"""The user's own formulas in a line's supply chain, of which the matrices hold only the stored amounts."""
+"""The user's own formulas in a supply chain: those that the matrices hold only as amounts, and those in no group."""
 
+import math
+import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
+from typing import Any
 
-from ...brightway.storage.groups import registered_exchanges, unsettled_groups
-from ...brightway.storage.line_rows import ExchangeRow, exchanges_by_id
+from ...brightway.projects import current_project, metadata_of
+from ...brightway.storage.groups import group_holding, parameter_names, registered_exchanges, unsettled_groups
+from ...brightway.storage.line_rows import ExchangeRow, exchanges_by_id, read_rows
+from ...brightway.storage.nodes import count_nodes, data_of, exchanges_with_formulas
 from ...errors import InputError, ProjectError
 from ...lines.stored.reader import Reader
-from ...linking.catalog import DATABASE
+from ...linking.catalog import DATABASE, Key
 from ...messages import warn
-from ...parameters.formulas import same_amount
-from ...parameters.scopes import Variable
+from ...parameters.formulas import real_number, same_amount
+from ...parameters.scopes import Scope, Variable
 from .background import Background
 from .foreground import Foreground
-from .idle_formulas import idle_formula_warnings
 
 
 def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
@@ -51,3 +55,106 @@ def check_background_formulas(
     for text in warnings:
         warn(text)
     return shared, warnings
+
+
+# Importers keep thousands of formulas that only document an amount. So one counts only if the project's parameters
+# make something else of it than the stored amount.
+
+_MOST_NAMED = 5
+_LARGE_DATABASE_ACTIVITIES = 2000
+_TOLERANCE = 1e-5  # importers round amounts
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+
+
+def idle_formula_warnings(reader: Reader, foreground: Foreground, background: Background) -> list[str]:
+    lines = [reader.scope(line) for line in foreground.lines.values()]
+    found = []
+    for exchange in _candidates(foreground, background, lines):
+        output = exchange.data["output"]
+        outcome = None if exchange.is_registered else _other_outcome(reader, exchange, lines)
+        if outcome and (output[0] == DATABASE or background.uses(output)) and not _is_imported(exchange):
+            found.append(_describe(reader, exchange, outcome))
+    if more := len(found[_MOST_NAMED:]):
+        return [*found[:_MOST_NAMED], f"Brightway does not evaluate {more:,} more formulas in the supply chain."]
+    return found
+
+
+def _candidates(foreground: Foreground, background: Background, lines: list[Scope]) -> Iterator[ExchangeRow]:
+    for vertex in foreground.vertices.values():
+        edges = (*vertex.own_product, *vertex.edges)
+        yield from (edge.row for edge in edges if not edge.scope and edge.row and edge.row.formula)
+    if not background.providers:
+        return
+    ours, ids = {name for scope in lines for name in scope.definitions}, []
+    for database in (name for name in background.databases if name != DATABASE):
+        theirs = parameter_names(database)
+        # Searching ecoinvent takes a second, and is in vain if no parameters apply to it.
+        if theirs or count_nodes(database) <= _LARGE_DATABASE_ACTIVITIES:
+            names = ours | theirs
+            state = current_project(), metadata_of(database).get("modified")
+            ids += [number for number, words, zero in _formulas_in(database, state) if zero or words & names]
+    yield from exchanges_by_id(ids)
+
+
+@lru_cache(maxsize=32)
+def _formulas_in(database: str, state: object) -> list[tuple[int, frozenset[str], bool]]:
+    """For each exchange with a formula: its id, the formula's words and whether its amount is zero."""
+    return [
+        (number, frozenset(_WORD.findall(data["formula"])), _is_placeholder(data))
+        for number, data in exchanges_with_formulas(database)
+    ]
+
+
+def _is_placeholder(data: dict[str, Any]) -> bool:
+    # Exchanges from ecoSpold have a "flow", and their zeros are meant.
+    return real_number(data.get("amount")) == 0 and "flow" not in data
+
+
+def _scope_of(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> Scope:
+    """The parameters that the formula would see in its activity's group, and then those of the lines."""
+    database, code = exchange.data["output"]
+    if group := exchange.group or group_holding((database, code)):
+        own = reader.group_scope(group)
+        return Scope(group, {}, [own, *own.parents, *lines])
+    return Scope(database, {}, [*reader.outer_scopes(database), *lines])
+
+
+def _other_outcome(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> str | None:
+    """What the formula gives, if that is a reason to doubt the stored amount."""
+    scope, formula = _scope_of(reader, exchange, lines), str(exchange.formula)
+    names_parameter = any(map(scope.find, _WORD.findall(formula)))
+    is_placeholder = _is_placeholder(exchange.data)
+    if not (names_parameter or is_placeholder or exchange.registered):
+        return None
+    try:
+        value = float(reader.values.of_formula(scope, formula, "its amount"))
+    except InputError:
+        return "cannot be evaluated" if exchange.registered or (names_parameter and is_placeholder) else None
+    stored = real_number(exchange.data.get("amount"))
+    return None if stored is not None and math.isclose(stored, value, rel_tol=_TOLERANCE) else f"gives {value:.6g}"
+
+
+def _is_imported(exchange: ExchangeRow) -> bool:
+    """Whether the formula names variables of its own dataset, which only share their names with parameters."""
+    return not exchange.registered and bool(
+        _dataset_variables(exchange.data["output"]).intersection(_WORD.findall(str(exchange.formula).lower()))
+    )
+
+
+def _dataset_variables(key: Key) -> set[str]:
+    parameters = (data_of(key) or {}).get("parameters")
+    listed = parameters if isinstance(parameters, dict | list | tuple) else ()
+    names = [each.get("name") if isinstance(each, dict) else each for each in listed]
+    names += [row.data.get("variable name") for row in read_rows(key[0], None, [key[1]]).exchanges]
+    return {name.lower() for name in names if isinstance(name, str)}
+
+
+def _describe(reader: Reader, exchange: ExchangeRow, outcome: str) -> str:
+    node, stored = reader.catalog.get(exchange.input), real_number(exchange.data.get("amount"))
+    cause = f"its group has {exchange.registered[:80]!r} instead" if exchange.registered else "it is in no group"
+    return (
+        f"Brightway does not evaluate the formula {str(exchange.formula)[:80]!r} of the exchange of "
+        f"{':'.join(exchange.data['output'])} with {node.name if node else exchange.input[1]!r}: {cause}. The formula "
+        f"{outcome}, but the stored amount, {math.nan if stored is None else stored:.6g}, is used. Store the right "
+        "amount, or run bw2data.parameters.add_exchanges_to_group and recalculate."
+    )

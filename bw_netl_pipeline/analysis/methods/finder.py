@@ -11,7 +11,7 @@ import numpy as np
 from ...brightway.arrays.ids import lost_ids, matrix_ids
 from ...brightway.arrays.matrices import method_factors
 from ...brightway.arrays.method_list import method_names, method_unit
-from ...brightway.commands import repair_advice
+from ...brightway.projects import repair_advice
 from ...errors import LinkError, listing
 from ...lines.stored.record import read_records
 from ...messages import warn

@@ -12,9 +12,9 @@ import bw2data as bd
 
 from ...errors import PipelineError, ProjectError
 from ...messages import notice, warn
-from ..commands import command
 from ..generations import LEGACY, Activities, Exchanges, inventory_db
 from ..private_names import forget_cached_ids
+from ..projects import command
 from ..silence import quiet
 from ..storage.sql import batches
 from .edge_types import known_types

@@ -13,8 +13,7 @@ import numpy as np
 from ..arrays.ids import lost_ids
 from ..arrays.matrices import UnreadableArrays, joined, stored_entries
 from ..generations import LEGACY
-from .array_checks import all_exist, held_flows, is_plain
-from .processing_errors import processing_obstacle
+from .array_checks import all_exist, held_flows, is_plain, processing_obstacle
 
 _MOST_NAMED = 3
 

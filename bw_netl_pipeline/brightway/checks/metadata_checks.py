@@ -13,8 +13,7 @@ from typing import Any
 import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
-from ...errors import ProjectError
-from ...findings import Kind, Problem
+from ...errors import Kind, Problem, ProjectError
 from ...linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ...messages import warn
 from ...names import DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX
@@ -22,9 +21,9 @@ from ..arrays.files import processed_path
 from ..arrays.ids import register_nodes, unmapped_keys
 from ..arrays.matrices import has_arrays, has_lost_ids
 from ..arrays.processing import arrays_path, is_outdated, process
-from ..commands import repair_advice
 from ..generations import LEGACY, Activities, Exchanges
 from ..project_catalog import ProjectCatalog
+from ..projects import repair_advice
 from ..silence import quiet
 from ..storage.nodes import has_records
 from ..storage.requirements import require_known_columns
@@ -32,6 +31,7 @@ from ..transaction.our_database import drop_ours, index_ours, kept_defaults, our
 from .array_checks import (
     MOST_CHECKED_EXCHANGES,
     SAMPLE_EXCHANGES,
+    blocking_databases,
     exchanges_differ,
     factors_differ,
     is_plain,
@@ -39,7 +39,6 @@ from .array_checks import (
     places_of,
 )
 from .dead_flows import dead_factors, names_of, renewal_obstacle
-from .processing_errors import blocking_databases
 
 REOPEN = (
     "If a notebook or Activity Browser has this project open, open the project again there before you go on "

@@ -8,7 +8,8 @@ happens afterwards, Brightway rebuilds its arrays before it calculates.
 
 import copy
 import sqlite3
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -26,9 +27,8 @@ from ..arrays.ids import register_nodes
 from ..arrays.matrices import has_lost_ids
 from ..checks.dead_flows import dead_factors, renewal_obstacle
 from ..checks.metadata_checks import REOPEN, lists_are_whole, restore
-from ..commands import repair_advice
 from ..generations import inventory_db
-from ..projects import is_listed, reload_metadata, require_usable
+from ..projects import is_listed, reload_metadata, repair_advice, require_usable
 from ..storage.line_rows import Rows
 from ..storage.requirements import (
     PARAMETER_FILE,
@@ -42,7 +42,33 @@ from ..storage.sql import add_standard_indices, is_in_transaction
 from .indices import TemporaryIndices
 from .our_database import drop_ours, index_ours, keep_defaults, kept_defaults, our_entry, process_ours
 from .row_changes import write_rows
-from .thread_binding import bound_in_this_thread
+
+
+class _ByThread:
+    """Stands in for a peewee database: one in the thread that made it, and another in all other threads."""
+
+    def __init__(self, in_this_thread: Any, elsewhere: Any) -> None:
+        self._thread = threading.get_ident()
+        self._in_this_thread = in_this_thread
+        self._elsewhere = elsewhere
+
+    def __getattr__(self, name: str) -> Any:
+        is_this_thread = threading.get_ident() == self._thread
+        return getattr(self._in_this_thread if is_this_thread else self._elsewhere, name)
+
+
+@contextmanager
+def bound_in_this_thread(tables: Sequence[Any], database: Any, usual_database: Any) -> Iterator[None]:
+    """Bind peewee's tables to `database`. peewee's own `bind_ctx` would do so for every thread."""
+    stand_in = _ByThread(database, usual_database)
+    try:
+        for table in tables:
+            table.bind(stand_in, bind_refs=False, bind_backrefs=False)
+        yield
+    finally:
+        for table in tables:
+            table.bind(usual_database, bind_refs=False, bind_backrefs=False)
+
 
 LOCK_SECONDS = 300
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
+from string import ascii_lowercase
 
 from ...errors import InputError, choices
 from ...models.model import FLOW, LENGTH, Fluid, Model
@@ -199,3 +200,31 @@ def near_miss(header: str, fluid: Fluid, *, is_cut: bool = False) -> str | None:
     close = get_close_matches(fold(_readings(header)[0][0]), parameters, n=1, cutoff=0.85)
     close += [name for name in parameters if is_cut and name.startswith(fold(header))]
     return parameters[close[0]] if close else None
+
+
+_HEADER_BYTES = 10
+_ENDINGS = (*ascii_lowercase, " net", " gross")
+
+
+def may_be_cut(header: str) -> bool:
+    return len(header) <= _HEADER_BYTES <= len(header.encode(errors="replace"))
+
+
+def yields_to(column: Column, unit: str, *, is_shapefile: bool) -> bool:
+    """Whether the user's unit replaces the header's. A table that was once a shapefile keeps its cut headers."""
+    return may_be_cut(column.header) and (is_shapefile or unit.casefold().startswith(column.unit.casefold()))
+
+
+def longer_units(column: Column) -> list[str]:
+    """The units of another size that the header may have ended in before it was cut."""
+    if not (may_be_cut(column.header) and column.unit and column.header[-1] == column.unit[-1]):
+        return []
+
+    def meaning(unit: str) -> tuple[float, float] | None:
+        try:
+            return column.input.scale(unit), column.input.shift(unit)
+        except InputError:
+            return None
+
+    own = meaning(column.unit)
+    return [unit for ending in _ENDINGS if own and meaning(unit := column.unit + ending) not in (None, own)]

@@ -10,9 +10,8 @@ from ...suggestions import option
 from ..limits import MAX_LINES, MAX_ROWS
 from ..table_rows import Numbered, Table, TableRow, cell_at, filled, row_numbers
 from .cells import UNCALCULATED, Sheet, text_of
-from .columns import CARRIER, NO_COLUMN, Column, fold, near_miss, read_field
+from .columns import CARRIER, NO_COLUMN, Column, fold, longer_units, may_be_cut, near_miss, read_field, yields_to
 from .contents import require_fluid
-from .cut_headers import longer_units, may_be_cut, yields_to
 from .decimals import decimal_mark
 from .display import (
     note_display,
@@ -23,10 +22,10 @@ from .display import (
     without_merged_copies,
 )
 from .header_row import data_rows, find_header, set_unit, take_extra_headers
-from .nested import unnested
 from .other_legs import require_pipes
 from .row_values import Decimals, mark_warnings, read_row
 from .selection import is_chosen, require_one_case, selected, values_in
+from .sheets import unnested
 from .totals import is_labelled_total, without_totals
 from .unit_columns import find_unit_columns
 

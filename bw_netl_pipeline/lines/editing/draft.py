@@ -26,8 +26,7 @@ from ..stored.record import Record, group_of, split_code
 from ..stored.stored_line import StoredLine
 from ..stored.whole_networks import net_mj_per_kg
 from .changes import Transaction
-from .merge import Merge
-from .notes import mark_tonnage_inputs
+from .merge import Merge, mark_tonnage_inputs
 
 _LARGEST_AMOUNT = 3e38  # Brightway's matrices hold 32-bit numbers
 

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from ...brightway.commands import command
-from ...brightway.projects import metadata_of
+from ...brightway.projects import command, metadata_of
 from ...errors import LinkError, ProjectError
 from ...linking.backgrounds import choose_background, find_twin, known_backgrounds
 from ...linking.builtin import BUILTIN, GRID_ROLE, builtin_provider, builtin_role, is_screening

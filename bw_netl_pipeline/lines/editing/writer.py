@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from ...brightway.commands import command
+from ...brightway.projects import command
 from ...brightway.storage.line_rows import Rows, read_rows
 from ...brightway.storage.nodes import codes_in
 from ...brightway.transaction.row_changes import drop_group
@@ -22,10 +22,10 @@ from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import has_additions
 from ..stored.linked_sources import current_sources
 from ..stored.ownership import dependents_of, require_free, users_of
-from ..stored.places import misplaced_routes
 from ..stored.problems import biosphere_problems, line_problems, require_whole
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from ..stored.stored_line import StoredLine
+from ..stored.stored_routes import misplaced_routes
 from ..stored.whole_networks import doubts
 from .changes import Transaction
 from .draft import Draft

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from ...brightway.commands import command
+from ...brightway.projects import command
 from ...brightway.storage.line_rows import ExchangeRow
-from ...errors import InputError, LinkError
-from ...findings import Kind, Problem
+from ...errors import InputError, Kind, LinkError, Problem
 from ...linking.builtin import builtin_role
 from ...linking.locations import location_name, read_location
 from ...linking.providers import conversion, size_in

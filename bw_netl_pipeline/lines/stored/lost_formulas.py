@@ -7,10 +7,9 @@ wrong from then on. A user may also have typed a number over a formula on purpos
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from ...brightway.commands import repair_advice
+from ...brightway.projects import repair_advice
 from ...brightway.storage.line_rows import ExchangeRow, Rows
-from ...errors import InputError
-from ...findings import Problem
+from ...errors import InputError, Problem
 from ...parameters.formulas import names_in, same_amount
 from ...parameters.guards import GUARDS
 from .reader import Reader

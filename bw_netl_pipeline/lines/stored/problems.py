@@ -3,11 +3,10 @@
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 
-from ...brightway.commands import command, repair_advice
+from ...brightway.projects import command, repair_advice
 from ...brightway.storage.line_rows import ExchangeRow
 from ...brightway.storage.nodes import inputs_of
-from ...errors import InputError, LinkError, ProjectError
-from ...findings import Problem
+from ...errors import InputError, LinkError, Problem, ProjectError
 from ...linking.builtin import builtin_role
 from ...linking.catalog import DATABASE, Key, Node
 from ...linking.flows import biospheres, biospheres_behind, rival_biospheres

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...brightway.storage.groups import stored_fields
-from ...lines.editing.notes import without_network_mark
+from ...lines.editing.merge import without_network_mark
 from ...linking.catalog import DATABASE
 from ...parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_in_force
 from ...parameters.formulas import renamed

@@ -14,7 +14,7 @@ import pandas as pd
 from ...analysis.engine.evaluation import Batch, Outcome
 from ...analysis.engine.product_system import System
 from ...analysis.scenarios import LABEL_COLUMNS, as_table, read_scenarios
-from ...brightway.commands import repair_advice
+from ...brightway.projects import repair_advice
 from ...errors import InputError, listing
 from ...lines.stored.reader import Reader
 from ...lines.stored.record import read_records

@@ -6,7 +6,7 @@ from bw2data.parameters import ActivityParameter
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.lines.editing.notes import notes_on
+from bw_netl_pipeline.lines.editing.merge import notes_on
 from bw_netl_pipeline.lines.stored.reader import Reader
 from tests import standins
 from tests.released import open_format
