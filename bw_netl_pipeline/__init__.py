@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, LinkError, PipelineError, PipelineWarning, Problem, ProjectError
-from .gc_pause import collector_paused as _collector_paused
+from .gc_pause import garbage_collection_paused as _collector_paused
 
 if TYPE_CHECKING:
     from .analysis.impacts import contributions, inventory, lcia

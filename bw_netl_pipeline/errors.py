@@ -89,7 +89,7 @@ def _shortened_line(line: str) -> str:
     return line if len(line) <= _LONGEST_LINE else f"{line[:kept]} ... {line[-kept:]}"
 
 
-def listing(items: Iterable[object], limit: int = 15) -> str:
+def indented_list(items: Iterable[object], limit: int = 15) -> str:
     """Format items as an indented list for a message."""
     texts = [str(item) for item in items]
     if len(texts) > limit:
@@ -97,7 +97,7 @@ def listing(items: Iterable[object], limit: int = 15) -> str:
     return "".join(f"\n  {text}" for text in texts)
 
 
-def choices(given: object, known: Iterable[str], limit: int = 30) -> str:
+def suggest_names(given: object, known: Iterable[str], limit: int = 30) -> str:
     """Say what could have been meant by a name that is not known."""
     names = list(known)
     if not names:

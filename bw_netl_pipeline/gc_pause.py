@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
+def garbage_collection_paused() -> Iterator[None]:
     """Also a decorator. It is for work that keeps most of what it makes, where it saves a third of the time."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -128,7 +128,7 @@ def progress(items: Any, label: str) -> Any:
     return tqdm(items, desc=label, delay=0.5, leave=False, file=sys.stderr, disable=not is_watched)
 
 
-def about_lines(names: list[str], text: str) -> str:
+def message_about_lines(names: list[str], text: str) -> str:
     """One message for all the lines that it concerns."""
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     return f"Line{'s' if len(names) > 1 else ''} {', '.join(map(repr, names[:5]))}{more}: {text}."

@@ -82,7 +82,25 @@ def _entry(name: str, thing: Any, level: str) -> list[str]:
             if isinstance(argument, ast.arg):
                 argument.annotation = None
         call = f"({re.sub(r'^self(, )?', '', ast.unparse(arguments))})"
-    return [f"{level} {name}", *([f"`{name}{call}`"] if call else []), inspect.getdoc(thing) or ""]
+    return [f"{level} {name}", *([f"`{name}{call}`"] if call else []), *_docstring(thing)]
+
+
+def _docstring(thing: Any) -> list[str]:
+    """A docstring in NumPy's layout, as paragraphs of Markdown."""
+    summary, *sections = re.split(r"^([A-Z][\w ]+)\n-{3,}\n", inspect.getdoc(thing) or "", flags=re.MULTILINE)
+    paragraphs = [summary.strip()]
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        if title == "Examples":
+            paragraphs.append(f"```pycon\n{body.strip()}\n```")
+        elif title in ("Parameters", "Attributes", "Returns", "Raises"):
+            entries = re.findall(r"^(\S.*?)(?: : (.*))?\n((?:    .*\n?|\n)+)", body, flags=re.MULTILINE)
+            items = [
+                f"- `{name}`{f' ({kind})' if kind else ''}: {' '.join(text.split())}" for name, kind, text in entries
+            ]
+            paragraphs += [f"**{title}**", "\n".join(items)]
+        else:
+            paragraphs += [f"**{title}**", body.strip()]
+    return paragraphs
 
 
 def api() -> str:

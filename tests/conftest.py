@@ -71,10 +71,3 @@ def uslci(project):
     codes = [row["code"] for row in loader["rows"]("nodes")]
     links = {role: (database.name, next(c for c in codes if c.startswith(start))) for role, start in starts.items()}
     return links, loader["TEST_METHOD"]
-
-
-def pytest_collection_modifyitems(items):
-    """Mark each test that takes a project through a fixture."""
-    for item in items:
-        if {"project", "empty_project"} & set(item.fixturenames):
-            item.add_marker(pytest.mark.project)

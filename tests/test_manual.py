@@ -36,7 +36,7 @@ def test_samples_run(page, tmp_path, monkeypatch):
     if "ExcelImporter" in text:
         support.prepare_for_import()
     for language, file, body in BLOCK.findall(text):
-        assert language in ("python", "sh", "csv")
+        assert language in ("python", "sh", "csv", "pycon")  # the last are docstrings' examples, which run as doctests
         if language == "python":
             exec(compile(body, page.name, "exec"), namespace)
         elif language == "csv":

@@ -4,7 +4,7 @@ from ..brightway.projects import command
 from ..lines.stored.record import split_code
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.stored_routes import misplaced_routes
-from ..lines.stored.whole_networks import doubts
+from ..lines.stored.whole_networks import network_warnings
 from ..linking.builtin import (
     GRID_ROLE,
     US_2010_G_CO2E_PER_KWH,
@@ -15,10 +15,10 @@ from ..linking.builtin import (
 )
 from ..linking.catalog import Key
 from ..linking.flows import FLOWS, LEFT_OUT
-from ..messages import about_lines, notice_once, warn
+from ..messages import message_about_lines, notice_once, warn
 from ..models.model import Model
 from ..models.registry import fluids, newest
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .leak_credits import leak_credits
 from .methods.finder import Method
 
@@ -37,7 +37,7 @@ def rests_on_screening(notes: list[str]) -> bool:
     return _SCREENING in notes
 
 
-def caveats(system: System, roots: list[Key]) -> list[str]:
+def caveats(system: ProductSystem, roots: list[Key]) -> list[str]:
     """The standing assumptions that bear on these results."""
     screening = [_SCREENING] if any(map(system.is_screening, roots)) else []
     unequal, left_out = _source_caveats(system, roots)
@@ -60,7 +60,7 @@ def caveats(system: System, roots: list[Key]) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _grid_caveats(system: System) -> list[str]:
+def _grid_caveats(system: ProductSystem) -> list[str]:
     users: dict[Key, list[StoredLine]] = {}  # the lines that draw on each built-in grid
     grids = {key for key in system.foreground.vertices if builtin_role(key) == GRID_ROLE}
     is_used = False
@@ -89,16 +89,16 @@ def _old_grid_caveats(users: dict[Key, list[StoredLine]]) -> list[str]:
         f"electricity is from the built-in US grid of 2010, {US_2010_G_CO2E_PER_KWH} g CO2-eq/kWh, wherever "
         "the line is. `upgrade` or `link` takes the recent grid of its location"
     )
-    return [about_lines(list(dict.fromkeys(line.name for line in lines)), text)] if lines else []
+    return [message_about_lines(list(dict.fromkeys(line.name for line in lines)), text)] if lines else []
 
 
-def _left_out_flows(system: System) -> list[str]:
+def _left_out_flows(system: ProductSystem) -> list[str]:
     named = [line.record.named_flows for line in system.foreground.lines.values()]
     flows = [flow for flow in FLOWS if any(each.get(flow) == LEFT_OUT for each in named)]
     return [f"The lines' emissions of {', '.join(flows)} are left out, as you chose."] if flows else []
 
 
-def _process_caveats(system: System) -> list[str]:
+def _process_caveats(system: ProductSystem) -> list[str]:
     found: dict[str, None] = {}
     for key in sorted(system.foreground.vertices):
         if line := system.foreground.vertices[key].line:
@@ -109,7 +109,7 @@ def _process_caveats(system: System) -> list[str]:
     return list(found)
 
 
-def _source_caveats(system: System, roots: list[Key]) -> tuple[list[str], list[str]]:
+def _source_caveats(system: ProductSystem, roots: list[Key]) -> tuple[list[str], list[str]]:
     """Where a fluid comes free of burden in only some of the results, and where it does in all."""
     unequal, left_out = [], []
     for fluid in fluids():
@@ -125,14 +125,14 @@ def _source_caveats(system: System, roots: list[Key]) -> tuple[list[str], list[s
                 (free if is_free else counted).append(split_code(root[1])[0])
         if free and counted:
             text = f"{source.label} is not included, while other {fluid.name} lines here include it"
-            unequal.append(about_lines(free, f"{text}. Their totals cannot be compared"))
+            unequal.append(message_about_lines(free, f"{text}. Their totals cannot be compared"))
         elif free:
             text = f"the role {source.role} is a burden-free placeholder"
             left_out.append(f"{source.label.capitalize()} is not included: {text}.")
     return unequal, left_out
 
 
-def revision_notes(system: System) -> tuple[list[str], list[str]]:
+def revision_notes(system: ProductSystem) -> tuple[list[str], list[str]]:
     """For lines with an older revision: a warning if it has known faults, and else a notice."""
     outdated: dict[Model, list[str]] = {}
     for line in system.foreground.lines.values():
@@ -145,19 +145,19 @@ def revision_notes(system: System) -> tuple[list[str], list[str]]:
                 f"revision {model.revision} of the {model.key} model.{faults} Revision {latest.revision} is newer; "
                 f"to see what it changes, run: {command('upgrade', dry_run=True)}"
             )
-            (warnings if faults else notices).append(about_lines(names, text).removesuffix("."))
+            (warnings if faults else notices).append(message_about_lines(names, text).removesuffix("."))
     return warnings, notices
 
 
-def range_warnings(system: System) -> list[str]:
+def range_warnings(system: ProductSystem) -> list[str]:
     lines: dict[str, list[str]] = {}
     for line in system.foreground.lines.values():
         for text in system.reader.cautions(line):
             lines.setdefault(text, []).append(line.name)
-    return [about_lines(names, text) for text, names in lines.items()]
+    return [message_about_lines(names, text) for text, names in lines.items()]
 
 
-def method_warnings(system: System, roots: list[Key]) -> list[str]:
+def method_warnings(system: ProductSystem, roots: list[Key]) -> list[str]:
     unsupported = [method.label for method in system.methods if not supports(method.name)]
     if not (unsupported and any(map(system.is_screening, roots))):
         return []
@@ -166,10 +166,10 @@ def method_warnings(system: System, roots: list[Key]) -> list[str]:
     ]
 
 
-def announce(system: System, roots: list[Key], *, ranges: bool = True) -> list[str]:
+def show_caveats(system: ProductSystem, roots: list[Key], *, ranges: bool = True) -> list[str]:
     """Show the warnings, and the caveats not yet shown. Return them all, to be kept with the result."""
     networks = [line for line in system.foreground.lines.values() if line.record.segments]
-    warnings = [text for network in networks for text in doubts(system.reader, network)]
+    warnings = [text for network in networks for text in network_warnings(system.reader, network)]
     warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, roots)]
     warnings += [*leak_credits(system), *misplaced_routes([line.record for line in system.foreground.lines.values()])]
     faulty, older = revision_notes(system)

@@ -12,7 +12,7 @@ from ..lines.stored.whole_networks import with_segments
 from ..linking.catalog import DATABASE, Key
 from .caveats import method_note
 from .engine.background import characterization
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.supply_chain import levels
 from .engine.targets import Target, per_of
 
@@ -41,7 +41,7 @@ class _Emission(NamedTuple):
     is_direct: bool
 
 
-def driver_table(system: System, targets: list[Target], *, by: str, top: int | None = 10) -> pd.DataFrame:
+def driver_table(system: ProductSystem, targets: list[Target], *, by: str, top: int | None = 10) -> pd.DataFrame:
     """For each target and method, the `top` drivers of either sign, and then the rest in one row."""
     rows = []
     for target in targets:
@@ -70,7 +70,7 @@ def _ranked(scores: Any) -> list[int]:
     return order[: np.count_nonzero(scores)].tolist()
 
 
-def _split(system: System, target: Target) -> tuple[list[_Emission], Any]:
+def _split(system: ProductSystem, target: Target) -> tuple[list[_Emission], Any]:
     """What our activities emit, and the demand for each of the background's providers."""
     line, process = target
     own = {(DATABASE, code) for member in with_segments(system.reader, [line]) for code in member.codes}
@@ -100,7 +100,7 @@ def _with_background(upstream: Any, emissions: list[_Emission], rows: list[int])
     return direct, upstream
 
 
-def _flows(system: System, target: Target) -> _Drivers:
+def _flows(system: ProductSystem, target: Target) -> _Drivers:
     background, (emissions, demand) = system.background, _split(system, target)
     upstream = (background.inventories @ demand)[:, None] * characterization(system.methods, background.flows)
     positions = {number: row for row, number in enumerate(background.flows.tolist())}
@@ -114,7 +114,7 @@ def _flows(system: System, target: Target) -> _Drivers:
     return _Drivers(*_with_background(upstream, emissions, rows), describe)
 
 
-def _activities(system: System, target: Target) -> _Drivers:
+def _activities(system: ProductSystem, target: Target) -> _Drivers:
     background, (emissions, demand) = system.background, _split(system, target)
     upstream = background.scores_by_activity(demand, system.methods)
     positions: dict[Hashable, int] = {}
@@ -133,7 +133,7 @@ def _activities(system: System, target: Target) -> _Drivers:
     return _Drivers(*_with_background(upstream, emissions, rows), describe)
 
 
-def _own_name(system: System, target: Target, emission: _Emission) -> dict[str, str]:
+def _own_name(system: ProductSystem, target: Target, emission: _Emission) -> dict[str, str]:
     """A process of a network's segments is one driver, or it would crowd out all others."""
     line, scope = system.foreground.vertices[emission.emitter].line, "direct" if emission.is_direct else "upstream"
     if line and line.name != target[0].name and emission.is_direct:
@@ -142,7 +142,7 @@ def _own_name(system: System, target: Target, emission: _Emission) -> dict[str, 
     return _named(system, "activity", emission.emitter) | {"scope": scope}
 
 
-def _named(system: System, kind: str, key: Key | None) -> dict[str, str]:
+def _named(system: ProductSystem, kind: str, key: Key | None) -> dict[str, str]:
     node = system.reader.catalog.get(key) if key else None
     if node is None:
         return {kind: f"(an unnamed {kind})"}  # arrays may hold ids of which the project has no record

@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ..brightway.arrays.ids import keys_of
-from ..errors import InputError, choices
-from ..gc_pause import collector_paused
+from ..errors import InputError, suggest_names
+from ..gc_pause import garbage_collection_paused
 from ..lines.line import Lines
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import background_of, net_mj_per_kg, revision_of
 from ..linking.catalog import Key
 from ..models.model import DELIVERED, LENGTH, SERVICE
-from .caveats import announce, method_note
+from .caveats import method_note, show_caveats
 from .drivers import KINDS, driver_table
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.supply_chain import leaves
 from .engine.targets import Target, by_biosphere, per_of, process_of, revisions_of, targets_of
 from .methods.finder import Methods
 from .other_backgrounds import Backgrounds, SharedMethods, left_behind, moved_to, read_backgrounds
 from .score_parts import DIRECT, own_edges, parts_of, supply_score
 
-Table = Callable[[System, list[Target]], pd.DataFrame]
+Table = Callable[[ProductSystem, list[Target]], pd.DataFrame]
 
 
 def _joined(frames: list[pd.DataFrame], notes: list[str], revisions: dict[str, int]) -> pd.DataFrame:
@@ -36,20 +36,20 @@ def _joined(frames: list[pd.DataFrame], notes: list[str], revisions: dict[str, i
     return frame
 
 
-@collector_paused()
+@garbage_collection_paused()
 def _tabulate(lines: Lines, methods: Methods, process: str | None, table: Table, **options: Any) -> pd.DataFrame:
-    reader, frames, notes, revisions = Reader(), [], [], dict[str, int]()
+    reader, frames, notes, revisions = ProjectReader(), [], [], dict[str, int]()
     for targets in by_biosphere(targets_of(reader, lines, process)):
-        system = System(reader, targets, methods, **options)
+        system = ProductSystem(reader, targets, methods, **options)
         frames.append(table(system, targets))
-        notes += announce(system, [line.key(process) for line, process in targets])
+        notes += show_caveats(system, [line.key(process) for line, process in targets])
         revisions |= revisions_of(reader, targets)
     return _joined(frames, notes, revisions)
 
 
-@collector_paused()
+@garbage_collection_paused()
 def _compare(lines: Lines, methods: Methods, process: str | None, table: Table, given: Backgrounds) -> pd.DataFrame:
-    reader, frames, notes = Reader(), [], []
+    reader, frames, notes = ProjectReader(), [], []
     backgrounds, stored = read_backgrounds(reader.catalog, given), targets_of(reader, lines, process)
     names, shared = [line.name for line, _ in stored], SharedMethods(methods)
     others = {*backgrounds, *(background_of(reader, line) for line, _ in stored)}
@@ -57,10 +57,10 @@ def _compare(lines: Lines, methods: Methods, process: str | None, table: Table, 
         with moved_to(background, names) as (moved, warnings):
             for targets in by_biosphere([(moved.line(name), process) for name in names]):
                 own_methods = shared.on(background, targets[0][0].record.biosphere)
-                system = System(moved, targets, own_methods, uncommitted=True)
+                system = ProductSystem(moved, targets, own_methods, uncommitted=True)
                 frames.append(table(system, targets))
                 warnings += left_behind(system, background, others)
-                notes += [*warnings, *announce(system, [line.key(process) for line, _ in targets])]
+                notes += [*warnings, *show_caveats(system, [line.key(process) for line, _ in targets])]
     frame = _joined(frames, [*notes, *shared.report_gaps()], revisions_of(reader, stored))
     frame.attrs["backgrounds"] = backgrounds
     return frame
@@ -101,7 +101,7 @@ def contributions(
     `top` emitting activities or elementary flows of the whole supply chain, and a row "rest". None lists all.
     """
     if by not in ("source", *KINDS):
-        raise InputError(f"Contributions cannot go by {by!r}. {choices(by, ['source', *KINDS])}")
+        raise InputError(f"Contributions cannot go by {by!r}. {suggest_names(by, ['source', *KINDS])}")
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise InputError(f"top must be a whole number of 1 or more, or None for all, not {top!r}.")
     table = contribution_table if by == "source" else partial(driver_table, by=by, top=top)
@@ -113,7 +113,7 @@ def inventory(lines: Lines = None, *, process: str | None = None) -> pd.DataFram
     return _tabulate(lines, None, process, inventory_table, scored=False)
 
 
-def _rates(system: System, target: Target, network: StoredLine | None) -> dict[str, float]:
+def _rates(system: ProductSystem, target: Target, network: StoredLine | None) -> dict[str, float]:
     """The factors from the score to its usual other bases; NaN where one has no meaning."""
     values, process = system.reader.evaluate(target[0]), process_of(target)
     yearly_t, length_km = values.get(DELIVERED, np.nan), values.get(LENGTH, np.nan)
@@ -124,7 +124,7 @@ def _rates(system: System, target: Target, network: StoredLine | None) -> dict[s
     return {"per_tonne": per_tonne, "per_tonne_km": per_tonne / length_km, "per_year": per_tonne * yearly_t}
 
 
-def score_table(system: System, targets: list[Target], *, segments: bool) -> pd.DataFrame:
+def score_table(system: ProductSystem, targets: list[Target], *, segments: bool) -> pd.DataFrame:
     rows = []
     for line, process in targets:
         members = [system.reader.line(name) for name, *_ in line.record.segments] if segments else []
@@ -135,7 +135,7 @@ def score_table(system: System, targets: list[Target], *, segments: bool) -> pd.
     return pd.DataFrame(rows)
 
 
-def _score_rows(system: System, target: Target, network: StoredLine | None) -> list[dict[str, Any]]:
+def _score_rows(system: ProductSystem, target: Target, network: StoredLine | None) -> list[dict[str, Any]]:
     line, root = target[0], target[0].key(target[1])
     totals, rates, screening = system.total(root), _rates(system, target, network), system.is_screening(root)
     parts = parts_of(system, target)
@@ -172,7 +172,7 @@ def _score_rows(system: System, target: Target, network: StoredLine | None) -> l
     ]
 
 
-def contribution_table(system: System, targets: list[Target]) -> pd.DataFrame:
+def contribution_table(system: ProductSystem, targets: list[Target]) -> pd.DataFrame:
     rows = []
     for target in targets:
         root = target[0].key(target[1])
@@ -197,7 +197,7 @@ def contribution_table(system: System, targets: list[Target]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def inventory_table(system: System, targets: list[Target]) -> pd.DataFrame:
+def inventory_table(system: ProductSystem, targets: list[Target]) -> pd.DataFrame:
     background, rows = system.background, []
     keys = keys_of(background.flows[background.inventories.any(axis=1)])
     for target in targets:

@@ -8,15 +8,15 @@ from ..lines.stored.blueprint import SEGMENT_SOURCE, conversion_name
 from ..lines.stored.stored_line import StoredLine
 from ..linking.builtin import builtin_role
 from ..linking.catalog import DATABASE
-from ..messages import about_lines
+from ..messages import message_about_lines
 from ..models.model import Source
 from .engine.foreground import Edge
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 
 _ROUNDING = 1e-6  # of the source's score
 
 
-def leak_credits(system: System) -> list[str]:
+def leak_credits(system: ProductSystem) -> list[str]:
     """Return a warning for the lines in which a lost kilogram keeps more credit than its release costs.
 
     That happens where a capture plant books its removal as a negative emission, and the line releases the CO2 as a
@@ -37,10 +37,10 @@ def leak_credits(system: System) -> list[str]:
                 f"{source.label} and the line's fossil_share book it as the same flow"
             )
             lines_by_text.setdefault(text, []).append(line.name)
-    return [about_lines(names, text) for text, names in lines_by_text.items()]
+    return [message_about_lines(names, text) for text, names in lines_by_text.items()]
 
 
-def _own_source_score(system: System, line: StoredLine, source: Source) -> Any:
+def _own_source_score(system: ProductSystem, line: StoredLine, source: Source) -> Any:
     """Return the scores of one kilogram from the provider of a line's source; None if it has none."""
     tag = f"role {source.role}"
     provider = next((exchange.input for exchange in line.rows.exchanges if exchange.tag == tag), None)
@@ -49,7 +49,7 @@ def _own_source_score(system: System, line: StoredLine, source: Source) -> Any:
     return system.total(provider) / system.reader.evaluate(line)[conversion_name(source.role)]
 
 
-def _mixes(system: System) -> dict[str, Any]:
+def _mixes(system: ProductSystem) -> dict[str, Any]:
     """Return, for each segment that its network's feeders supply, the scores of one kilogram of their mix."""
     mixes: dict[str, Any] = {}
     for network in system.foreground.lines.values():
@@ -62,7 +62,7 @@ def _mixes(system: System) -> dict[str, Any]:
     return mixes
 
 
-def _earns_credit(system: System, line: StoredLine, source: Source, source_per_kg: Any) -> Any:
+def _earns_credit(system: ProductSystem, line: StoredLine, source: Source, source_per_kg: Any) -> Any:
     """Return, for each method, whether one more lost kilogram would lower the line's score."""
     if source_per_kg is None:
         return []
@@ -75,6 +75,6 @@ def _earns_credit(system: System, line: StoredLine, source: Source, source_per_k
     return counts_the_fluid & (source_per_kg + release_per_kg < -_ROUNDING * np.abs(source_per_kg))
 
 
-def _edges_tagged(system: System, line: StoredLine, tags: list[str]) -> list[Edge]:
+def _edges_tagged(system: ProductSystem, line: StoredLine, tags: list[str]) -> list[Edge]:
     vertices = filter(None, (system.foreground.vertices.get((DATABASE, code)) for code in line.codes))
     return [edge for vertex in vertices for edge in vertex.flows if edge.row and edge.row.tag in tags]

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
-from ..messages import about_lines, warn
+from ..messages import message_about_lines, warn
 from ..models.model import CAPACITY_FACTOR, DELIVERED
 from ..parameters.formulas import Failures
 from ..parameters.scopes import Variable, dependency_order, evaluate_variable
@@ -48,7 +48,7 @@ class _Tonnages:
         return sparse.csr_matrix((np.ones(count), (nodes, np.arange(count))), shape)
 
 
-def _tonnages(reader: Reader, network: StoredLine, inputs: Inputs) -> _Tonnages | None:
+def _tonnages(reader: ProjectReader, network: StoredLine, inputs: Inputs) -> _Tonnages | None:
     """Return what the segments carry in each scenario, or None if all of them change in proportion."""
     names = [name for name, *_ in network.record.segments]
     carried = reader.variables(names, DELIVERED)
@@ -130,7 +130,7 @@ def with_balanced_networks(batch: Batch, draws: Inputs) -> Inputs:
         balanced, overruled = _balanced(tonnages, unbalanced)
         if overruled:
             text = f"the tonnage follows the rest of the network {network.name!r}, and is not drawn on its own"
-            warn(about_lines(overruled, f"{text}, so that mass balances in each draw"))
+            warn(message_about_lines(overruled, f"{text}, so that mass balances in each draw"))
         variables = reader.variables(tonnages.names, CAPACITY_FACTOR)
         capacity_factors = balanced / tonnages.varied
         for row, variable in enumerate(variables):

@@ -12,18 +12,18 @@ import pandas as pd
 
 from ..brightway.arrays.ids import keys_of
 from ..brightway.arrays.matrices import Entries
-from ..errors import InputError, choices, listing
-from ..gc_pause import collector_paused
+from ..errors import InputError, indented_list, suggest_names
+from ..gc_pause import garbage_collection_paused
 from ..lines.line import Lines
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..linking.catalog import Key
 from ..messages import notice, notice_once, progress, warn
 from ..parameters.distributions import LOGNORMAL, NORMAL, TRIANGULAR, UNIFORM, quantiles
-from .caveats import announce, method_note
+from .caveats import method_note, show_caveats
 from .engine.background import characterization
 from .engine.evaluation import Batch, require_room
 from .engine.foreground import Edge
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.targets import Target, per_of, process_of, revisions_of, targets_of
 from .methods.finder import Methods
 from .uncertain_inputs import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
@@ -61,7 +61,7 @@ class MonteCarloResult:
         return f"{self.summary.to_html(index=False, float_format='{:.4g}'.format)}<p>{escape(self.coverage)}</p>"
 
 
-@collector_paused()
+@garbage_collection_paused()
 def montecarlo(
     lines: Lines = None,
     *,
@@ -78,18 +78,18 @@ def montecarlo(
     percentile in every line. Name those in `independent` that each line should draw for itself.
     """
     iterations, seed = require_count("iterations", iterations, 2), require_count("seed", seed, 0)
-    reader = Reader()
+    reader = ProjectReader()
     targets = targets_of(reader, lines, process)
-    system = System(reader, targets, methods, distributions=background)
+    system = ProductSystem(reader, targets, methods, distributions=background)
     result = simulate(system, targets, iterations, seed, background=background, independent=independent)
-    result.summary.attrs["notes"] = [*announce(system, [line.key(process) for line, _ in targets]), result.coverage]
+    result.summary.attrs["notes"] = [*show_caveats(system, [line.key(process) for line, _ in targets]), result.coverage]
     result.summary.attrs["revisions"] = revisions_of(reader, targets)
     notice_once(result.coverage)
     return result
 
 
 def simulate(
-    system: System,
+    system: ProductSystem,
     targets: list[Target],
     iterations: int,
     seed: int,
@@ -102,7 +102,9 @@ def simulate(
     sampled = list(dict.fromkeys(factor.label for each in factors for factor in each))
     independent = [independent] if isinstance(independent, str) else independent or ()
     if unknown := [name for name in independent if name not in sampled]:
-        raise InputError(f"{unknown[0]!r} is not among the inputs with a distribution. {choices(unknown[0], sampled)}")
+        raise InputError(
+            f"{unknown[0]!r} is not among the inputs with a distribution. {suggest_names(unknown[0], sampled)}"
+        )
     providers = len(system.background.providers) if background else 0
     members = max(
         sum(len(f.members if f.label in independent else by_distribution(f)) for f in each) for each in factors
@@ -144,7 +146,7 @@ def _generator(seed: int, stream: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(stream.encode())])
 
 
-def _draw_background(system: System, iterations: int, seed: int) -> tuple[dict[Key, Any], dict[Edge, Any]]:
+def _draw_background(system: ProductSystem, iterations: int, seed: int) -> tuple[dict[Key, Any], dict[Edge, Any]]:
     """For each iteration, the providers' scores, and what they need of our own activities."""
     background = system.background
     cells = {
@@ -162,7 +164,7 @@ def _draw_background(system: System, iterations: int, seed: int) -> tuple[dict[K
     return {provider: scores[:, column] for column, provider in enumerate(background.providers)}, returns
 
 
-def _summary(system: System, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
+def _summary(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for target in targets:
         root = target[0].key(target[1])
@@ -177,7 +179,7 @@ def _summary(system: System, targets: list[Target], draws: pd.DataFrame) -> pd.D
     return pd.DataFrame(rows)
 
 
-def _comparison(system: System, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
+def _comparison(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
     if len(targets) > _MOST_COMPARED:
         notice(f"Lines are compared in pairs only up to {_MOST_COMPARED} lines. Name those to compare.")
         targets = []
@@ -218,7 +220,7 @@ def _drawn_around(entries: Entries) -> Any:
     return np.where((is_below | is_above) & np.isfinite(centres), centres, amounts)
 
 
-def stale_distribution_warning(system: System) -> str | None:
+def stale_distribution_warning(system: ProductSystem) -> str | None:
     """Return a warning if such distributions move the score of any provider by more than 1%."""
     background = system.background
     matrices = background.entries
@@ -237,5 +239,5 @@ def stale_distribution_warning(system: System) -> str | None:
     return (
         f"In {len(activities):,} of the supply chain's activities, a distribution does not lie around its exchange's "
         "amount, so the draws are not around the static score. Brightway does not move a distribution when the "
-        f"amount changes. Set those distributions again, starting with:{listing(names)}"
+        f"amount changes. Set those distributions again, starting with:{indented_list(names)}"
     )

@@ -8,15 +8,15 @@ from ..brightway.arrays.matrices import usable_entries
 from ..brightway.projects import is_listed
 from ..errors import InputError, LinkError, ProjectError
 from ..lines.editing.changes import transaction
-from ..lines.editing.relink import Wishes
-from ..lines.editing.writer import Writer
+from ..lines.editing.relink import LinkOptions
+from ..lines.editing.writer import LineWriter
 from ..lines.stored.hand_edits import background_in_use
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.whole_networks import with_segments
 from ..linking.backgrounds import choose_background
 from ..linking.catalog import DATABASE, Catalog, databases_behind
-from ..messages import about_lines, warn
-from .engine.product_system import System
+from ..messages import message_about_lines, warn
+from .engine.product_system import ProductSystem
 from .methods.finder import MethodFinder, Methods, Misfit, as_list
 from .methods.method_names import Name
 
@@ -37,15 +37,15 @@ def read_backgrounds(catalog: Catalog, given: Backgrounds) -> list[str]:
 
 
 @contextmanager
-def moved_to(background: str, names: list[str]) -> Iterator[tuple[Reader, list[str]]]:
+def moved_to(background: str, names: list[str]) -> Iterator[tuple[ProjectReader, list[str]]]:
     """A reader of the moved lines, and what moving them would warn of."""
     try:
         _process_beforehand(background)
         with transaction(dry_run=True) as change:
-            reader, writer = change.reader, Writer(change)
+            reader, writer = change.reader, LineWriter(change)
             reader.expect(names)
             lines = with_segments(reader, [reader.line(name) for name in names])
-            writer.move(lines, Wishes(background), renews_grid=True, label=background)
+            writer.move(lines, LinkOptions(background), renews_grid=True, label=background)
             warnings = [f"On {background!r}: {text}" for text in change.warnings]
             if any(line.record.sources for line in lines):
                 writer.update_networks()  # a segment's source may have moved along
@@ -62,7 +62,7 @@ def _process_beforehand(background: str) -> None:
 
     Legacy Brightway processes a database on a second connection, which our transaction would lock out.
     """
-    for database in databases_behind(Reader().catalog, [DATABASE, background]):
+    for database in databases_behind(ProjectReader().catalog, [DATABASE, background]):
         # One that cannot be processed is reported by the calculation, if that needs it.
         with suppress(ProjectError):
             if is_listed(database):
@@ -103,7 +103,7 @@ class SharedMethods:
         return notes
 
 
-def left_behind(system: System, background: str, others: set[str]) -> list[str]:
+def left_behind(system: ProductSystem, background: str, others: set[str]) -> list[str]:
     """A note for each provider that stays on another background, since that part is not compared."""
     catalog, notes = system.reader.catalog, []
     stale = others - {background, *databases_behind(catalog, [background])}
@@ -114,7 +114,7 @@ def left_behind(system: System, background: str, others: set[str]) -> list[str]:
     unmoved = [line for line in system.foreground.lines.values() if background_in_use(catalog, line) != background]
     if unmoved:
         notes.append(
-            about_lines(
+            message_about_lines(
                 [line.name for line in unmoved], "a supplier that stays on its own background. Name it to move it too"
             )
         )

@@ -12,7 +12,7 @@ from ..lines.stored.whole_networks import with_segments
 from ..linking.catalog import DATABASE
 from ..models.model import LENGTH, SERVICE
 from .engine.foreground import Edge, Vertex
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.supply_chain import levels
 from .engine.targets import Target, process_of
 
@@ -30,7 +30,7 @@ class Parts:
         return self.scores[np.fromiter(chosen, bool)].sum(axis=0)
 
 
-def own_edges(system: System, target: Target) -> list[tuple[Vertex, Edge, float]]:
+def own_edges(system: ProductSystem, target: Target) -> list[tuple[Vertex, Edge, float]]:
     """The exchanges that leave the line's own activities, with their amounts per unit of the target."""
     return [
         (vertex, edge, runs * edge.amount * edge.sign)
@@ -39,7 +39,7 @@ def own_edges(system: System, target: Target) -> list[tuple[Vertex, Edge, float]
     ]
 
 
-def _own_activities(system: System, target: Target) -> list[tuple[Vertex, float, list[Edge]]]:
+def _own_activities(system: ProductSystem, target: Target) -> list[tuple[Vertex, float, list[Edge]]]:
     """Each with how often it runs, and its exchanges that leave the line."""
     line, process = target
     own = {(DATABASE, code) for member in with_segments(system.reader, [line]) for code in member.codes}
@@ -51,7 +51,7 @@ def _own_activities(system: System, target: Target) -> list[tuple[Vertex, float,
     ]
 
 
-def parts_of(system: System, target: Target) -> Parts:
+def parts_of(system: ProductSystem, target: Target) -> Parts:
     system.total(target[0].key(target[1]))  # refuses a system without a finite score
     rows: dict[tuple[str, str, str], int] = {}
     places, amounts, unit_scores = [], [], []
@@ -71,7 +71,7 @@ def parts_of(system: System, target: Target) -> Parts:
     return Parts(list(rows), scores)
 
 
-def _origin(system: System, vertex: Vertex, process: str, edge: Edge) -> tuple[str, str]:
+def _origin(system: ProductSystem, vertex: Vertex, process: str, edge: Edge) -> tuple[str, str]:
     """The process under which an input counts, and its role or else its name."""
     tag = edge.row.tag if edge.row else ""
     if tag.startswith("role "):
@@ -87,7 +87,7 @@ def _origin(system: System, vertex: Vertex, process: str, edge: Edge) -> tuple[s
     return process, source
 
 
-def supply_score(system: System, target: Target, parts: Parts) -> Any:
+def supply_score(system: ProductSystem, target: Target, parts: Parts) -> Any:
     """The part of a score that is not transport: that of bringing the fluid to the inlet."""
     line, nothing = target[0], np.zeros(len(system.methods))
 

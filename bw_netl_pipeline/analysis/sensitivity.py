@@ -8,15 +8,15 @@ import pandas as pd
 
 from ..errors import InputError
 from ..lines.line import Line, read_line
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
-from ..lines.stored.whole_networks import Inputs
+from ..lines.stored.whole_networks import LineInputs
 from ..messages import notice_once, warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
 from ..parameters.inputs import Input, find_inputs, read_distribution
-from .caveats import announce
+from .caveats import show_caveats
 from .engine.evaluation import Batch, require_room
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.targets import Target, per_of, revisions_of
 from .methods.finder import Methods
 from .scenarios import read_range
@@ -38,10 +38,10 @@ DEFAULT_SWING = 0.1
 
 
 def _prepare(line: Line | str, methods: Methods, process: str | None) -> tuple[Batch, Target, list[str]]:
-    reader = Reader()
+    reader = ProjectReader()
     stored = read_line(reader, line)
-    system = System(reader, [(stored, process)], methods)
-    return Batch(system, stored.key(process)), (stored, process), announce(system, [stored.key(process)])
+    system = ProductSystem(reader, [(stored, process)], methods)
+    return Batch(system, stored.key(process)), (stored, process), show_caveats(system, [stored.key(process)])
 
 
 def _spread(given: Any, one: Input) -> dict[str, float]:
@@ -68,7 +68,7 @@ def _given(ranges: Any) -> bool:
 def _given_factors(batch: Batch, line: StoredLine, ranges: Ranges) -> list[Factor]:
     if not isinstance(ranges, Mapping):
         raise InputError(f"Give the ranges by name, as in {{'length': ('100 km', '300 km')}}, not {ranges!r}.")
-    inputs, factors = Inputs(batch.system.reader, line), []
+    inputs, factors = LineInputs(batch.system.reader, line), []
     for one in find_inputs(list(ranges), inputs.parameters):
         spread = _spread(ranges[one.spelled], one)
         factors.append(Factor(one.name, [(variable, spread) for variable in inputs.variables(one.name)]))

@@ -8,16 +8,16 @@ import pandas as pd
 
 from ..brightway.arrays.method_list import method_state
 from ..brightway.projects import project_state
-from ..errors import InputError, listing
-from ..gc_pause import collector_paused
+from ..errors import InputError, indented_list
+from ..gc_pause import garbage_collection_paused
 from ..lines.line import Line, read_line
-from ..lines.stored.reader import Reader
-from ..lines.stored.whole_networks import Inputs
+from ..lines.stored.reader import ProjectReader
+from ..lines.stored.whole_networks import LineInputs
 from ..messages import warn
-from .caveats import announce
+from .caveats import show_caveats
 from .engine.background import Background
 from .engine.evaluation import Batch, Outcome, require_room
-from .engine.product_system import System
+from .engine.product_system import ProductSystem
 from .engine.targets import per_of, revisions_of
 from .mass_balance import imbalance_warnings
 from .methods.finder import Methods
@@ -38,14 +38,14 @@ class Sweeper:
         self._methods, self._process = methods, process
         self._load(None)
 
-    @collector_paused()
+    @garbage_collection_paused()
     def _load(self, solved: Background | None) -> None:
-        before, reader = project_state(), Reader()
+        before, reader = project_state(), ProjectReader()
         self._stored = read_line(reader, self.line)
         root = self._stored.key(self._process)
-        self._system = System(reader, [(self._stored, self._process)], self._methods, solved=solved)
+        self._system = ProductSystem(reader, [(self._stored, self._process)], self._methods, solved=solved)
         self._batch = Batch(self._system, root)
-        self._inputs = Inputs(reader, self._stored)
+        self._inputs = LineInputs(reader, self._stored)
         self._revisions = revisions_of(reader, [(self._stored, self._process)])
         self._notes: list[str] | None = None
         # From before the reading, so that a change made meanwhile is seen next time.
@@ -54,7 +54,7 @@ class Sweeper:
     def _method_state(self) -> list[Any]:
         return [method_state(method.name) for method in self._system.methods]
 
-    @collector_paused()
+    @garbage_collection_paused()
     def sweep(
         self,
         scenarios: pd.DataFrame | Mapping[str, Any] | None = None,
@@ -82,7 +82,7 @@ class Sweeper:
             warn(text)
             notes.append(text)
         if self._notes is None:
-            self._notes = announce(self._system, [self._stored.key(self._process)], ranges=False)
+            self._notes = show_caveats(self._system, [self._stored.key(self._process)], ranges=False)
         labels = [method.label for method in methods]
         parts = [table, pd.DataFrame(outcome.scores.T, index=table.index, columns=labels, copy=False)]
         if invalid == "keep":
@@ -104,7 +104,7 @@ class Sweeper:
 def _report(outcome: Outcome, table: pd.DataFrame, invalid: str) -> list[str]:
     notes = [f"In {count:,} of {len(table):,} scenarios {text}." for text, count in outcome.cautions.items()]
     if count := np.count_nonzero(outcome.failures.codes):
-        problem = f"{count:,} of {len(table):,} scenarios are invalid:{listing(outcome.problems(table.index))}"
+        problem = f"{count:,} of {len(table):,} scenarios are invalid:{indented_list(outcome.problems(table.index))}"
         if invalid == "raise":
             raise InputError(
                 f'{problem}\nCorrect them, or keep them without a score: --keep-invalid, or invalid="keep".'
@@ -115,7 +115,7 @@ def _report(outcome: Outcome, table: pd.DataFrame, invalid: str) -> list[str]:
     return notes
 
 
-@collector_paused()
+@garbage_collection_paused()
 def sweep(
     line: Line | str,
     scenarios: pd.DataFrame | Mapping[str, Any] | None = None,

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..brightway.generations import as_brightway_draws_it
 from ..errors import InputError
-from ..gc_pause import collector_paused
+from ..gc_pause import garbage_collection_paused
 from ..lines.stored.record import split_code
-from ..messages import about_lines, warn
+from ..messages import message_about_lines, warn
 from ..names import GROUP_PREFIX
-from ..parameters.distributions import is_shipped, quantiles, uncertainty_of
+from ..parameters.distributions import is_default_distribution, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
 from .engine.evaluation import Batch, Outcome
 from .engine.foreground import Edge
@@ -90,10 +90,10 @@ class _Factors(dict[str, Factor]):
             lines, values = sorted({line for line, _ in found if line}), [value for _, value in found]
             shown = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
             text = f"{miss.label} is {shown}, but its distribution lies between {miss.low:.4g} and {miss.high:.4g}"
-            warn(about_lines(lines, text) if lines else f"{text}.")
+            warn(message_about_lines(lines, text) if lines else f"{text}.")
 
 
-@collector_paused()
+@garbage_collection_paused()
 def factors_of(batch: Batch) -> list[Factor]:
     factors = _Factors()
     _add_parameters(factors, batch)
@@ -186,7 +186,7 @@ def run_within_model(
 def _shipped(batch: Batch) -> list[Variable]:
     reader = batch.system.reader
     fields = ((line, name, data) for line in batch.lines for name, data in line.rows.columns.layout.uncertain.items())
-    return [(reader.scope(line), name) for line, name, data in fields if is_shipped(data)]
+    return [(reader.scope(line), name) for line, name, data in fields if is_default_distribution(data)]
 
 
 def require_count(name: str, value: Any, least: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import bw2data as bd
 
-from ..errors import LinkError, listing
+from ..errors import LinkError, indented_list
 from ..linking.catalog import DATABASE, Key, Node
 from ..linking.locations import location_name
 from .arrays.processing import PLAIN_BACKEND, backend_of, is_outdated
@@ -92,7 +92,7 @@ class ProjectCatalog:
             return node
         if len(products) > 1:
             keys = (f"{product.database}:{product.code}   {product}" for product in products)
-            raise LinkError(f"{node.name} makes several products. Link to one of them:{listing(keys)}")
+            raise LinkError(f"{node.name} makes several products. Link to one of them:{indented_list(keys)}")
         return products[0]
 
     def named(self, names: Collection[str], database: str) -> list[Node]:

@@ -7,7 +7,7 @@ from typing import Any
 import bw2data as bd
 from bw2data.project import ProjectDataset
 
-from ..errors import ProjectError, choices
+from ..errors import ProjectError, suggest_names
 from ..linking.catalog import Key
 from ..suggestions import OptionValue, by_interface, on_command_line, option, quoted
 from .arrays.files import file_state
@@ -21,7 +21,7 @@ def open_project(name: str) -> None:
     if dataset is None:
         names = sorted(project.name for project in bd.projects)
         raise ProjectError(
-            f"There is no Brightway project {name!r}, and lines go into an existing one. {choices(name, names)}"
+            f"There is no Brightway project {name!r}, and lines go into an existing one. {suggest_names(name, names)}"
         )
     # Opening a project of the other generation would start to convert it.
     if name != "default":

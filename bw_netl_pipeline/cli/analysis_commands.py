@@ -58,9 +58,9 @@ def _save(figure: Any, path: str) -> None:
 
 def _is_one_map(table: "pd.DataFrame") -> bool:
     """Whether the scores are those of one network, which has routes."""
-    from ..lines.stored.reader import Reader
+    from ..lines.stored.reader import ProjectReader
 
-    reader, segments = Reader(), table.loc[table["process"] == SERVICE, "line"].unique()
+    reader, segments = ProjectReader(), table.loc[table["process"] == SERVICE, "line"].unique()
     is_one = table.loc[table["process"] == NETWORK, "line"].nunique() == 1
     return is_one and any(reader.line(name).record.route for name in segments[:20])
 

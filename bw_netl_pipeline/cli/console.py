@@ -160,13 +160,13 @@ def running(project: str | None) -> Iterator[Output]:
 @contextmanager
 def _opened(project: str) -> Iterator[None]:
     """Open a project, and say so afterwards if other programs need to open it again."""
-    from ..brightway.checks.metadata_checks import REOPEN, held_by_others
+    from ..brightway.checks.metadata_checks import REOPEN, metadata_snapshot
     from ..brightway.projects import open_project
 
     open_project(project)
-    before = held_by_others()
+    before = metadata_snapshot()
     yield
-    if held_by_others() != before:
+    if metadata_snapshot() != before:
         notice(REOPEN)
 
 

@@ -40,13 +40,13 @@ def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) ->
 
 def show_line(out: Output, name: str, *, everything: bool = False, links: bool = True, meanings: bool = False) -> None:
     from ..lines.overview import link_table, parameter_table, summary
-    from ..lines.stored.problems import require_whole
-    from ..lines.stored.reader import Reader
+    from ..lines.stored.problems import require_no_missing_rows
+    from ..lines.stored.reader import ProjectReader
     from ..parameters.guards import GUARDS
 
-    reader = Reader()
+    reader = ProjectReader()
     line = reader.line(name)
-    require_whole(line)
+    require_no_missing_rows(line)
     table = parameter_table(reader, line, brief=not everything).drop(list(GUARDS), errors="ignore").reset_index()
     table["origin"] += table["formula"].map(lambda formula: "*" if formula else "")
     table["meaning"] += table["distribution"].map(lambda text: f"; {text}" if text else "")
@@ -68,9 +68,9 @@ def show_line(out: Output, name: str, *, everything: bool = False, links: bool =
 
 def list_lines(out: Output, names: list[str]) -> None:
     from ..lines.overview import summary
-    from ..lines.stored.reader import Reader
+    from ..lines.stored.reader import ProjectReader
 
-    reader = Reader()
+    reader = ProjectReader()
     for name in names:
         out.prose(f"{name}: {summary(reader, reader.line(name))}")
 
@@ -125,8 +125,8 @@ def set_(
         show_line(out, line.name, links=False, meanings=uncertainty)
         if segments := line.segments:
             # The table above has only the network's own parameters.
-            flags = ["--all"] if uncertainty else []
-            showing = command("show", *flags, lines=[segments[0].name])
+            options: dict[str, Any] = {"everything": True} if uncertainty else {}
+            showing = command("show", lines=[segments[0].name], **options)
             done = "Changed the uncertainty of" if uncertainty else "Set"
             tell(f"{done} {', '.join(given)}. To see a segment: {showing}")
 
@@ -141,9 +141,9 @@ def show(
     with running(project) as out:
         import pandas as pd
 
-        from ..lines.stored.reader import Reader
+        from ..lines.stored.reader import ProjectReader
 
-        chosen = names or Reader().names()
+        chosen = names or ProjectReader().names()
         if form is not Format.table:
             tables = [netl.get_line(name).parameters().reset_index().assign(line=name) for name in chosen]
             out.data(pd.concat(tables).set_index("line").reset_index(), form)

@@ -89,7 +89,7 @@ def _explain_mj(out: Output, table: "pd.DataFrame") -> None:
 
 def _show_line(out: Output, rows: "pd.DataFrame") -> None:
     from ..lines.overview import title_of
-    from ..lines.stored.reader import Reader
+    from ..lines.stored.reader import ProjectReader
 
     first, shown = rows.iloc[0], _figures(rows)
     lead, *others = shown.columns
@@ -101,7 +101,7 @@ def _show_line(out: Output, rows: "pd.DataFrame") -> None:
         shares["from transport"] = rows["transport_score"]
     shown = shown.assign(**{name: _percent(part / scores) for name, part in shares.items()})
     data = "screening data" if first["note"] else first["background"]
-    title = f"{first['line']}: {first['process']} ({title_of(Reader().line(first['line']).model)}; {data})"
+    title = f"{first['line']}: {first['process']} ({title_of(ProjectReader().line(first['line']).model)}; {data})"
     if lead == _MJ and first["per"] == "kg":
         shown, lead = shown.rename(columns={_MJ: "per MJ net"}), "per MJ net"
     left_out = out.table(shown, title, optional=[*others, *shares])

@@ -2,22 +2,22 @@
 
 from dataclasses import replace
 
-from ..brightway.storage.line_rows import Rows
+from ..brightway.storage.line_rows import LineRows
 from ..brightway.storage.parameter_rows import ParameterRow
-from ..errors import PipelineError, ProjectError, listing
+from ..errors import PipelineError, ProjectError, indented_list
 from ..lines.editing.changes import Transaction
 from ..lines.editing.draft import Draft
 from ..lines.editing.merge import notes_on
-from ..lines.editing.writer import Writer
-from ..lines.stored.problems import require_whole
-from ..lines.stored.reader import Reader
+from ..lines.editing.writer import LineWriter
+from ..lines.stored.problems import require_no_missing_rows
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
 from ..messages import progress
 from ..models.model import Model
 from ..models.registry import newest
 from ..parameters.distributions import uncertainty_of
 from ..parameters.formulas import renamed
-from ..parameters.inputs import spellings
+from ..parameters.inputs import accepted_names
 from ..parameters.scopes import dependency_order
 
 
@@ -27,7 +27,7 @@ def can_be_upgraded(line: StoredLine) -> bool:
 
 def upgrade_lines(change: Transaction, lines: list[StoredLine]) -> None:
     """Upgrade all the lines, or name all that stands in the way."""
-    writer, obstacles = Writer(change), list[str]()
+    writer, obstacles = LineWriter(change), list[str]()
     if len(lines) > 20:
         change.expect_many_lines()
     for line in progress(lines, "Upgrading"):
@@ -37,15 +37,15 @@ def upgrade_lines(change: Transaction, lines: list[StoredLine]) -> None:
             obstacles.append(str(error) if error.line == line.name else f"Line {line.name!r}: {error}")
     if obstacles:
         raise ProjectError(
-            f"Nothing was upgraded, because these cannot carry over:{listing(obstacles, 40)}\n"
+            f"Nothing was upgraded, because these cannot carry over:{indented_list(obstacles, 40)}\n"
             "Undo or rewrite them, or keep the lines as they are."
         )
     writer.finish()
 
 
-def _upgrade(writer: Writer, stored: StoredLine) -> list[str]:
+def _upgrade(writer: LineWriter, stored: StoredLine) -> list[str]:
     """Write the upgraded line, or return the obstacles."""
-    require_whole(stored)
+    require_no_missing_rows(stored)
     change, target = writer.change, newest(stored.model)
     effective = _effective(change.reader, stored)
     draft, chosen = Draft(change, stored), _choices(stored)
@@ -59,7 +59,7 @@ def _upgrade(writer: Writer, stored: StoredLine) -> list[str]:
     shown = len(change.warnings)
     writer.change_model(draft, stored, target, renews_grid=True)
     obstacles = [text.removeprefix(f"Line {stored.name!r}").strip(":. ") for text in change.warnings[shown:]]
-    heirs = {name: _heir(name, stored, draft) for name in chosen}
+    heirs = {name: _successor_parameter(name, stored, draft) for name in chosen}
     for name, row in chosen.items():
         if heir := heirs[name]:
             _carry(draft, heir, row)
@@ -97,12 +97,12 @@ def _renamings(old: Model, new: Model) -> dict[str, str]:
     return {former: each.name for each in new.parameters.values() for former in each.former if former in gone}
 
 
-def _heir(name: str, stored: StoredLine, draft: Draft) -> str | None:
+def _successor_parameter(name: str, stored: StoredLine, draft: Draft) -> str | None:
     """The parameter that takes over a choice. That of an input which is now calculated is its override."""
     parameters = draft.record.definition.parameters.values()
     if stored.blueprint.parameters[name].formula is None:
         for parameter in parameters:
-            if parameter.is_input and name in spellings(parameter):
+            if parameter.is_input and name in accepted_names(parameter):
                 return parameter.name
     if name in draft.rows.parameters:
         return name
@@ -117,7 +117,7 @@ def _carry(draft: Draft, name: str, choice: ParameterRow) -> None:
         draft.record.given.append(name)
 
 
-def _rename(rows: Rows, new_names: dict[str, str]) -> None:
+def _rename(rows: LineRows, new_names: dict[str, str]) -> None:
     for row in rows.parameters.values() if new_names else ():
         row.formula = row.formula and renamed(row.formula, new_names)
     for exchange in rows.exchanges if new_names else ():
@@ -125,7 +125,7 @@ def _rename(rows: Rows, new_names: dict[str, str]) -> None:
             exchange.data["formula"] = renamed(exchange.formula, new_names)
 
 
-def _effective(reader: Reader, line: StoredLine) -> set[str]:
+def _effective(reader: ProjectReader, line: StoredLine) -> set[str]:
     """The line's parameters on which any of its amounts depends."""
     scope = reader.scope(line)
     formulas = [each.formula for each in line.rows.exchanges if each.formula and not each.in_users_group]

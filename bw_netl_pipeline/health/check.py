@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..analysis.engine.product_system import System
+from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import Target, by_biosphere, per_of
 from ..analysis.methods.finder import DeadMethod, MethodFinder, Methods
-from ..brightway.checks.dead_flows import renewal_obstacle
+from ..brightway.checks.dead_flows import flow_renewal_obstacle
 from ..brightway.plain_brightway import plain_scores
-from ..errors import LinkError, PipelineError, PipelineWarning, Problem, listing
-from ..lines.stored.reader import Reader
+from ..errors import LinkError, PipelineError, PipelineWarning, Problem, indented_list
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import read_records
 from ..messages import notice, warn
 from .repair import check_lines, not_repaired
@@ -31,7 +31,7 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
     known values do not give the stored amounts. `scores=True` then calculates each line with plain
     `bw2calc.LCA` too, for `methods` or the default ones, shows both scores, and lists any difference.
     """
-    if (repair or force) and (obstacle := renewal_obstacle()):
+    if (repair or force) and (obstacle := flow_renewal_obstacle()):
         problems = [replace(each, message=not_repaired(each.message, obstacle)) for each in check_lines()]
     else:
         problems = check_lines(repair=repair, force=force)
@@ -41,13 +41,13 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
     rows = (
         f"{row.line}, {row.method}: {row.ours:.6g} here, {row.bw2calc:.6g} in bw2calc" for row in table.itertuples()
     )
-    notice(f"Scores beside plain Brightway's:{listing(rows, 60)}")
+    notice(f"Scores beside plain Brightway's:{indented_list(rows, 60)}")
     return [*problems, *differences(table)]
 
 
 def compare_all(methods: Methods) -> pd.DataFrame:
     """A row for each line and method. A line that cannot be calculated has the reason in "obstacle"."""
-    reader, tables = Reader(), [pd.DataFrame(columns=COLUMNS)]
+    reader, tables = ProjectReader(), [pd.DataFrame(columns=COLUMNS)]
     formula_warnings: list[str] = []
     for targets in by_biosphere([(reader.line(name), None) for name in read_records()]):
         # A mistyped method is no fault of the lines. One that has lost its flows is among the findings.
@@ -62,10 +62,10 @@ def compare_all(methods: Methods) -> pd.DataFrame:
 
 
 def _compare_group(
-    reader: Reader, targets: list[Target], methods: Methods, formula_warnings: list[str]
+    reader: ProjectReader, targets: list[Target], methods: Methods, formula_warnings: list[str]
 ) -> list[pd.DataFrame]:
     try:
-        system = System(reader, targets, methods, thorough=True)
+        system = ProductSystem(reader, targets, methods, thorough=True)
         formula_warnings += system.formula_warnings
         return [compare(system, targets)]
     except PipelineError as error:
@@ -78,7 +78,7 @@ def _compare_group(
         return [pd.DataFrame(rows, columns=COLUMNS)]
 
 
-def compare(system: System, targets: list[Target]) -> pd.DataFrame:
+def compare(system: ProductSystem, targets: list[Target]) -> pd.DataFrame:
     keys, obstacle = [line.key(process) for line, process in targets], ""
     ours = np.array([system.total(key) for key in keys])
     try:

@@ -6,26 +6,26 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..brightway.checks.metadata_checks import REOPEN, lost, restore
+from ..brightway.checks.metadata_checks import REOPEN, find_metadata_problems, repair_metadata
 from ..brightway.projects import is_listed, metadata_of, repair_advice
 from ..brightway.storage.groups import group_holding, members_of, parameterized_codes
 from ..brightway.storage.line_rows import ExchangeRow, read_rows
 from ..brightway.storage.nodes import codes_in, count_nodes, dangling_links, nodes_with_products
 from ..brightway.storage.parameter_rows import ParameterRow
-from ..brightway.storage.requirements import require_ours
+from ..brightway.storage.requirements import require_our_database
 from ..brightway.transaction.commits import exclusive, savepoint
 from ..brightway.transaction.row_changes import drop_group
 from ..errors import PipelineError, Problem, ProjectError
-from ..gc_pause import collector_paused
+from ..gc_pause import garbage_collection_paused
 from ..lines.editing.changes import Transaction, transaction
 from ..lines.editing.draft import Draft
-from ..lines.editing.relink import Wishes, relink
+from ..lines.editing.relink import LinkOptions, relink
 from ..lines.stored.blueprint import SEGMENT_SOURCE
 from ..lines.stored.foreign_edits import has_invalid_amount, invalid_amount_message
 from ..lines.stored.linked_sources import current_sources
 from ..lines.stored.ownership import abandoned_groups
 from ..lines.stored.problems import deleted_exchanges, line_problems, missing_parts
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import read_records, record_in, record_of, split_code
 from ..lines.stored.stored_line import StoredLine
 from ..linking.catalog import DATABASE, Key
@@ -44,12 +44,16 @@ _FOR_THE_USER = ("changed unit", "changed location", "changed provider", "doubtf
 def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     """What is wrong with the project's lines, each marked if it was repaired."""
     if not (repair or force):
-        findings = _findings(Reader(), force)
-        return [*(problem for problems, _ in findings for problem in problems), *lost(), *_removed_inputs()]
+        findings = _findings(ProjectReader(), force)
+        return [
+            *(problem for problems, _ in findings for problem in problems),
+            *find_metadata_problems(),
+            *_removed_inputs(),
+        ]
     # The lists come first: the lines cannot be judged or processed without them.
     with exclusive():
-        restored = dict.fromkeys(lost())
-        restored |= restore() if restored else {}
+        restored = dict.fromkeys(find_metadata_problems())
+        restored |= repair_metadata() if restored else {}
     outcomes = []
     with transaction() as change:
         for problems, mend in _findings(change.reader, force):
@@ -60,7 +64,7 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     if outcomes:
         # On 2.5 an activity that was written anew has a new id, which the arrays of its users lack.
         with exclusive():
-            restored |= restore()
+            restored |= repair_metadata()
     outcomes = [*outcomes, *restored.items()]
     # What counts as repaired is what a second look no longer finds.
     remaining = check_lines()
@@ -95,7 +99,7 @@ def not_repaired(message: str, obstacle: str) -> str:
 def _attempt(change: Transaction, mend: Repair) -> str | None:
     """Run one repair, so that its failure leaves the others standing."""
     shown, builtins = (len(change.notices), len(change.warnings)), set(change.builtins)
-    change.reader = Reader()
+    change.reader = ProjectReader()
     try:
         with savepoint():
             mend(change)
@@ -106,8 +110,8 @@ def _attempt(change: Transaction, mend: Repair) -> str | None:
     return None
 
 
-@collector_paused()
-def _findings(reader: Reader, force: bool) -> list[Finding]:
+@garbage_collection_paused()
+def _findings(reader: ProjectReader, force: bool) -> list[Finding]:
     records = read_records()
     # Segments come before the networks that depend on them.
     names = sorted(records, key=lambda name: bool(records[name].segments))
@@ -179,7 +183,7 @@ def _mend_line(change: Transaction, name: str, force: bool) -> None:
     restore_amounts(draft, stored)
     renew_conversions(draft, stored)
     if kinds & {"missing provider", "wrong biosphere", "changed provider"}:
-        relink(draft, Wishes(), stored)
+        relink(draft, LinkOptions(), stored)
     restorable = [each.tag for each in deleted_exchanges(draft.line) if force or _leads_to_segment(each)]
     for segment, *_ in stored.record.segments:
         if not change.reader.find(segment):
@@ -255,7 +259,7 @@ def _restored(change: Transaction, stored: StoredLine, *, force: bool, original:
 def _copied_databases(lookalikes: list[tuple[Key, dict[str, Any]]], force: bool) -> Iterator[Finding]:
     # Legacy Brightway copies no metadata, so copies are known by their contents.
     for database in sorted({key[0] for key, data in lookalikes if record_of(key[1], data)} - {DATABASE}):
-        require_ours(database)
+        require_our_database(database)
         parameterized = {split_code(code)[0] for code in parameterized_codes(database)}
         for name in sorted(read_records(database).keys() - parameterized):
             problem = Problem(name, "lost parameters", f"its copy in {database!r} has formulas but no parameters.")

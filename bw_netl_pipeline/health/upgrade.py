@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..analysis.engine.product_system import System
+from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import by_biosphere
 from ..analysis.methods.finder import Methods
 from ..errors import PipelineError, PipelineWarning
 from ..lines.editing.changes import transaction
 from ..lines.line import Lines, read_lines
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import read_records
 from ..lines.stored.whole_networks import with_segments
 from ..linking.builtin import GRID_ROLE, US_2010_G_CO2E_PER_KWH, builtin_provider, builtin_role
-from ..messages import about_lines, notice
+from ..messages import message_about_lines, notice
 from .carry_over import can_be_upgraded, upgrade_lines
 
 COLUMNS = ["line", "item", "before", "after", "unit", "method"]
@@ -40,7 +40,7 @@ def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = Fal
     If anything cannot carry over, nothing is written.
     The result has a row for each value that changes, and for the score, with `before` and `after`.
     """
-    reader = Reader()
+    reader = ProjectReader()
     chosen = with_segments(reader, read_lines(reader, lines))
     names = [line.name for line in chosen if can_be_upgraded(line)]
     if not names:
@@ -62,11 +62,15 @@ def _networks_with(names: list[str], named: set[str]) -> list[str]:
         if inside := sorted({name for name, *_ in record.segments}.intersection(names)):
             networks.append(network)
             if network not in named:
-                notice(about_lines(inside, f"part of the network {network!r}. Name that to upgrade all its segments"))
+                notice(
+                    message_about_lines(
+                        inside, f"part of the network {network!r}. Name that to upgrade all its segments"
+                    )
+                )
     return networks
 
 
-def _facts(reader: Reader, names: list[str], methods: Methods, *, uncommitted: bool = False) -> Facts:
+def _facts(reader: ProjectReader, names: list[str], methods: Methods, *, uncommitted: bool = False) -> Facts:
     facts: Facts = {}
     for line in map(reader.line, names):
         facts[line.name] = {} if line.model.is_network else {("revision", ""): _Fact(line.model.revision)}
@@ -91,11 +95,11 @@ def _facts(reader: Reader, names: list[str], methods: Methods, *, uncommitted: b
     return facts
 
 
-def _add_scores(reader: Reader, facts: Facts, methods: Methods, uncommitted: bool) -> None:
+def _add_scores(reader: ProjectReader, facts: Facts, methods: Methods, uncommitted: bool) -> None:
     for targets in by_biosphere([(reader.line(name), None) for name in facts]):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PipelineWarning)
-            system = System(reader, targets, methods, uncommitted=uncommitted)
+            system = ProductSystem(reader, targets, methods, uncommitted=uncommitted)
         shown = system.methods[:1] if methods is None else system.methods
         for line, _ in targets:
             for method, score in zip(shown, system.total(line.key()), strict=False):

@@ -8,20 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, PipelineError, choices, listing
-from ..gc_pause import collector_paused
+from ..errors import InputError, PipelineError, indented_list, suggest_names
+from ..gc_pause import garbage_collection_paused
 from ..lines.editing.changes import transaction
-from ..lines.editing.relink import Wishes
-from ..lines.editing.writer import Request, Writer
+from ..lines.editing.relink import LinkOptions
+from ..lines.editing.writer import LineRequest, LineWriter
 from ..lines.line import Line
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import Record, read_name
 from ..lines.stored.whole_networks import delivery_notice
 from ..linking.locations import read_location
 from ..messages import notice
 from ..models.model import DAYS_PER_YEAR, DELIVERED, FLOW, Fluid
 from ..models.registry import fluids, network_model, read_fluid, read_model
-from ..parameters.inputs import spellings
+from ..parameters.inputs import accepted_names
 from ..paths import PathLike
 from .maps.read_map import read_source
 from .network.delivered_tonnage import Ends, joined_ends, tonnage_of, why_unknown
@@ -52,7 +52,7 @@ class ImportResult:
     skipped: dict[int, list[str]] = field(default_factory=dict)
 
 
-@collector_paused()
+@garbage_collection_paused()
 def add_lines(
     source: PathLike | pd.DataFrame,
     *,
@@ -88,7 +88,7 @@ def add_lines(
     fluid = read_fluid(kind)
     if not isinstance(where := where or {}, Mapping):
         raise InputError(f"where takes headers with their values, such as {{'year': 2030}}, not {where!r}.")
-    has_flow = any(name in values for name in spellings(table_inputs(fluid)[FLOW]))
+    has_flow = any(name in values for name in accepted_names(table_inputs(fluid)[FLOW]))
     sheets = read_source(source, sheet=sheet, encoding=encoding, crs=crs, units=units or {}, is_filtered=bool(where))
     table = read_table(sheets, columns or {}, units or {}, decimal, fluid, where=where, has_flow=has_flow)
     is_actual = _settle_flow(table, flow_is, has_flow=has_flow)
@@ -106,16 +106,16 @@ def add_lines(
     note_unread_claims(table)
     reading = pd.DataFrame(describe_columns(table.columns), columns=["header", "read as", "unit"])
     lines = (f"{header!r}: {field}{f' [{unit}]' if unit else ''}" for header, field, unit in reading.to_numpy())
-    for text in (f"Read as {table.description}:{listing(lines, 100)}", *table.notices):
+    for text in (f"Read as {table.description}:{indented_list(lines, 100)}", *table.notices):
         notice(text)
     table.notices = []
-    wishes = Wishes(location=location and read_location(location, Reader().catalog))
-    defaults = Defaults(fluid, model, revision, values, wishes, is_actual)
+    link_options = LinkOptions(location=location and read_location(location, ProjectReader().catalog))
+    defaults = Defaults(fluid, model, revision, values, link_options, is_actual)
     if model is not None:
         read_model(fluid, model, revision)
     with transaction(dry_run=dry_run) as change:
         change.expect_many_lines()
-        target = _Import(Writer(change), table, defaults, origin, network, delivered)
+        target = _Import(LineWriter(change), table, defaults, origin, network, delivered)
         names = target.write(skip_invalid=skip_invalid)
         change.notices[:0], change.warnings[:0] = table.notices, table.warnings
     skipped = {row.number: row.faults for row in table.rows if row.faults}
@@ -127,7 +127,7 @@ def add_lines(
 def _settle_flow(table: Table, flow_is: str | None, *, has_flow: bool) -> bool:
     """Whether the flows are what is carried. Say which was taken."""
     if flow_is not in (None, *_FLOW_IS):
-        raise InputError(f"--flow-is cannot be {flow_is!r}. {choices(flow_is, _FLOW_IS)}")
+        raise InputError(f"--flow-is cannot be {flow_is!r}. {suggest_names(flow_is, _FLOW_IS)}")
     column = table.column_of(FLOW)
     is_actual = flow_is == "actual" if flow_is else bool(column and column.says_carried)
     table.flows_may_be_capacities = column is None or (column.says_capacity and not is_actual)
@@ -151,7 +151,7 @@ class _Import:
     """The lines of one table, and the network that they form."""
 
     def __init__(
-        self, writer: Writer, table: Table, defaults: Defaults, origin: Origin, network: str | None, delivered: Any
+        self, writer: LineWriter, table: Table, defaults: Defaults, origin: Origin, network: str | None, delivered: Any
     ) -> None:
         origin = origin.of_routes(writer.records, table)
         self.writer, self.table, self.defaults, self.origin, self.delivered = writer, table, defaults, origin, delivered
@@ -200,14 +200,14 @@ class _Import:
             table.notices.append("No network was made. For one, add columns 'from' and 'to', or give --delivered.")
         writer.finish()
         if updated := [name for name in written.values() if name in existing]:
-            table.notices.append(f"These lines exist already, and take the table's values:{listing(updated)}")
+            table.notices.append(f"These lines exist already, and take the table's values:{indented_list(updated)}")
         if self.is_joined:
             self._describe()
         if is_watched and (self.old or is_scenario):
             self._warn_of_changes({name: inputs_before[name] for name in written.values()}, before)
         return list(written.values())
 
-    def _requests(self) -> dict[int, Request]:
+    def _requests(self) -> dict[int, LineRequest]:
         requests = {}
         for row in self.table.rows:
             requests[row.number], carried = request_for(self.writer, self.table, row, self.defaults)
@@ -249,7 +249,9 @@ class _Import:
             for node in row.typed_ends
         }
         segments = [[name, *(typed[node] for node in self.ends[number])] for number, name in written.items()]
-        request = Request(self.name, network_model(fluid), wishes=self.defaults.wishes, segments=segments)
+        request = LineRequest(
+            self.name, network_model(fluid), link_options=self.defaults.link_options, segments=segments
+        )
         request.origin = self.origin.digest
         if self.delivered is not None:
             request.values = {"delivered": self.delivered}
@@ -280,10 +282,10 @@ class _Import:
             raise InputError(f"The network {self.name!r} exists, with other segments. Name this one with --network.")
         for name in (name for name in dropped if name in self.writer.records and row_name(name, self.name) != name):
             with suppress(PipelineError):  # a damaged line may leave too
-                self.writer.put(Request(name, origin=left_by(self.name)))
+                self.writer.put(LineRequest(name, origin=left_by(self.name)))
         if dropped:
             self.table.warnings.append(
-                f"These lines stay in the project, but have left the network {self.name!r}:{listing(dropped)}"
+                f"These lines stay in the project, but have left the network {self.name!r}:{indented_list(dropped)}"
             )
 
     def _tonnage_with_skipped_rows(self) -> float | None:
@@ -355,5 +357,5 @@ class _Import:
             subject = f"The network {self.name!r} was" if self.old else "Lines that exist already were"
             self.table.warnings.append(
                 f"{subject} updated. To keep scenarios side by side, give each a name with --network "
-                f"(in Python, network=):{listing(changes)}"
+                f"(in Python, network=):{indented_list(changes)}"
             )

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ..analysis.scenarios import LABEL_COLUMNS
-from ..errors import InputError, listing
+from ..errors import InputError, indented_list
 from ..messages import notice
 from ..paths import PathLike
 from .table_rows import Numbered, filled, list_rows
@@ -67,6 +67,7 @@ def read_scenario_file(path: PathLike) -> pd.DataFrame:
         records[number] = [cells.get(index, "") for index in names]
     if faults:
         raise InputError(
-            f"The table has these faults:{listing(faults, 50)}\nWrite each as a plain number with a decimal point."
+            f"The table has these faults:{indented_list(faults, 50)}\n"
+            "Write each as a plain number with a decimal point."
         )
     return pd.DataFrame(list(records.values()), index=list(records), columns=list(names.values()))

@@ -11,10 +11,10 @@ from ..models.model import Model
 from ..models.registry import default_model, first_lines, fluids, models_of, read_model
 from .editing.changes import transaction
 from .editing.removal import remove_lines
-from .editing.writer import Request, Writer, require_needs, require_new
-from .install_and_link import install, read_wishes, require_roles
+from .editing.writer import LineRequest, LineWriter, require_needed_inputs, require_new
+from .install_and_link import install, read_link_options, require_roles
 from .line import Line, Lines, read_lines
-from .stored.reader import Reader
+from .stored.reader import ProjectReader
 from .stored.record import read_name, read_records
 from .stored.whole_networks import with_segments
 
@@ -27,12 +27,12 @@ def add_line(
     links: Mapping[str, Any] | None = None,
 ) -> Line:
     name = read_name(name)
-    require_needs(model, values)
+    require_needed_inputs(model, values)
     with transaction() as change:
-        writer = Writer(change)
+        writer = LineWriter(change)
         require_new(writer, name)
-        wishes = read_wishes(change.reader.catalog, None, None, location, links)
-        require_roles(wishes, [writer.put(Request(name, model, values, wishes))])
+        link_options = read_link_options(change.reader.catalog, None, None, location, links)
+        require_roles(link_options, [writer.put(LineRequest(name, model, values, link_options))])
         writer.finish()
     return Line(name)
 
@@ -83,12 +83,12 @@ def add_gas_line(
 
 def get_line(name: str) -> Line:
     """The line or network of this name in the current project."""
-    return Line(Reader().line(name).name)
+    return Line(ProjectReader().line(name).name)
 
 
 def list_lines() -> list[Line]:
     """Every line and network in the current project."""
-    Reader()  # refuses a database that is not ours to read
+    ProjectReader()  # refuses a database that is not ours to read
     return [Line(name) for name in read_records()]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..brightway.projects import current_project
 from ..brightway.storage.nodes import activity_of
 from ..errors import InputError, ProjectError
-from ..gc_pause import collector_paused
+from ..gc_pause import garbage_collection_paused
 from ..linking.locations import read_location
 from ..messages import progress
 from ..models.model import Model
@@ -17,13 +17,13 @@ from ..models.registry import default_model
 from ..parameters.inputs import find_inputs, read_distribution
 from .editing.changes import transaction
 from .editing.draft import Draft
-from .editing.relink import Wishes
-from .editing.writer import Request, Writer, asked_model
+from .editing.relink import LinkOptions
+from .editing.writer import LineRequest, LineWriter, asked_model
 from .overview import link_table, parameter_table, summary
-from .stored.problems import require_whole
-from .stored.reader import Reader
+from .stored.problems import require_no_missing_rows
+from .stored.reader import ProjectReader
 from .stored.stored_line import StoredLine
-from .stored.whole_networks import Inputs, revision_of
+from .stored.whole_networks import LineInputs, revision_of
 
 
 class Line:
@@ -42,7 +42,7 @@ class Line:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"Assigning {name} would not change the project. Use line.set({name}=...).")
 
-    def _read(self, reader: Reader) -> StoredLine:
+    def _read(self, reader: ProjectReader) -> StoredLine:
         if current_project() != self._project:
             raise ProjectError(
                 f"The line {self.name!r} belongs to the project {self._project!r}, but the current project is "
@@ -53,38 +53,38 @@ class Line:
     @property
     def model(self) -> str:
         """One of "netl", "engineering", "gas", "transmission" and "network"."""
-        return self._read(Reader()).record.model
+        return self._read(ProjectReader()).record.model
 
     @property
     def revision(self) -> int:
         """The revision of its model, which only `upgrade` changes. A network's is that of its segments."""
-        reader = Reader()
+        reader = ProjectReader()
         return revision_of(reader, self._read(reader))
 
     @property
     def segments(self) -> list["Line"]:
         """The lines of a network; empty for any other line."""
-        return [Line(name) for name, *_ in self._read(Reader()).record.segments]
+        return [Line(name) for name, *_ in self._read(ProjectReader()).record.segments]
 
     def activity(self, process: str | None = None) -> Any:
         """One of the line's Brightway activities; by default the product to link to."""
-        line = self._read(Reader())
+        line = self._read(ProjectReader())
         key = line.key(process)
         if key[1] not in line.rows.activities:
-            require_whole(line)
+            require_no_missing_rows(line)
         return activity_of(key)
 
     def parameters(self) -> pd.DataFrame:
         """Every parameter by name, with its current value, unit, meaning, origin, formula and distribution."""
-        reader = Reader()
+        reader = ProjectReader()
         return parameter_table(reader, self._read(reader))
 
     def links(self) -> pd.DataFrame:
         """Each role's provider, its location and unit, the conversion, and why it was chosen."""
-        reader = Reader()
+        reader = ProjectReader()
         return link_table(reader, [self._read(reader)])
 
-    @collector_paused()
+    @garbage_collection_paused()
     def set(
         self, *, model: str | None = None, location: str | None = None, revision: int | None = None, **values: Any
     ) -> "Line":
@@ -94,8 +94,10 @@ class Line:
         model comes in its newest revision, or in `revision`. A length and a flow make a gas line a transmission line.
         """
         with transaction() as change:
-            wishes = Wishes(location=None if location is None else read_location(location, change.reader.catalog))
-            line, writer = self._read(change.reader), Writer(change)
+            link_options = LinkOptions(
+                location=None if location is None else read_location(location, change.reader.catalog)
+            )
+            line, writer = self._read(change.reader), LineWriter(change)
             segments = [name for name, *_ in line.record.segments]
 
             def new_model(each: StoredLine) -> Model | None:
@@ -104,12 +106,16 @@ class Line:
                 is_asked = model is not None or revision is not None
                 return asked_model(each.model.fluid, each.model, model, revision) if is_asked else None
 
-            for name in progress(segments, "Segments") if model is not None or revision is not None or wishes else ():
-                writer.put(Request(name, new_model(change.reader.line(name)), wishes=wishes))
-            shares = Inputs(change.reader, line).shared_out(values) if segments else {self.name: values}
-            writer.put(Request(self.name, None if segments else new_model(line), shares.pop(self.name, {}), wishes))
+            for name in (
+                progress(segments, "Segments") if model is not None or revision is not None or link_options else ()
+            ):
+                writer.put(LineRequest(name, new_model(change.reader.line(name)), link_options=link_options))
+            shares = LineInputs(change.reader, line).shared_out(values) if segments else {self.name: values}
+            writer.put(
+                LineRequest(self.name, None if segments else new_model(line), shares.pop(self.name, {}), link_options)
+            )
             for name in progress(shares, "Segments"):
-                writer.put(Request(name, values=shares[name]))
+                writer.put(LineRequest(name, values=shares[name]))
             writer.finish()
         return self
 
@@ -120,9 +126,9 @@ class Line:
         "lognormal(30, 0.2)", a dictionary of Brightway's fields, or None to make the input certain.
         """
         with transaction() as change:
-            for name, given in Inputs(change.reader, self._read(change.reader)).shared_out(distributions).items():
+            for name, given in LineInputs(change.reader, self._read(change.reader)).shared_out(distributions).items():
                 line = change.reader.line(name)
-                require_whole(line)
+                require_no_missing_rows(line)
                 draft = Draft(change, line)
                 for one in find_inputs(list(given), line.parameters()):
                     try:
@@ -142,7 +148,7 @@ class Line:
         return f"<Line {self.name!r} in project {self._project!r}>"
 
     def _repr_html_(self) -> str:
-        reader = Reader()
+        reader = ProjectReader()
         line = self._read(reader)
         table = parameter_table(reader, line, brief=True)[["value", "unit", "meaning", "origin"]]
         body = table.rename_axis(None).to_html(float_format="{:,.6g}".format, justify="left", border=0)
@@ -152,7 +158,7 @@ class Line:
 Lines = Line | str | list[Line | str] | list[Line] | list[str] | None
 
 
-def read_lines(reader: Reader, lines: Lines) -> list[StoredLine]:
+def read_lines(reader: ProjectReader, lines: Lines) -> list[StoredLine]:
     """The lines that an argument names: one, several, or with None all in the project."""
     given = reader.names() if lines is None else [lines] if isinstance(lines, Line | str | Mapping) else lines
     given = list(given) if isinstance(given, Iterable) else [given]
@@ -163,7 +169,7 @@ def read_lines(reader: Reader, lines: Lines) -> list[StoredLine]:
     return list({line.name: line for line in found}.values())
 
 
-def read_line(reader: Reader, line: Line | str) -> StoredLine:
+def read_line(reader: ProjectReader, line: Line | str) -> StoredLine:
     if not isinstance(line, Line | str):
         raise InputError(f"Give one line, or its name, not {line!r}.")
     return read_lines(reader, line)[0]

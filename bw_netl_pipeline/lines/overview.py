@@ -11,9 +11,9 @@ from ..models.model import DELIVERED, Model
 from ..parameters.distributions import describe
 from ..parameters.guards import GUARDS
 from .stored.blueprint import conversion_name
-from .stored.hand_edits import repointed, role_exchanges
-from .stored.problems import require_whole
-from .stored.reader import Reader
+from .stored.hand_edits import exchanges_repointed_by_hand, role_exchanges
+from .stored.problems import require_no_missing_rows
+from .stored.reader import ProjectReader
 from .stored.stored_line import StoredLine
 from .stored.whole_networks import background_of, revision_of
 
@@ -24,7 +24,7 @@ def title_of(model: Model) -> str:
     return model.title if model.is_network else f"{model.title}, revision {model.revision}"
 
 
-def summary(reader: Reader, line: StoredLine) -> str:
+def summary(reader: ProjectReader, line: StoredLine) -> str:
     record, values = line.record, reader.evaluate(line)
     facts = [title_of(line.model), record.location]
     if record.segments:
@@ -38,13 +38,13 @@ def summary(reader: Reader, line: StoredLine) -> str:
     return "; ".join(facts)
 
 
-def parameter_table(reader: Reader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
+def parameter_table(reader: ProjectReader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
     return pd.DataFrame(parameter_records(reader, line, brief=brief)).set_index("parameter")
 
 
-def parameter_records(reader: Reader, line: StoredLine, *, brief: bool = False) -> list[dict[str, Any]]:
+def parameter_records(reader: ProjectReader, line: StoredLine, *, brief: bool = False) -> list[dict[str, Any]]:
     """With `brief`, the inputs and the main derived values only."""
-    require_whole(line)
+    require_no_missing_rows(line)
     values, planned, rows = reader.evaluate(line), line.planned_parameters(), []
     for name, parameter in line.parameters().items():
         model = planned.get(name)
@@ -67,17 +67,17 @@ def parameter_records(reader: Reader, line: StoredLine, *, brief: bool = False) 
     return rows
 
 
-def _as_it_is_now(reader: Reader, recorded: Node | None) -> Node | None:
+def _as_it_is_now(reader: ProjectReader, recorded: Node | None) -> Node | None:
     """Return a provider with the name and location that it has now, since a user can change them."""
     now = reader.catalog.get(recorded.key) if recorded else None
     # A product that is a node of its own has no location, and was recorded with that of its activity.
     return now if now and now.location else recorded
 
 
-def link_table(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
+def link_table(reader: ProjectReader, lines: list[StoredLine]) -> pd.DataFrame:
     rows = []
     for line in lines:
-        by_hand = repointed(line)
+        by_hand = exchanges_repointed_by_hand(line)
         for role, link in line.record.links.items():
             node, why = _as_it_is_now(reader, link.provider), link.why
             if role in by_hand:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from difflib import SequenceMatcher
 from itertools import product
 
-from ..errors import LinkError, choices, listing
+from ..errors import LinkError, indented_list, suggest_names
 from .builtin import BUILTIN
 from .catalog import DATABASE, Catalog, Node, link_option
 from .locations import fallback_order
@@ -54,12 +54,12 @@ def choose_background(catalog: Catalog, given: str | None) -> str:
         if len(found) > 1:
             raise LinkError(
                 "Several databases look like ecoinvent or BAFU. Choose one with --background "
-                f"(background= in Python):{listing([*found, f'{BUILTIN} (screening data)'], limit=50)}"
+                f"(background= in Python):{indented_list([*found, f'{BUILTIN} (screening data)'], limit=50)}"
             )
         return found[0] if found else BUILTIN
     known = [*(name for name in catalog.databases() if name != DATABASE), BUILTIN]
     if given not in known:
-        raise LinkError(f"There is no database {given!r} to use as --background. {choices(given, known)}")
+        raise LinkError(f"There is no database {given!r} to use as --background. {suggest_names(given, known)}")
     return given
 
 
@@ -105,10 +105,10 @@ def find_provider(catalog: Catalog, role: Role, database: str, location: str) ->
 
 
 def _flags(role: Role, nodes: list[Node]) -> str:
-    return listing(link_option(role.name, node) for node in nodes)
+    return indented_list(link_option(role.name, node) for node in nodes)
 
 
-def find_twin(catalog: Catalog, node: Node, database: str) -> Node | None:
+def find_counterpart(catalog: Catalog, node: Node, database: str) -> Node | None:
     """The same activity or flow in another database, or in a new import of its own."""
     if node.is_flow and (same := catalog.get((database, node.code))):
         return same

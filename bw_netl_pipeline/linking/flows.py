@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import SequenceMatcher
 
-from ..errors import LinkError, listing
+from ..errors import LinkError, indented_list
 from ..suggestions import option
 from .catalog import DATABASE, Catalog, Key, Node, databases_behind, link_option
 
@@ -50,7 +50,7 @@ def ask_for_flows(catalog: Catalog, missing: Mapping[str, str], biosphere: str) 
     ]
     for flow, name in missing.items():
         flags = [link_option(flow, node) for node in _candidates(catalog, flow, name, biosphere)]
-        paragraphs.append(f"{name}:{listing(flags or [f'--link {flow}=DB:CODE   (no flow has a similar name)'])}")
+        paragraphs.append(f"{name}:{indented_list(flags or [f'--link {flow}=DB:CODE   (no flow has a similar name)'])}")
     return "\n".join(paragraphs)
 
 
@@ -177,7 +177,7 @@ def unknown_biosphere_of(catalog: Catalog, background: str) -> str | None:
     return used[0] if len(used) == 1 else None
 
 
-def rival_biospheres(catalog: Catalog, own: str, also: Collection[str | None] = ()) -> set[str]:
+def conflicting_biospheres(catalog: Catalog, own: str, also: Collection[str | None] = ()) -> set[str]:
     """Those whose flows a line must not emit. Beside ecoinvent's, a list of another kind holds further flows."""
     others = set(biospheres(catalog, also)) - {own}
     if not is_ecoinvents(catalog, own):
@@ -209,7 +209,7 @@ def choose_biosphere(
         )
     if given is not None and given not in known:
         options = sorted({*known, *_flow_databases(catalog)})
-        raise LinkError(f"{given!r} is not a biosphere of this project. Choose from:{listing(options)}")
+        raise LinkError(f"{given!r} is not a biosphere of this project. Choose from:{indented_list(options)}")
     candidates = [given] if given else known
     for supplier in suppliers:
         used = biospheres_behind(catalog, supplier, known)
@@ -226,7 +226,7 @@ def choose_biosphere(
         return str(current)
     candidates = [name for name in candidates if is_ecoinvents(catalog, name)] or candidates
     if len(candidates) > 1:
-        raise LinkError(f"The project has several biospheres. Choose one with --biosphere:{listing(candidates)}")
+        raise LinkError(f"The project has several biospheres. Choose one with --biosphere:{indented_list(candidates)}")
     return candidates[0]
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from ..errors import InputError, LinkError, choices
+from ..errors import InputError, LinkError, suggest_names
 from ..messages import warn
-from ..parameters.units import factor, tidy
+from ..parameters.units import factor, without_rounding_noise
 from .backgrounds import KG_PER_M3_FROM_3_9, find_provider, gas_density
 from .builtin import BUILTIN, GRID_ROLE, PROVIDERS, builtin_node, builtin_role
 from .catalog import Catalog, Key, Node
@@ -19,46 +19,46 @@ from .roles import ROLES, Role, sources
 # its own cubic metre, whichever reference conditions an importer has put into the unit's name.
 _BRIGHTWAY_UNITS = {"ton": "tonne", "standard cubic meter": "m3", "normal cubic meter": "m3", "nm3": "m3"}
 AUTO, NONE = "auto", "none"
-Pin = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
+ProviderChoice = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
 
 
 @dataclass(frozen=True)
 class Link:
     provider: Node | None
     why: str
-    pinned: bool = False  # chosen by the user, so a change of background or location leaves it
+    is_chosen_by_user: bool = False  # chosen by the user, so a change of background or location leaves it
     per_unit: float | str = 1.0  # of the role's unit in one of the provider's; a number or a formula
     basis: str = "same unit"
 
     @property
-    def pin(self) -> Pin:
+    def pin(self) -> ProviderChoice:
         """The choice that gives this link again."""
-        if not self.pinned or self.provider is None:
-            return NONE if self.pinned else AUTO
+        if not self.is_chosen_by_user or self.provider is None:
+            return NONE if self.is_chosen_by_user else AUTO
         return BUILTIN if builtin_role(self.provider.key) else self.provider.key
 
 
-def read_pins(catalog: Catalog, given: Mapping[str, Any] | None) -> dict[str, Pin]:
+def read_provider_choices(catalog: Catalog, given: Mapping[str, Any] | None) -> dict[str, ProviderChoice]:
     """Check choices of provider or flow, each an activity, a key, "DB:CODE", "auto", "builtin" or "none"."""
     if given is not None and (not isinstance(given, Mapping) or hasattr(given, "key")):
         raise LinkError("Give the links by role, as in links={'captured_co2': activity}.")
-    pins: dict[str, Pin] = {}
+    provider_choices: dict[str, ProviderChoice] = {}
     for role, choice in (given or {}).items():
         if role in FLOWS:
-            pins[role] = (
+            provider_choices[role] = (
                 choice if isinstance(choice, str) and choice in (AUTO, NONE) else _read_flow(catalog, role, choice).key
             )
         elif role not in ROLES:
-            raise LinkError(f"There is no role {role!r}. {choices(role, [*ROLES, *FLOWS])}")
+            raise LinkError(f"There is no role {role!r}. {suggest_names(role, [*ROLES, *FLOWS])}")
         elif not isinstance(choice, str) or choice not in (AUTO, NONE, BUILTIN):
             node = _read_provider(catalog, role, choice)
             conversion(catalog, ROLES[role], node, quiet=True)  # refuses a unit of the wrong kind
-            pins[role] = node.key
+            provider_choices[role] = node.key
         elif choice == NONE and not ROLES[role].optional:
             raise LinkError(f"The role {role} cannot be left out. Use --link {role}=DB:CODE.")
         else:
-            pins[role] = choice
-    return pins
+            provider_choices[role] = choice
+    return provider_choices
 
 
 def _read_node(catalog: Catalog, role: str, choice: Any) -> Node:
@@ -74,7 +74,7 @@ def _read_node(catalog: Catalog, role: str, choice: Any) -> Node:
     if node is None:
         database, code = next((key for key in keys if key[0] in catalog.databases()), keys[0])
         if database not in catalog.databases():
-            cause = f"there is no database {database!r}. {choices(database, catalog.databases())}"
+            cause = f"there is no database {database!r}. {suggest_names(database, catalog.databases())}"
         else:
             cause = f"{database!r} has no activity with the code {code!r}. An activity's code is activity['code']."
         raise LinkError(f"Cannot link {role}: {cause}")
@@ -97,15 +97,17 @@ def _read_provider(catalog: Catalog, role: str, choice: Any) -> Node:
     return catalog.product_of(node)
 
 
-def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosphere: str, location: str) -> Link:
-    role, pinned = ROLES[name], pin != AUTO
+def link_role(
+    catalog: Catalog, name: str, pin: ProviderChoice, *, background: str, biosphere: str, location: str
+) -> Link:
+    role, is_chosen_by_user = ROLES[name], pin != AUTO
     if isinstance(pin, tuple):
         node, why = _read_provider(catalog, name, pin), "your choice"
     elif pin == NONE:
-        return Link(None, "left out: your choice", pinned)
+        return Link(None, "left out: your choice", is_chosen_by_user)
     elif BUILTIN in (pin, background) or not role.providers:
         if name not in PROVIDERS:
-            return Link(None, "left out: the built-in background has none", pinned)
+            return Link(None, "left out: the built-in background has none", is_chosen_by_user)
         grid, reason = grid_at(location) if name == GRID_ROLE else (None, "")
         node = builtin_node(name, biosphere, grid)
         why = "built-in screening data" if role.providers else f"until you link your {sources()[name].label} activity"
@@ -115,7 +117,7 @@ def settle_role(catalog: Catalog, name: str, pin: Pin, *, background: str, biosp
         # Where products are nodes of their own, the activity's name and location still tell the user more.
         product = catalog.product_of(node)
         node = replace(node, database=product.database, code=product.code, unit=product.unit)
-    return Link(node, why, pinned, *conversion(catalog, role, node))
+    return Link(node, why, is_chosen_by_user, *conversion(catalog, role, node))
 
 
 def with_provider(catalog: Catalog, role: str, link: Link, provider: Node) -> Link:
@@ -153,9 +155,9 @@ def conversion(catalog: Catalog, role: Role, node: Node, *, quiet: bool = False)
                 f"{node} sells gas by volume, and its density is not known. {density} kg/m3 is assumed; "
                 f"set {role.name}_kg_per_unit to change that."
             )
-        return tidy(density * cubic_metres), f"gas density of {versions}"
+        return without_rounding_noise(density * cubic_metres), f"gas density of {versions}"
     if role.mj_per_litre and (litres := size_in(node.unit, "litre")):
-        return tidy(role.mj_per_litre * litres), f"net heating value of {role.name}, assumed"
+        return without_rounding_noise(role.mj_per_litre * litres), f"net heating value of {role.name}, assumed"
     raise LinkError(
         f"Cannot link {role.name} to {node}: the role is in {role.unit}, which cannot be converted to "
         f"{node.unit!r}. Choose a provider in a unit of the same kind."

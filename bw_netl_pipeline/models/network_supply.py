@@ -28,7 +28,7 @@ def entering_name(segment: str) -> str:
     return f"{ENTERING}{sha256(segment.encode()).hexdigest()[:12]}_share"
 
 
-def takes_over(own: tuple[Value, Value], feeder: tuple[Value, Value]) -> Value:
+def recompresses_feeder(own: tuple[Value, Value], feeder: tuple[Value, Value]) -> Value:
     """1 if a segment's supply raises what a feeder brings, and else 0, from the switch and the level of each.
 
     That is so where its level is higher, and its supply starts near the feeder's level, above the feeder's own start.
@@ -99,7 +99,7 @@ def _entering(
         of = dict(zip(needed, values, strict=True))
         inflows, outflows = ([of[carried[each]] for each in names] for names in (arriving, leaving))
         pairs = {each: (of[settings[each][0]], of[settings[each][1]]) for each in (*feeders, name) if feeders}
-        raised = sum(of[carried[each]] * takes_over(pairs[name], pairs[each]) for each in feeders)
+        raised = sum(of[carried[each]] * recompresses_feeder(pairs[name], pairs[each]) for each in feeders)
         share = (_new(inflows, outflows) + raised) / np.maximum(sum(inflows), sum(outflows))
         return of[carried[name]] * (share + _TRACE)
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from ..errors import InputError, ProjectError, choices
-from ..parameters.inputs import Parameters, spellings
+from ..errors import InputError, ProjectError, suggest_names
+from ..parameters.inputs import Parameters, accepted_names
 from ..parameters.schema import Process
 from .co2.engineering_1 import ENGINEERING_1
 from .co2.engineering_2 import ENGINEERING_2
@@ -62,7 +62,7 @@ def process_keys() -> tuple[str, ...]:
 def read_fluid(kind: object) -> Fluid:
     known = {fluid.key: fluid for fluid in fluids()}
     if not isinstance(kind, str) or kind not in known:
-        raise InputError(f"There is no kind {kind!r}. {choices(kind, known)}")
+        raise InputError(f"There is no kind {kind!r}. {suggest_names(kind, known)}")
     return known[kind]
 
 
@@ -96,7 +96,7 @@ def default_model(fluid: Fluid, given: Collection[str] = ()) -> Model:
     """The fluid's first model or, where a length or flow is given, its first that has them."""
     for model in models_of(fluid):
         sizes = [model.parameters[name] for name in (LENGTH, FLOW) if name in model.parameters]
-        if any(name in given for size in sizes for name in spellings(size)):
+        if any(name in given for size in sizes for name in accepted_names(size)):
             return model
     return models_of(fluid)[0]
 
@@ -107,7 +107,7 @@ def read_model(fluid: Fluid, key: object, revision: object = None) -> Model:
     if key not in keys:
         if len(keys) == 1:
             raise InputError(f"A {fluid.name} line has one model only. Leave out the model.")
-        raise InputError(f"There is no model {key!r} for {fluid.name}. {choices(key, keys)}")
+        raise InputError(f"There is no model {key!r} for {fluid.name}. {suggest_names(key, keys)}")
     known = {str(number): model for number, model in sorted(revisions(str(key), fluid).items())}
     if revision is None:
         return list(known.values())[-1]
@@ -138,7 +138,7 @@ def parameters_of(model: Model) -> Parameters:
         else:
             place = f"in the {other.key} model (--model {other.key})"
         for parameter in other.parameters.values():
-            for spelled in spellings(parameter) if parameter.is_input else ():
+            for spelled in accepted_names(parameter) if parameter.is_input else ():
                 if spelled not in absent or other.key == model.key:
                     absent[spelled] = f"{spelled} can be set only {place}"
     return Parameters(model.parameters, absent | dict(model.absent))

@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..models.model import DELIVERED, DIAMETER, LENGTH, SERVICE
 
 
-def placed_rows(reader: Reader, table: pd.DataFrame) -> pd.DataFrame:
+def placed_rows(reader: ProjectReader, table: pd.DataFrame) -> pd.DataFrame:
     """The rows of `lcia` but for the networks' own, with each line's network, end nodes, route and size."""
     names = table["line"].unique()
     reader.expect(names, reader.line(names[0]).rows.database)

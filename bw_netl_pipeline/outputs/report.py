@@ -11,10 +11,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ..analysis.caveats import announce
+from ..analysis.caveats import show_caveats
 from ..analysis.drivers import KINDS, driver_table
 from ..analysis.engine.evaluation import Batch
-from ..analysis.engine.product_system import System
+from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import Target
 from ..analysis.impacts import contribution_table, inventory_table, score_table
 from ..analysis.methods.finder import Methods
@@ -27,7 +27,7 @@ from ..health.check import compare, differences
 from ..lines.line import Lines, read_lines
 from ..lines.overview import link_table, parameter_table, summary, title_of
 from ..lines.stored.problems import line_problems
-from ..lines.stored.reader import Reader
+from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import with_segments
 from ..linking.roles import sources
@@ -60,14 +60,14 @@ def report(
 
     The first method leads. `iterations`, `seed` and `background` are those of `montecarlo`.
     """
-    target, reader = output_path(path, [".html", ".htm"]), Reader()
+    target, reader = output_path(path, [".html", ".htm"]), ProjectReader()
     iterations, seed = require_count("iterations", iterations, 2), require_count("seed", seed, 0)
     chosen = [line for line in read_lines(reader, lines) if lines is not None or not line.record.is_segment]
     chosen = chosen or read_lines(reader, lines)
     targets: list[Target] = [(line, None) for line in chosen]
-    system = System(reader, targets, methods, distributions=background, thorough=True)
+    system = ProductSystem(reader, targets, methods, distributions=background, thorough=True)
     everyone = with_segments(reader, chosen)
-    notes = announce(system, [line.key() for line in chosen])
+    notes = show_caveats(system, [line.key() for line in chosen])
     notes += [str(problem) for line in everyone for problem in line_problems(reader, line)]
     compared = compare(system, targets)
     disputed = {problem.line: problem for problem in differences(compared)}
@@ -128,7 +128,7 @@ def _chart(plot: Any, table: Any, notes: list[str]) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
+def _detail(system: ProductSystem, line: StoredLine, scores: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
     reader, target, lead = system.reader, (line, None), system.methods[0].label
     parts = contribution_table(system, [target])
     stages = (
@@ -169,7 +169,7 @@ def _detail(system: System, line: StoredLine, scores: pd.DataFrame, notes: list[
     }
 
 
-def _lead_drivers(system: System, target: Target, kind: str) -> list[Any]:
+def _lead_drivers(system: ProductSystem, target: Target, kind: str) -> list[Any]:
     table = driver_table(system, [target], by=kind)
     return table[table["method"] == system.methods[0].label].to_dict("records")
 
@@ -195,7 +195,7 @@ def _boundaries(details: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return boundaries
 
 
-def _inputs(system: System, target: Target) -> list[tuple[Any, float]]:
+def _inputs(system: ProductSystem, target: Target) -> list[tuple[Any, float]]:
     amounts: dict[Any, float] = {}
     for _, edge, amount in own_edges(system, target):
         if not edge.is_flow:
@@ -204,7 +204,7 @@ def _inputs(system: System, target: Target) -> list[tuple[Any, float]]:
     return [(node, amount) for node, amount in amounts.items() if amount]
 
 
-def _segments(system: System, line: StoredLine, notes: list[str]) -> dict[str, Any]:
+def _segments(system: ProductSystem, line: StoredLine, notes: list[str]) -> dict[str, Any]:
     if not line.record.segments:
         return {"segments": [], "segment_chart": None, "network_chart": None}
     table = score_table(system, [(line, None)], segments=True)
@@ -221,7 +221,7 @@ def _segments(system: System, line: StoredLine, notes: list[str]) -> dict[str, A
     }
 
 
-def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
+def _parameters(reader: ProjectReader, lines: list[StoredLine]) -> list[dict[str, Any]]:
     """A table for each model: a column for each line or, for many lines, the range of their values."""
     tables = []
     for model in dict.fromkeys(line.model for line in lines):
@@ -242,7 +242,7 @@ def _parameters(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]
     return tables
 
 
-def _links(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
+def _links(reader: ProjectReader, lines: list[StoredLine]) -> list[dict[str, Any]]:
     table = link_table(reader, lines)
     return [
         rows.iloc[0].to_dict()
@@ -252,7 +252,7 @@ def _links(reader: Reader, lines: list[StoredLine]) -> list[dict[str, Any]]:
 
 
 def _uncertainty(
-    system: System, targets: list[Target], notes: list[str], iterations: int, seed: int, background: bool
+    system: ProductSystem, targets: list[Target], notes: list[str], iterations: int, seed: int, background: bool
 ) -> dict[str, Any]:
     try:
         result = simulate(system, targets, iterations, seed, background=background)

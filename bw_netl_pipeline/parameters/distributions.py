@@ -125,17 +125,17 @@ def with_uncertainty(data: Mapping[str, Any], uncertainty: Mapping[str, float]) 
     return {field: value for field, value in data.items() if field not in stale} | dict(uncertainty)
 
 
-def shipped_mark(default: float, uncertainty: Mapping[str, float]) -> dict[str, Any]:
+def default_distribution_mark(default: float, uncertainty: Mapping[str, float]) -> dict[str, Any]:
     """The fields that mark a distribution as ours, and as standing for the default alone."""
     return {_SHIPPED_FOR: default, _SHIPPED_RANGE: describe(uncertainty)}
 
 
-def is_shipped(data: Mapping[str, Any]) -> bool:
+def is_default_distribution(data: Mapping[str, Any]) -> bool:
     """Whether a parameter's distribution is still the one that it came with."""
     return _SHIPPED_RANGE in data and data[_SHIPPED_RANGE] == describe(uncertainty_of(data))
 
 
 def uncertainty_in_force(data: Mapping[str, Any], definition: float | str | None) -> dict[str, float]:
     """A parameter's distribution. A shipped one lapses once the value is the user's."""
-    has_lapsed = definition != data.get(_SHIPPED_FOR) and is_shipped(data)
+    has_lapsed = definition != data.get(_SHIPPED_FOR) and is_default_distribution(data)
     return {} if has_lapsed else uncertainty_of(data)

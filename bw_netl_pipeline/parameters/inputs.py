@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
-from ..errors import InputError, choices
+from ..errors import InputError, suggest_names
 from ..messages import notice_once
 from .distributions import lognormal, normal, quantiles, triangular, uncertainty_of, uniform
 from .guards import range_message
 from .schema import Parameter
-from .units import HEATING_VALUE, assumption, factor, is_by_energy, offset, split_quantity, tidy
+from .units import HEATING_VALUE, assumption, factor, is_by_energy, offset, split_quantity, without_rounding_noise
 
 
 class Parameters(dict[str, Parameter]):
@@ -21,7 +21,7 @@ class Parameters(dict[str, Parameter]):
         self.absent = absent or {}
 
 
-def spellings(parameter: Parameter) -> list[str]:
+def accepted_names(parameter: Parameter) -> list[str]:
     """Every name by which an input can be set."""
     return [name for name in (parameter.name, parameter.short, parameter.overrides, *parameter.former) if name]
 
@@ -69,7 +69,7 @@ class Input:
         number, unit = split_quantity(float(value is True) if switch else value)
         scale, shift = self.scale(unit), self.shift(unit)
         if (scale, shift) != (1, 0):
-            number = round(number * scale + shift, 10) if shift else tidy(number * scale)
+            number = round(number * scale + shift, 10) if shift else without_rounding_noise(number * scale)
         if self.floor is not None and number <= self.floor:
             raise InputError(f"it must be above {self.floor:g}, or 'auto' to have it calculated")
         return number
@@ -105,9 +105,9 @@ def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
     inputs = [parameter for parameter in parameters.values() if parameter.is_input]
     # A parameter's own name goes before any other's alias.
     for parameter in sorted(inputs, key=lambda each: each.name != spelled):
-        if spelled in spellings(parameter):
+        if spelled in accepted_names(parameter):
             return Input(spelled, _with_heating_value(parameter, parameters))
-    meant = next((each.name for each in parameters.values() if spelled in spellings(each)), None)
+    meant = next((each.name for each in parameters.values() if spelled in accepted_names(each)), None)
     absent = getattr(parameters, "absent", {}).get(spelled)
     if meant and not (absent and meant == spelled and parameters[meant].bounds is None):
         cause = f"{meant} is calculated by a formula, so it cannot be set"
@@ -115,7 +115,9 @@ def find_input(spelled: str, parameters: Mapping[str, Parameter]) -> Input:
         cause = absent or f"There is no parameter {spelled!r}"
     shorts = {parameter.short: parameter.name for parameter in inputs if parameter.short}
     like_short = [shorts[short] for short in get_close_matches(spelled, shorts, n=1, cutoff=0.8)]
-    raise InputError(f"{cause}. {choices(next(iter(like_short), spelled), [parameter.name for parameter in inputs])}")
+    raise InputError(
+        f"{cause}. {suggest_names(next(iter(like_short), spelled), [parameter.name for parameter in inputs])}"
+    )
 
 
 def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[Input]:

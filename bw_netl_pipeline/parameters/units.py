@@ -86,7 +86,7 @@ _SPELLINGS = {
     "1": "fraction -",
     "0.01": "% percent",
 }
-_PINT_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_PINT_NAMES = {spelling: name for name, accepted_names in _SPELLINGS.items() for spelling in accepted_names.split()}
 _RATES = {"mtpa": "mt/yr", "mtpy": "mt/yr", "mmtpa": "mt/yr", "ktpa": "kt/yr", "tpa": "t/yr", "tpy": "t/yr"}
 _RATES |= {"mmscfd": "mmscf/d", "mmcfd": "mmscf/d", "tpd": "ton/d", "tph": "ton/h"}
 _RATES |= {"bcfd": "bcf/d", "bcma": "bcm/yr", "bcmy": "bcm/yr", "mmscmd": "mmscm/d", "mcmd": "mcm/d"}
@@ -184,7 +184,7 @@ def _conversion(unit: str, target: str, substance: Substance | None) -> tuple[fl
     for expression, assumed in _readings(given, unit, substance) if wanted else ():
         ratio = _registry().Quantity(_registry().parse_expression(f"({expression}) / ({wanted})"))
         if ratio.dimensionless:
-            return tidy(ratio.to("dimensionless").magnitude), assumed
+            return without_rounding_noise(ratio.to("dimensionless").magnitude), assumed
     raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
 
 
@@ -239,7 +239,7 @@ def offset(unit: str, target: str) -> float:
     return _ATMOSPHERE_BAR * factor("bar", target) * (1 if wanted == "a" else -1)
 
 
-def tidy(value: float) -> float:
+def without_rounding_noise(value: float) -> float:
     """Drop the noise that a conversion leaves in the last digits."""
     return float(f"{value:.15g}")
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.analysis.methods import finder as methods
-from bw_netl_pipeline.analysis.methods.method_choice import Chooser
+from bw_netl_pipeline.analysis.methods.method_choice import MethodChooser
 from bw_netl_pipeline.analysis.methods.method_names import label_of, short_label
 from bw_netl_pipeline.linking.builtin import supports
 from bw_netl_pipeline.outputs.plots.chart_style import pick_method
@@ -52,7 +52,7 @@ ADD_ONS = [
 
 @cache
 def among(version, prefixed=False):
-    return Chooser([*ADD_ONS, *standins.method_names(version, prefixed=prefixed)])
+    return MethodChooser([*ADD_ONS, *standins.method_names(version, prefixed=prefixed)])
 
 
 def listed(error):
@@ -129,7 +129,7 @@ def test_other_packages_methods_are_found_when_asked_for():
     ],
 )
 def test_a_part_or_a_variant_is_not_taken_for_the_total(names):
-    chooser = Chooser([*names, ACID])
+    chooser = MethodChooser([*names, ACID])
     for choose in (chooser.defaults, lambda: chooser.by_words("ipcc 2021 gwp100")):
         with pytest.raises(netl.LinkError, match="variant") as error:
             choose()
@@ -138,19 +138,19 @@ def test_a_part_or_a_variant_is_not_taken_for_the_total(names):
 
 def test_a_few_methods_of_the_users_own_are_all_used_with_the_total_first():
     names = [("mine", "acid"), ("mine", "GWP fossil"), ("mine", "GWP total")]
-    assert Chooser(names).defaults() == [names[2], names[0], names[1]]
+    assert MethodChooser(names).defaults() == [names[2], names[0], names[1]]
 
 
 def test_a_lone_copy_is_used_with_a_warning():
     copy = ("IPCC 2021", "climate change", f"Copy of {GWP100}")
     with pytest.warns(netl.PipelineWarning, match="may not be the standard total"):
-        assert Chooser([copy]).defaults() == [copy]
+        assert MethodChooser([copy]).defaults() == [copy]
 
 
 @pytest.mark.parametrize("words", ["climate change", "recipe", "recipe 2016", "ef", "acidification", "impact world"])
 def test_each_listed_choice_works_when_pasted_back(words):
     names = [*ADD_ONS, *standins.method_names("3.8"), *standins.method_names("3.12", prefixed=True)]
-    chooser, labels = Chooser(names), {label_of(name).strip() for name in names}
+    chooser, labels = MethodChooser(names), {label_of(name).strip() for name in names}
     with pytest.raises(netl.LinkError, match="several") as error:
         chooser.by_words(words)
     assert len(listed(error)) > 1

@@ -14,7 +14,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.brightway.generations import inventory_db
-from bw_netl_pipeline.brightway.storage.line_rows import Rows
+from bw_netl_pipeline.brightway.storage.line_rows import LineRows
 from bw_netl_pipeline.brightway.storage.parameter_rows import ParameterRow
 from bw_netl_pipeline.lines.editing.changes import transaction
 from tests import expected
@@ -42,8 +42,8 @@ def test_the_triggers_still_judge_each_activity(co2, is_new):
         return {f"p{n}": ParameterRow(code, 1.0, None, {}) for n, code in enumerate(codes)}
 
     free, taken = ["free"] * 5, ["co2-transport"] * 5
-    empty, first = Rows(OURS, "other"), Rows(OURS, "other", parameters=parameters(*free, *free))
-    steps = [empty, *([] if is_new else [first]), Rows(OURS, "other", parameters=parameters(*free, *taken))]
+    empty, first = LineRows(OURS, "other"), LineRows(OURS, "other", parameters=parameters(*free, *free))
+    steps = [empty, *([] if is_new else [first]), LineRows(OURS, "other", parameters=parameters(*free, *taken))]
     before = snapshot()
 
     def write():

@@ -48,7 +48,7 @@ def test_the_routes_settle_a_cut_length_header(project, tmp_path, unit_km):
 
 def test_a_cut_length_header_that_fits_no_route_asks(project, tmp_path):
     frame(distance_m=100).to_file(tmp_path / "hub.shp")
-    with pytest.raises(netl.InputError, match="length=mi"):
+    with pytest.raises(netl.InputError, match='units={"length": "mi"}'):
         netl.add_lines(tmp_path / "hub.shp")
     assert lengths(netl.add_lines(tmp_path / "hub.shp", units={"length": "mi"})) == approx([160.9344] * 3)
 

@@ -121,7 +121,7 @@ def test_a_missing_role_lists_near_candidates_and_the_flag_that_settles_it(proje
     with pytest.raises(netl.LinkError, match="no provider for the role steel") as error:
         netl.install()
     assert OURS not in bd.databases
-    flag = str(error.value).split('--link "steel=')[1].split('"')[0]
+    flag = str(error.value).split('links={"steel": "')[1].split('"')[0]
     assert "steel" in chosen(netl.install(links={"steel": flag}))["steel"][0]
 
 

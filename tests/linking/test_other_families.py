@@ -142,7 +142,7 @@ def test_the_first_candidates_in_the_message_work(usual_scores, own_flows):
         netl.install()
     assert support.OURS not in bd.databases
     assert "Cobalt" not in str(error.value)
-    first = dict(reversed(re.findall(r'--link "(\w+)=(.*?)"', str(error.value))))
+    first = dict(reversed(re.findall(r'links={"(\w+)": "(.*?)"}', str(error.value))))
     assert first == {flow: ":".join(key) for flow, key in own_flows.items()}
     table = netl.install(links=first)
     assert table.set_index("role").loc["ch4_fossil", "provider"].iloc[0] == "CH4"

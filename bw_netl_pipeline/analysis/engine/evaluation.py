@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, ProjectError, listing
-from ...gc_pause import collector_paused
+from ...errors import InputError, ProjectError, indented_list
+from ...gc_pause import garbage_collection_paused
 from ...linking.catalog import Key
 from ...messages import progress
 from ...models.usual_shares import cautions_of
@@ -28,7 +28,7 @@ from ...parameters.scopes import (
 )
 from .alike import Alike, Broken, Together, lines_at_once, sort_alike
 from .foreground import Edge, Vertex
-from .product_system import System
+from .product_system import ProductSystem
 from .stages import EdgeFormulas, Stage, staged_leaves, stages_of
 from .supply_chain import bundled, leaves
 
@@ -66,7 +66,7 @@ class Outcome:
 
     def require_valid(self, what: str, remedy: str) -> None:
         if count := np.count_nonzero(self.failures.codes):
-            reasons = listing(self.failures.reasons[1:])
+            reasons = indented_list(self.failures.reasons[1:])
             raise InputError(f"{count:,} of {len(self.failures.codes):,} {what} are invalid:{reasons}\n{remedy}")
 
 
@@ -92,7 +92,7 @@ class _Within:
 
 
 class Batch:
-    def __init__(self, system: System, root: Key) -> None:
+    def __init__(self, system: ProductSystem, root: Key) -> None:
         self.system = system
         self.chain = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.chain if vertex.line}.values())
@@ -157,7 +157,7 @@ class Batch:
             if (not varying.isdisjoint(arguments[edge]) if edge in arguments else pair in varying)
         }
 
-    @collector_paused()
+    @garbage_collection_paused()
     def run(
         self,
         count: int,

@@ -9,8 +9,8 @@ from ...brightway.storage.line_rows import ExchangeRow, read_rows
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
 from ...lines.editing.preview import with_current_sources
-from ...lines.stored.problems import require_sound
-from ...lines.stored.reader import Reader
+from ...lines.stored.problems import require_calculable
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import split_code
 from ...lines.stored.stored_line import StoredLine
 from ...linking.catalog import DATABASE, Key
@@ -45,7 +45,7 @@ class Vertex:
 
 
 class Foreground:
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: ProjectReader) -> None:
         self.reader = reader
         self.vertices: dict[Key, Vertex] = {}
         self.lines: dict[str, StoredLine] = {}
@@ -93,7 +93,7 @@ class Foreground:
         if line is None or code not in line.codes:
             return None
         if line.name not in self.lines:
-            require_sound(self.reader, line)
+            require_calculable(self.reader, line)
             if line.record.segments:
                 line = with_current_sources(self.reader, line)
             self.lines[line.name] = line

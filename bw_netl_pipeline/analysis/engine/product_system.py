@@ -7,15 +7,15 @@ import numpy as np
 
 from ...brightway.arrays.ids import lost_ids, matrix_id, matrix_ids
 from ...brightway.arrays.matrices import arrays_read_once
-from ...brightway.checks.metadata_checks import require_intact, require_intact_methods
+from ...brightway.checks.metadata_checks import require_current_arrays, require_current_methods
 from ...brightway.projects import repair_advice
 from ...errors import LinkError, ProjectError
-from ...gc_pause import collector_paused
-from ...lines.stored.reader import Reader
+from ...gc_pause import garbage_collection_paused
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...linking.builtin import is_screening
 from ...linking.catalog import Key
-from ...linking.flows import biospheres, known_flows, rival_biospheres
+from ...linking.flows import biospheres, conflicting_biospheres, known_flows
 from ...messages import progress, warn
 from ..methods.finder import Method, MethodFinder, Methods
 from .background import Background, characterization
@@ -24,11 +24,11 @@ from .supply_chain import levels
 from .users_formulas import check_background_formulas
 
 
-class System:
-    @collector_paused()
+class ProductSystem:
+    @garbage_collection_paused()
     def __init__(
         self,
-        reader: Reader,
+        reader: ProjectReader,
         targets: list[tuple[StoredLine, str | None]],
         methods: Methods,
         *,
@@ -50,11 +50,11 @@ class System:
         inputs = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges}
         with arrays_read_once():
             if not uncommitted:
-                require_intact(reader.catalog, inputs, thorough=thorough)
+                require_current_arrays(reader.catalog, inputs, thorough=thorough)
             self.background = self._solve(solved, distributions)
         self.biosphere = self._one_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
-        require_intact_methods(method.name for method in self.methods)
+        require_current_methods(method.name for method in self.methods)
         self.unit_scores = self._unit_scores()
         # Parameters that formulas in the background draw on. They cannot be varied.
         self.shared_with_background, self.formula_warnings = check_background_formulas(
@@ -113,7 +113,7 @@ class System:
         for other in set(biospheres(catalog)) & used - {self.biosphere}:
             ids = list(matrix_ids(other).values())
             blind = [method for method in self.methods if not np.isin(method.flows, ids).any()]
-            if other not in rival_biospheres(catalog, self.biosphere):
+            if other not in conflicting_biospheres(catalog, self.biosphere):
                 # It may hold a user's further flows, such as noise, which a method need not count.
                 ids = [matrix_id(key) for key in known_flows(catalog, other)]
             if blind and np.isin(emitted, ids).any():

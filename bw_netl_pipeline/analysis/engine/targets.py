@@ -1,8 +1,8 @@
 """What a result is for: a line, and one of its processes."""
 
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ...lines.line import Lines, read_lines
-from ...lines.stored.reader import Reader
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.whole_networks import revision_of
 from ...models.registry import process_keys
@@ -11,12 +11,12 @@ Target = tuple[StoredLine, str | None]
 _PER = {"kilogram": "kg", "unit": "pipeline", "megajoule": "MJ", "year": "year"}
 
 
-def targets_of(reader: Reader, lines: Lines, process: str | None) -> list[Target]:
+def targets_of(reader: ProjectReader, lines: Lines, process: str | None) -> list[Target]:
     chosen = read_lines(reader, lines)
     if process is not None and lines is None:
         chosen = [line for line in chosen if process in [each.key for each in line.record.processes]]
         if not chosen:
-            raise InputError(f"No line has a process {process!r}. {choices(process, process_keys())}")
+            raise InputError(f"No line has a process {process!r}. {suggest_names(process, process_keys())}")
     return [(line, process) for line in chosen]
 
 
@@ -37,5 +37,5 @@ def per_of(target: Target) -> str:
     return _PER[target[0].process(target[1]).unit]
 
 
-def revisions_of(reader: Reader, targets: list[Target]) -> dict[str, int]:
+def revisions_of(reader: ProjectReader, targets: list[Target]) -> dict[str, int]:
     return {line.name: revision_of(reader, line) for line, _ in targets}

@@ -7,11 +7,16 @@ from functools import cache, lru_cache
 from typing import Any
 
 from ...brightway.projects import current_project, metadata_of
-from ...brightway.storage.groups import group_holding, parameter_names, registered_exchanges, unsettled_groups
+from ...brightway.storage.groups import (
+    expired_or_dependent_groups,
+    group_holding,
+    parameter_names,
+    registered_exchanges,
+)
 from ...brightway.storage.line_rows import ExchangeRow, exchanges_by_id, read_rows
 from ...brightway.storage.nodes import count_nodes, data_of, exchanges_with_formulas
 from ...errors import InputError, ProjectError
-from ...lines.stored.reader import Reader
+from ...lines.stored.reader import ProjectReader
 from ...linking.catalog import DATABASE, Key
 from ...messages import warn
 from ...parameters.formulas import real_number, same_amount
@@ -22,7 +27,7 @@ from .foreground import Foreground
 
 def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
     """Exchanges in the supply chain whose group is expired, or draws on another group."""
-    groups = unsettled_groups() - {line.rows.group for line in foreground.lines.values()}
+    groups = expired_or_dependent_groups() - {line.rows.group for line in foreground.lines.values()}
     uses = cache(background.uses)
     for exchange in exchanges_by_id(registered_exchanges(groups)):
         output = exchange.data["output"]
@@ -31,7 +36,7 @@ def _background_formulas(foreground: Foreground, background: Background) -> Iter
 
 
 def check_background_formulas(
-    reader: Reader, foreground: Foreground, background: Background
+    reader: ProjectReader, foreground: Foreground, background: Background
 ) -> tuple[list[Variable], list[str]]:
     """The parameters that the background's formulas draw on, and warnings of formulas that do not count."""
     shared, warnings = list[Variable](), list[str]()
@@ -66,7 +71,7 @@ _TOLERANCE = 1e-5  # importers round amounts
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-def idle_formula_warnings(reader: Reader, foreground: Foreground, background: Background) -> list[str]:
+def idle_formula_warnings(reader: ProjectReader, foreground: Foreground, background: Background) -> list[str]:
     lines = [reader.scope(line) for line in foreground.lines.values()]
     found = []
     for exchange in _candidates(foreground, background, lines):
@@ -110,7 +115,7 @@ def _is_placeholder(data: dict[str, Any]) -> bool:
     return real_number(data.get("amount")) == 0 and "flow" not in data
 
 
-def _scope_of(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> Scope:
+def _scope_of(reader: ProjectReader, exchange: ExchangeRow, lines: list[Scope]) -> Scope:
     """The parameters that the formula would see in its activity's group, and then those of the lines."""
     database, code = exchange.data["output"]
     if group := exchange.group or group_holding((database, code)):
@@ -119,7 +124,7 @@ def _scope_of(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> Scop
     return Scope(database, {}, [*reader.outer_scopes(database), *lines])
 
 
-def _other_outcome(reader: Reader, exchange: ExchangeRow, lines: list[Scope]) -> str | None:
+def _other_outcome(reader: ProjectReader, exchange: ExchangeRow, lines: list[Scope]) -> str | None:
     """What the formula gives, if that is a reason to doubt the stored amount."""
     scope, formula = _scope_of(reader, exchange, lines), str(exchange.formula)
     names_parameter = any(map(scope.find, _WORD.findall(formula)))
@@ -149,7 +154,7 @@ def _dataset_variables(key: Key) -> set[str]:
     return {name.lower() for name in names if isinstance(name, str)}
 
 
-def _describe(reader: Reader, exchange: ExchangeRow, outcome: str) -> str:
+def _describe(reader: ProjectReader, exchange: ExchangeRow, outcome: str) -> str:
     node, stored = reader.catalog.get(exchange.input), real_number(exchange.data.get("amount"))
     cause = f"its group has {exchange.registered[:80]!r} instead" if exchange.registered else "it is in no group"
     return (

@@ -12,10 +12,10 @@ from ...brightway.arrays.ids import lost_ids, matrix_ids
 from ...brightway.arrays.matrices import method_factors
 from ...brightway.arrays.method_list import method_names, method_unit
 from ...brightway.projects import repair_advice
-from ...errors import LinkError, listing
+from ...errors import LinkError, indented_list
 from ...lines.stored.record import read_records
 from ...messages import warn
-from .method_choice import Chooser
+from .method_choice import MethodChooser
 from .method_names import Name, label_of, name_of, without_release
 
 Methods = str | Name | Sequence[str | Name] | None
@@ -74,8 +74,8 @@ class MethodFinder:
         return bool(lost_ids(np.setdiff1d(method.flows, self._flows)))
 
     @cached_property
-    def _chooser(self) -> Chooser:
-        return Chooser(self._names, self.fits, cache(self._releases))
+    def _chooser(self) -> MethodChooser:
+        return MethodChooser(self._names, self.fits, cache(self._releases))
 
     def _releases(self) -> set[str]:
         """The ecoinvent versions in the names of the lines' backgrounds, or else of their biosphere."""
@@ -132,7 +132,7 @@ class MethodFinder:
             return names
         if self._chooser.matching(wanted):
             raise self._misfit(wanted)
-        families = listing(self._chooser.families(), 60)
+        families = indented_list(self._chooser.families(), 60)
         raise LinkError(f"No method has the whole words {wanted!r}, such as 'gwp100'. There are:{families}")
 
     def _fitting(self, names: list[Name], wanted: Any) -> list[Name]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from ...errors import LinkError, listing
+from ...errors import LinkError, indented_list
 from ...messages import notice_once, warn
-from .method_names import Name, Reading, Words, label_of, read, words_of
+from .method_names import Name, ParsedMethodName, Words, label_of, parse_method_name, words_of
 
 _DEFAULT_CLIMATE = ("ipcc 2021 gwp100", "ipcc 2013 gwp100")
 _DEFAULT_FAMILIES = ("ef 3.1", "ef 3.0", "traci", "recipe 2016 midpoint h", "recipe midpoint h")
@@ -15,10 +15,10 @@ _BARE_METRIC = re.compile(r"\b(g[wt]p)\b(?![ -]?\d)", re.IGNORECASE)
 _FEW_METHODS = 12
 _MOST_LISTED = 40
 
-Readings = list[Reading]
+Readings = list[ParsedMethodName]
 
 
-def _prefer(readings: Readings, test: Callable[[Reading], object]) -> Readings:
+def _prefer(readings: Readings, test: Callable[[ParsedMethodName], object]) -> Readings:
     return [each for each in readings if test(each)] or readings
 
 
@@ -26,26 +26,32 @@ def _numbers(text: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", text)]
 
 
-def _plainest(readings: Readings, words: Callable[[Reading], Words]) -> Readings:
+def _plainest(readings: Readings, words: Callable[[ParsedMethodName], Words]) -> Readings:
     """Drop names that only add words to another."""
     every = {words(each) for each in readings}
     return [each for each in readings if not any(other < words(each) for other in every)]
 
 
-def _in_order(readings: Iterable[Reading], asked: Words) -> Readings:
+def _in_order(readings: Iterable[ParsedMethodName], asked: Words) -> Readings:
     """The standard climate total first, since results lead with the first method."""
 
-    def rank(each: Reading) -> tuple[object, ...]:
+    def rank(each: ParsedMethodName) -> tuple[object, ...]:
         gwp100 = each.metric == "gwp100"
         among_totals = (len(each.variants), not gwp100, not each.in_ecoinvents_spelling) if each.is_total else ()
-        return each.departs_from(asked), not each.is_total, among_totals, not gwp100, tuple(map(str, each.name))
+        return (
+            each.is_unrequested_variant(asked),
+            not each.is_total,
+            among_totals,
+            not gwp100,
+            tuple(map(str, each.name)),
+        )
 
     return sorted(readings, key=rank)
 
 
 def _closest(readings: Readings, asked: Words) -> Readings:
     """Drop the variants, parts and copies that were not asked for, if anything else is there."""
-    readings = _prefer(readings, lambda each: not each.departs_from(asked))
+    readings = _prefer(readings, lambda each: not each.is_unrequested_variant(asked))
     if any(each.is_climate and not each.is_unusual_for(asked) for each in readings):
         readings = [each for each in readings if not each.is_unusual_for(asked)]
     totals = {(each.family, each.metric) for each in readings if each.is_total and each.in_ecoinvents_spelling}
@@ -59,7 +65,7 @@ def _closest(readings: Readings, asked: Words) -> Readings:
 def _named_categories(readings: Readings, asked: Words) -> Readings:
     """In each family, a category that the words name goes before those that only mention them."""
 
-    def closeness(each: Reading) -> tuple[int, int]:
+    def closeness(each: ParsedMethodName) -> tuple[int, int]:
         whole, head = (words_of(text) - words_of(each.family) for text in (each.category, each.category.split(":")[0]))
         return len(whole) if whole <= asked else 0, len(head) if head <= asked else 0
 
@@ -92,17 +98,17 @@ def _newest_ipcc(readings: Readings, asked: Words) -> Readings:
 
 def _leads(readings: Readings) -> Readings:
     """The first of each family."""
-    leads: dict[str, Reading] = {}
+    leads: dict[str, ParsedMethodName] = {}
     for each in readings:
         leads.setdefault(each.family_label, each)
     return list(leads.values())
 
 
-def _labels(readings: Iterable[Reading]) -> str:
-    return listing([each.label for each in readings], _MOST_LISTED)
+def _labels(readings: Iterable[ParsedMethodName]) -> str:
+    return indented_list([each.label for each in readings], _MOST_LISTED)
 
 
-class Chooser:
+class MethodChooser:
     """`fits` says whether a method can be used, and `releases` which ecoinvent versions the lines rest on."""
 
     def __init__(
@@ -131,11 +137,11 @@ class Chooser:
         asked = words_of(text)
         # Reading a thousand names would slow the first result, and most lack even the letters.
         pieces = [word[:3] for word in asked - {"total"}]
-        likely = (read(name) for name, text in self._texts.items() if all(map(text.__contains__, pieces)))
+        likely = (parse_method_name(name) for name, text in self._texts.items() if all(map(text.__contains__, pieces)))
         return _in_order((each for each in likely if asked and each.has(asked)), asked)
 
     def families(self) -> list[str]:
-        return sorted({each.family_label for each in map(read, self._texts)})
+        return sorted({each.family_label for each in map(parse_method_name, self._texts)})
 
     def by_words(self, text: str) -> list[Name]:
         """What the words mean; nothing if no method that has them fits."""
@@ -170,7 +176,7 @@ class Chooser:
             candidates = [each for each in candidates if each.name not in unfit]
         return []
 
-    def _fit(self, reading: Reading) -> bool:
+    def _fit(self, reading: ParsedMethodName) -> bool:
         return self._fits(reading.name)
 
     def _own_release(self, readings: Readings) -> Readings:
@@ -193,9 +199,11 @@ class Chooser:
             reason = "By default" if by_default else f"For {text!r}"
             notice_once(f"{reason}, using {lead.family_label!r}. The project also has others, such as {other.label!r}.")
 
-    def _first_found(self, texts: Iterable[str], test: Callable[[Reading], object]) -> Readings:
+    def _first_found(self, texts: Iterable[str], test: Callable[[ParsedMethodName], object]) -> Readings:
         for text in texts:
-            candidates = [each for each in self.matching(text) if not each.departs_from(words_of(text)) and test(each)]
+            candidates = [
+                each for each in self.matching(text) if not each.is_unrequested_variant(words_of(text)) and test(each)
+            ]
             if chosen := self._choose(candidates, text, by_default=True):
                 return chosen
         return []
@@ -207,9 +215,9 @@ class Chooser:
             or self._first_found((*_DEFAULT_CLIMATE, *_DEFAULT_FAMILIES), lambda each: each.is_climate)
         ):
             return chosen
-        climate = _in_order((each for each in map(read, self._texts) if each.is_climate), frozenset())
+        climate = _in_order((each for each in map(parse_method_name, self._texts) if each.is_climate), frozenset())
         usable = list(islice(filter(self._fit, climate), _FEW_METHODS))
-        departing = [each for each in usable if each.departs_from(frozenset())]
+        departing = [each for each in usable if each.is_unrequested_variant(frozenset())]
         if any("ipcc" in each.words or not usable[0].is_total for each in departing):
             raise LinkError(
                 "The project has none of the default climate totals, and a part or a variant is not taken for one. "
@@ -218,14 +226,16 @@ class Chooser:
         return []
 
     def _default_categories(self) -> Readings:
-        def wanted(each: Reading) -> bool:
+        def wanted(each: ParsedMethodName) -> bool:
             return bool(_DEFAULT_CATEGORIES.search(each.label.casefold()))
 
         common = self._first_found(_DEFAULT_FAMILIES, lambda each: wanted(each) and each.in_common_family)
         return common or self._first_found(_DEFAULT_FAMILIES, wanted)
 
     def _all_of_few(self) -> Readings:
-        usable = list(islice(filter(self._fit, _in_order(map(read, self._texts), frozenset())), _FEW_METHODS + 1))
+        usable = list(
+            islice(filter(self._fit, _in_order(map(parse_method_name, self._texts), frozenset())), _FEW_METHODS + 1)
+        )
         if len(usable) > _FEW_METHODS:
             raise LinkError(
                 "The project has none of the default methods. "
@@ -237,13 +247,13 @@ class Chooser:
 def _require_certainty(chosen: Readings, text: str, *, whole: bool) -> None:
     asked, leads = words_of(text), _leads(chosen)
     copies = all("ipcc" in each.words and each.is_unusual_for(asked) for each in chosen)
-    if chosen[0].departs_from(asked) or (copies and len(chosen) > 1 and not whole):
+    if chosen[0].is_unrequested_variant(asked) or (copies and len(chosen) > 1 and not whole):
         raise LinkError(
             f"{text!r} matches only parts or variants of a method, which are not taken for the standard one. "
             f"Import that, or give one of these in full:{_labels(chosen)}"
         )
     if len(leads) > 1:
-        options = listing(sorted(each.family_label for each in leads), _MOST_LISTED) if whole else _labels(chosen)
+        options = indented_list(sorted(each.family_label for each in leads), _MOST_LISTED) if whole else _labels(chosen)
         raise LinkError(
             f"{text!r} matches methods of several families. Add words, such as the family's name or year, "
             f"or give one of these in full:{options}"

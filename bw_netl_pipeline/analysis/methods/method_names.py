@@ -56,7 +56,7 @@ _PLAIN_CLIMATE = words_of(
     "ipcc ar5 ar6 climate change global warming temperature potential gwp total kg eq "
     "environmental impact carbon footprint midpoint short term"
 )
-_TELLS_NOTHING = words_of("incl and no co2")
+_STOP_WORDS = words_of("incl and no co2")
 
 
 def _unusual(text: str) -> Words:
@@ -66,7 +66,7 @@ def _unusual(text: str) -> Words:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedMethodName:
     """A method's name, taken apart."""
 
     name: Name
@@ -107,7 +107,7 @@ class Reading:
         """So "biogenic" does not find "total (excl. biogenic CO2)"."""
         return asked <= (self.words if "excl" in asked else self.counted_words)
 
-    def departs_from(self, asked: Words) -> bool:
+    def is_unrequested_variant(self, asked: Words) -> bool:
         """Whether it is a variant or a part that these words do not ask for."""
         return any(not marks & asked for marks in self.variants | self.parts)
 
@@ -116,7 +116,7 @@ class Reading:
 
 
 @cache
-def read(name: Name) -> Reading:
+def parse_method_name(name: Name) -> ParsedMethodName:
     release = _RELEASE.match(str(name[0])) if len(name) > 1 else None
     own = tuple(map(str, without_release(name)))
     text = _normal(label_of(own))
@@ -135,7 +135,7 @@ def read(name: Name) -> Reading:
     metric = _METRIC.search(text.replace("100 year timescale", "gwp100"))
     # ecoinvent 3.8 has "GWP 100a", and no IPCC 2021.
     spelled = bool(_SPELLED_OUT.fullmatch(own[-1])) or (own[0].startswith("IPCC 2013") and own[-1].endswith("0a"))
-    return Reading(
+    return ParsedMethodName(
         name=name,
         release=release[1] if release else "",
         family=own[0],
@@ -143,7 +143,7 @@ def read(name: Name) -> Reading:
         counted_words=words_of(_EXCLUSION.sub("", _normal(label_of(name)))) | implied,
         is_climate=is_climate,
         metric=metric[0] if metric else "",
-        variants=frozenset(words_of(each) - _TELLS_NOTHING or words_of(each) for each in variants),
+        variants=frozenset(words_of(each) - _STOP_WORDS or words_of(each) for each in variants),
         parts=frozenset([frozenset(parts)] if parts else []),
         unusual=unusual,
         in_ecoinvents_spelling=spelled and len(own) == 3,
@@ -153,7 +153,7 @@ def read(name: Name) -> Reading:
 @cache
 def _forms(label: str) -> list[str]:
     """Ways to write a label, from the shortest that still says what it is to the whole."""
-    reading = read(name_of(label))
+    reading = parse_method_name(name_of(label))
     own = without_release(reading.name)
     odd_indicator = reading.is_climate and _unusual(_VARIANT.sub("", _normal(own[-1])))
     brief = len(own) == 3 and _CATEGORY_SUFFICES.match(reading.family) and not odd_indicator

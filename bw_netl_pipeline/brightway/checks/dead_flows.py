@@ -50,7 +50,7 @@ def _flows_in_use(database: str) -> set[int]:
         return set()
 
 
-def renewal_obstacle() -> str | None:
+def flow_renewal_obstacle() -> str | None:
     """Why processing anything now could turn right scores of plain Brightway into zeros."""
     factors = dead_factors()
     cause = (

@@ -38,7 +38,7 @@ from .array_checks import (
     places_differ,
     places_of,
 )
-from .dead_flows import dead_factors, names_of, renewal_obstacle
+from .dead_flows import dead_factors, flow_renewal_obstacle, names_of
 
 REOPEN = (
     "If a notebook or Activity Browser has this project open, open the project again there before you go on "
@@ -48,13 +48,13 @@ _CAUSE = "Another program had the project open, and wrote its old list back."
 
 
 @dataclass(frozen=True)
-class Loss:
+class MetadataProblem:
     problem: Problem
-    restore: Callable[[], None]
+    repair_metadata: Callable[[], None]
 
 
-def _loss(kind: Kind, database: str, text: str, restore: Callable[[], None]) -> Loss:
-    return Loss(Problem(None, kind, f"The database {database!r} {text}"), restore)
+def _loss(kind: Kind, database: str, text: str, repair_metadata: Callable[[], None]) -> MetadataProblem:
+    return MetadataProblem(Problem(None, kind, f"The database {database!r} {text}"), repair_metadata)
 
 
 def _has_nodes(database: str, *conditions: Any) -> bool:
@@ -84,7 +84,7 @@ def _with_nodes() -> set[str]:
     return {name for (name,) in Activities.select(Activities.database).distinct().tuples()}
 
 
-def _lost_entries(databases: Iterable[str]) -> Iterator[Loss]:
+def _lost_entries(databases: Iterable[str]) -> Iterator[MetadataProblem]:
     """Of the databases and ours, those that have nodes but are not listed, and what else our entry has lost."""
     missing = f"is missing from the project's list of databases. {_CAUSE}"
     for name in databases:
@@ -119,7 +119,7 @@ def _relist(database: str) -> None:
     bd.databases[database] = {"backend": "sqlite", "depends": sorted(_sources(database)), "number": number}
 
 
-def _lost_ids(databases: Iterable[str], *, every_location: bool = False) -> Iterator[Loss]:
+def _lost_ids(databases: Iterable[str], *, every_location: bool = False) -> Iterator[MetadataProblem]:
     for name in databases:
         if keys := unmapped_keys(name):
             text = f"has lost the ids of {len(keys):,} of its nodes, so plain Brightway can mistake them for others."
@@ -141,7 +141,7 @@ def _register_keys(database: str, keys: list[Key]) -> None:
             process(name)
 
 
-def _outdated(database: str) -> Loss:
+def _outdated(database: str) -> MetadataProblem:
     text = (
         "has processed arrays that no longer match its exchanges, so plain Brightway fails or gives a wrong score. "
         "One that it uses was imported again, or another program wrote its old lists back."
@@ -172,7 +172,7 @@ def _depends_wrongly(sources: set[str]) -> bool:
     return FORMAT_KEY in entry and not entry.get("dirty") and set(entry.get("depends", [])) != sources
 
 
-def _outdated_arrays(unlisted: set[str], our_sources: set[str]) -> Iterator[Loss]:
+def _outdated_arrays(unlisted: set[str], our_sources: set[str]) -> Iterator[MetadataProblem]:
     consumers = Exchanges.select(Exchanges.output_database).where(Exchanges.input_database == DATABASE)
     related = {DATABASE, *_behind(our_sources), *_copies(), *unlisted}
     related |= {name for (name,) in consumers.distinct().tuples()}
@@ -183,32 +183,34 @@ def _outdated_arrays(unlisted: set[str], our_sources: set[str]) -> Iterator[Loss
     yield from _outdated_factors([*map(bd.Method, bd.methods), *normalizations])
 
 
-def _outdated_factors(stores: Iterable[Any]) -> Iterator[Loss]:
+def _outdated_factors(stores: Iterable[Any]) -> Iterator[MetadataProblem]:
     for store in filter(factors_differ, stores):
         text = f"The method {store.name!r} holds ids that its flows or locations no longer have. {_CAUSE}"
-        yield Loss(Problem(None, "lost ids", text), partial(_reprocess_factors, store))
+        yield MetadataProblem(Problem(None, "lost ids", text), partial(_reprocess_factors, store))
 
 
 def _refuse(obstacle: str) -> None:
     raise ProjectError(obstacle)
 
 
-def _dead_methods() -> Iterator[Loss]:
+def _dead_methods() -> Iterator[MetadataProblem]:
     """One finding for those that can be restored and one for the rest, since a project has hundreds of methods."""
     dead = dead_factors()
     text = "Methods have factors for flows that were deleted or written again, and such factors count as zero"
     if restorable := [each for each in dead if each.is_restorable]:
         problem = Problem(None, "lost ids", f"{text}: {names_of(restorable)}.")
-        yield from (Loss(problem, partial(_reprocess_factors, each.store)) for each in restorable)
+        yield from (MetadataProblem(problem, partial(_reprocess_factors, each.store)) for each in restorable)
     if stranded := [each for each in dead if not each.is_restorable]:
         problem = Problem(None, "lost ids", f"{text}: {names_of(stranded)}. Import them again, or delete them.")
-        yield Loss(problem, partial(_refuse, "nothing in the project says which flows they meant."))
+        yield MetadataProblem(problem, partial(_refuse, "nothing in the project says which flows they meant."))
 
 
-def _blocking() -> Iterator[Loss]:
+def _blocking() -> Iterator[MetadataProblem]:
     # `check` has a finding of its own for links to a removed line.
     for text in blocking_databases(with_links_to_ours=False):
-        yield Loss(Problem(None, "outdated database", text), partial(_refuse, "a repair changes no exchange of yours."))
+        yield MetadataProblem(
+            Problem(None, "outdated database", text), partial(_refuse, "a repair changes no exchange of yours.")
+        )
 
 
 def _reprocess_factors(store: Any) -> None:
@@ -241,7 +243,7 @@ def _in_use(our_sources: set[str]) -> list[str]:
     return sorted({DATABASE, *bd.databases, *_with_nodes(), *drawn_on, *_behind(our_sources)})
 
 
-def _losses(*, with_arrays: bool = True) -> Iterator[Loss]:
+def _losses(*, with_arrays: bool = True) -> Iterator[MetadataProblem]:
     """In the order in which to restore them. Each step looks only once those before it are done."""
     unlisted, our_sources = _with_nodes() - set(bd.databases), _sources(DATABASE)
     yield from _lost_entries(_in_use(our_sources))
@@ -252,36 +254,36 @@ def _losses(*, with_arrays: bool = True) -> Iterator[Loss]:
     yield from _blocking()
 
 
-def lost() -> list[Problem]:
+def find_metadata_problems() -> list[Problem]:
     """Everything that the project's lists and arrays have lost."""
     return list(dict.fromkeys(loss.problem for loss in _losses()))
 
 
-def restore() -> dict[Problem, str | None]:
+def repair_metadata() -> dict[Problem, str | None]:
     """Restore what was lost, and return it, each with the obstacle if there was one. No row changes."""
     outcomes: dict[Problem, str | None] = {}
-    for loss in _losses(with_arrays=not renewal_obstacle()):
+    for loss in _losses(with_arrays=not flow_renewal_obstacle()):
         try:
-            loss.restore()
+            loss.repair_metadata()
             outcomes.setdefault(loss.problem, None)
         except ProjectError as error:
             outcomes[loss.problem] = str(error)
     return outcomes
 
 
-def lists_are_whole() -> bool:
+def metadata_is_consistent() -> bool:
     """A quick look before a write, which would otherwise build on the loss."""
     our_sources = _sources(DATABASE)
     databases = _in_use(our_sources)
     return not (any(_lost_entries(databases)) or any(_lost_ids(databases)) or _depends_wrongly(our_sources))
 
 
-def _stop_at(losses: Iterable[Loss]) -> None:
+def _stop_at(losses: Iterable[MetadataProblem]) -> None:
     for loss in losses:
         raise ProjectError(f"{loss.problem} {repair_advice()}")
 
 
-def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
+def require_current_arrays(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
     """Stop a calculation on the nodes `inputs` that a loss would make wrong, and warn of one that would not."""
     used = databases_behind(catalog, {name for name, _ in inputs} - {DATABASE})
     # Our own ids and arrays play no part in our calculations, unless the background takes from a line.
@@ -305,12 +307,12 @@ def require_intact(catalog: Catalog, inputs: Collection[Key], *, thorough: bool 
         warn(f"{loss.problem} This result is not affected. {repair_advice()}")
 
 
-def require_intact_methods(names: Iterable[tuple[str, ...]]) -> None:
+def require_current_methods(names: Iterable[tuple[str, ...]]) -> None:
     if LEGACY:
         _stop_at(_outdated_factors(map(bd.Method, names)))
 
 
-def held_by_others() -> list[Any]:
+def metadata_snapshot() -> list[Any]:
     """What we may change of the things that another open program holds in memory."""
     require_known_columns(writing=False)
     entry = bd.databases.get(DATABASE, {})

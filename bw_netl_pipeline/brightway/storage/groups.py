@@ -92,7 +92,7 @@ def registered_exchanges(groups: Collection[str]) -> list[int]:
     return [row.exchange for row in select_in(ParameterizedExchange.select(), ParameterizedExchange.group, groups)]
 
 
-def unsettled_groups() -> set[str]:
+def expired_or_dependent_groups() -> set[str]:
     """Those that are expired, or that draw on another group."""
     rows = rows_where(Group, 'name, fresh, "order"')
     groups = {name for name, fresh, order in rows if not fresh or pickle.loads(order)}

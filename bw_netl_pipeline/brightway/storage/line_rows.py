@@ -64,7 +64,7 @@ class ExchangeRow:
 
 
 @dataclass
-class Rows:
+class LineRows:
     database: str
     group: str | None
     activities: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -81,7 +81,7 @@ class Rows:
         found = [*(row.formula for row in self.parameters.values()), *(row.formula for row in self.exchanges)]
         return [formula for formula in found if formula]
 
-    def copy(self) -> "Rows":
+    def copy(self) -> "LineRows":
         return replace(
             self,
             activities={code: dict(data) for code, data in self.activities.items()},
@@ -90,15 +90,15 @@ class Rows:
         )
 
 
-def read_rows(database: str, group: str | None, codes: Collection[str]) -> Rows:
+def read_rows(database: str, group: str | None, codes: Collection[str]) -> LineRows:
     """Read those of the given activities that exist, and any others that are members of the group."""
     return read_many(database, {group: codes})[group]
 
 
-def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dict[str | None, Rows]:
+def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dict[str | None, LineRows]:
     """The same for the codes of each of many groups. Rows share what is equal, so change only a copy."""
     parameters = read_parameters(database, [group for group in codes if group])
-    found = {group: Rows(database, group, parameters=parameters.get(str(group), {})) for group in codes}
+    found = {group: LineRows(database, group, parameters=parameters.get(str(group), {})) for group in codes}
     # In parts, so that the next can use the memory that the last one's pickles took.
     for part in batches(found.values(), _GROUPS_AT_ONCE):
         owners = defaultdict(list)
@@ -114,7 +114,7 @@ def read_many(database: str, codes: Mapping[str | None, Collection[str]]) -> dic
     return found
 
 
-def _add_activities(database: str, owners: Mapping[str, list[Rows]]) -> None:
+def _add_activities(database: str, owners: Mapping[str, list[LineRows]]) -> None:
     last_record = None
     for code, pickled in rows_in(Activities, "code, data", "code", sorted(owners), database=database):
         data = pickle.loads(pickled)
@@ -162,6 +162,6 @@ def registrations(group: str | None = None) -> dict[str, set[int]]:
     return found
 
 
-def stray_registrations(rows: Rows, registered: Mapping[str, set[int]]) -> list[int]:
+def stray_registrations(rows: LineRows, registered: Mapping[str, set[int]]) -> list[int]:
     """Ids in the group's formula rows that are not its exchanges: recalculating would overwrite a stranger's."""
     return sorted(registered.get(str(rows.group), set()) - {exchange.id for exchange in rows.exchanges})

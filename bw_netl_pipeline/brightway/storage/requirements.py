@@ -124,7 +124,7 @@ def journaled(connection: Any, *schemas: str) -> Iterator[None]:
                 connection.execute_sql(f"{pragma}={value}").fetchall()
 
 
-def require_ours(database: str = DATABASE) -> None:
+def require_our_database(database: str = DATABASE) -> None:
     """Refuse a database of our name that someone else made, or that a later release wrote."""
     require_known_columns(writing=False)
     if database not in bd.databases:

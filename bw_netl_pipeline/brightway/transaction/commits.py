@@ -25,18 +25,18 @@ from ...messages import notice
 from ...names import ATTACHED, DEFAULTS_KEY
 from ..arrays.ids import register_nodes
 from ..arrays.matrices import has_lost_ids
-from ..checks.dead_flows import dead_factors, renewal_obstacle
-from ..checks.metadata_checks import REOPEN, lists_are_whole, restore
+from ..checks.dead_flows import dead_factors, flow_renewal_obstacle
+from ..checks.metadata_checks import REOPEN, metadata_is_consistent, repair_metadata
 from ..generations import inventory_db
 from ..projects import is_listed, reload_metadata, repair_advice, require_usable
-from ..storage.line_rows import Rows
+from ..storage.line_rows import LineRows
 from ..storage.requirements import (
     PARAMETER_FILE,
     PARAMETER_TABLES,
     journaled,
     require_joint_commit,
     require_known_storage,
-    require_ours,
+    require_our_database,
 )
 from ..storage.sql import add_standard_indices, is_in_transaction
 from .indices import TemporaryIndices
@@ -87,7 +87,7 @@ class Commit:
         self._indices = TemporaryIndices()
         self._was_dirty = bool(bd.databases.get(DATABASE, {}).get("dirty"))
 
-    def write(self, before: Rows, after: Rows) -> None:
+    def write(self, before: LineRows, after: LineRows) -> None:
         changed = before.activities != after.activities or before.exchanges != after.exchanges
         write_rows(before, after, self._indices)
         if after.database == DATABASE and changed:
@@ -128,7 +128,7 @@ class Commit:
 _Change = TypeVar("_Change", bound=Commit)
 
 
-def _searchable_text(rows: Rows) -> dict[str, list[Any]]:
+def _searchable_text(rows: LineRows) -> dict[str, list[Any]]:
     return {code: [data.get("location"), data.get("comment")] for code, data in rows.activities.items()}
 
 
@@ -144,7 +144,7 @@ def exclusive(*, dry_run: bool = False) -> Iterator[None]:
                 raise ProjectError("A Brightway transaction is open. Commit it, or leave its `with` block, first.")
             if not dry_run:
                 require_joint_commit()
-            require_ours()
+            require_our_database()
             yield
         except (peewee.OperationalError, sqlite3.OperationalError) as error:
             raise ProjectError(
@@ -156,11 +156,11 @@ def exclusive(*, dry_run: bool = False) -> Iterator[None]:
 def _restore_lists() -> None:
     # After a biosphere was written again, processing our database alone would turn its scores into zeros.
     has_dead_flows = is_listed(DATABASE) and has_lost_ids(DATABASE) and bool(dead_factors())
-    if has_dead_flows and (obstacle := renewal_obstacle()):
+    if has_dead_flows and (obstacle := flow_renewal_obstacle()):
         raise ProjectError(f"Nothing was changed: {obstacle}")
-    if lists_are_whole() and not has_dead_flows:
+    if metadata_is_consistent() and not has_dead_flows:
         return
-    if restored := [problem for problem, obstacle in restore().items() if not obstacle]:
+    if restored := [problem for problem, obstacle in repair_metadata().items() if not obstacle]:
         notice(f"Repaired first. {restored[0]}")
         notice(REOPEN)
 

@@ -6,12 +6,12 @@ from typing import Any
 from bw2data.parameters import ActivityParameter, Group, GroupDependency, ParameterizedExchange
 
 from ..generations import Activities, Exchanges
-from ..storage.line_rows import Rows, registrations, stray_registrations
+from ..storage.line_rows import LineRows, registrations, stray_registrations
 from ..storage.sql import delete_rows, id_source, insert_rows, select_in, update_rows
 from .indices import TemporaryIndices
 
 
-def write_rows(before: Rows, after: Rows, indices: TemporaryIndices) -> None:
+def write_rows(before: LineRows, after: LineRows, indices: TemporaryIndices) -> None:
     """Make the project hold `after`. Rows that are the same in both are not touched, and keep their ids."""
     _write_activities(before, after)
     indices.expect_scans(1)  # of the registered formulas
@@ -29,7 +29,7 @@ def _insert(table: Any, records: list[dict[str, Any]]) -> None:
         insert_rows(table, records)
 
 
-def _write_activities(before: Rows, after: Rows) -> None:
+def _write_activities(before: LineRows, after: LineRows) -> None:
     ours = Activities.database == after.database
     gone = before.activities.keys() - after.activities.keys()
     for row in select_in(Activities.select().where(ours), Activities.code, gone):
@@ -45,7 +45,7 @@ def _write_activities(before: Rows, after: Rows) -> None:
     _insert(Activities, new)
 
 
-def _write_parameters(before: Rows, after: Rows, indices: TemporaryIndices) -> bool:
+def _write_parameters(before: LineRows, after: LineRows, indices: TemporaryIndices) -> bool:
     """Return whether any has changed."""
     gone = before.parameters.keys() - after.parameters.keys()
     delete_rows(ActivityParameter, "name", gone, group=after.group)
@@ -62,7 +62,7 @@ def _write_parameters(before: Rows, after: Rows, indices: TemporaryIndices) -> b
     return bool(gone or new or changed)
 
 
-def _write_exchanges(before: Rows, after: Rows) -> None:
+def _write_exchanges(before: LineRows, after: LineRows) -> None:
     old = {exchange.id: exchange for exchange in before.exchanges}
     gone = old.keys() - {exchange.id for exchange in after.exchanges}
     new_id, new, changed, registering = id_source(Exchanges), [], [], []
@@ -89,7 +89,7 @@ def _write_exchanges(before: Rows, after: Rows) -> None:
     _insert(ParameterizedExchange, formulas)
 
 
-def _write_group(rows: Rows, *, changed: bool) -> None:
+def _write_group(rows: LineRows, *, changed: bool) -> None:
     if not rows.parameters:
         drop_group(str(rows.group))
         return

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...lines.stored.stored_routes import Points
 from ...messages import notice
 from ..limits import MAX_UNPACKED_BYTES
@@ -41,7 +41,7 @@ def keep_plain_tables(copy: Path) -> dict[str, str | None]:
         systems = _systems(database)
         layers = dict(database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns"))
         if calculated := [name for name in layers if name.lower() not in plain]:
-            notice(f"These layers are calculated, and are not read. Save them as tables:{listing(calculated)}")
+            notice(f"These layers are calculated, and are not read. Save them as tables:{indented_list(calculated)}")
         kept = {name: systems.get(number) for name, number in layers.items() if name not in calculated}
         wanted = {*_NEEDED, "sqlite_sequence", *map(str.lower, kept)}
         database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError, choices, listing
+from ...errors import InputError, indented_list, suggest_names
 from ...gis import require_gis
 from ...messages import notice
 from ...models.model import LENGTH
@@ -102,12 +102,12 @@ def _choose(layers: list[Layer], wanted: str | None) -> Layer:
     }
     if wanted is not None:
         if wanted not in named:
-            raise InputError(f"The map has no layer of lines {wanted!r}. {choices(wanted, named)}")
+            raise InputError(f"The map has no layer of lines {wanted!r}. {suggest_names(wanted, named)}")
         return named[wanted]
     if len(drawn) > 1:
-        raise InputError(f"Several layers hold lines. Choose one with --sheet:{listing(named)}")
+        raise InputError(f"Several layers hold lines. Choose one with --sheet:{indented_list(named)}")
     if others := [layer.name for layer in layers if layer is not drawn[0]]:
-        notice(f"These layers have no lines, and were skipped:{listing(others)}")
+        notice(f"These layers have no lines, and were skipped:{indented_list(others)}")
     return drawn[0]
 
 
@@ -124,7 +124,7 @@ def _sheet(layer: Layer, crs: Any) -> Sheet:
     folders = dict.fromkeys(attributes.get(FOLDER, "") for _, attributes, _ in lines) if layer.form == "KML" else {}
     if len(folders) > 1:
         flags = (option("where", {FOLDER: folder}, in_quotes=True) for folder in folders if folder)
-        notice(f"The lines are in several folders. To take only one, use:{listing(flags)}")
+        notice(f"The lines are in several folders. To take only one, use:{indented_list(flags)}")
     rows = [(number, [as_cell(attributes.get(header)) for header in headers]) for number, attributes, _ in lines]
     systems = [crs or layer.own_systems.get(number - 1) or layer.crs for number, *_ in lines]
     routes = place_in_systems([shape for *_, shape in lines], systems)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...gis import INSTALL_GIS, has_gis
 from ...messages import notice, warn
 from ..limits import MAX_NESTING, bracket_depth, require_shallow
@@ -41,7 +41,7 @@ def with_routes(sheets: list[Sheet], crs: Any) -> list[Sheet]:
             _read_coordinate_lists(sheet)
     drawn = [sheet for sheet in sheets if sheet.routes]
     if len(titles := [sheet.title for sheet in drawn if sheet.title]) > 1:
-        raise InputError(f"Several sheets hold routes. Choose one with --sheet:{listing(titles)}")
+        raise InputError(f"Several sheets hold routes. Choose one with --sheet:{indented_list(titles)}")
     if drawn and drawn[0].fault:
         raise InputError(f"The table cannot be read: {drawn[0].fault}.")
     return sheets

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable
 
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ...models.model import FLOW, LENGTH
 from ..table_rows import Table, TableRow, row_numbers, total_km
 from .junctions import drawn_ends
@@ -42,7 +42,7 @@ def _opposite_pairs(rows: list[TableRow], *, by_route: bool) -> list[tuple[Table
 def settle_two_way(table: Table, two_way: str | None) -> None:
     """A capacity in both directions is one pipe, unless the table has a column to say that. For flows, ask."""
     if two_way not in (None, *_TWO_WAY):
-        raise InputError(f"--two-way cannot be {two_way!r}. {choices(two_way, _TWO_WAY)}")
+        raise InputError(f"--two-way cannot be {two_way!r}. {suggest_names(two_way, _TWO_WAY)}")
     if not (pairs := _opposite_pairs(table.rows, by_route=two_way == "merge")):
         return
     repeats = [second for _, second in pairs]

@@ -127,8 +127,10 @@ def _balancing_signs(junction: Junction) -> tuple[int, ...] | None:
 def _balancing_choices(junction: Junction) -> list[tuple[int, ...]]:
     if len(junction) > _MOST_TURNED:
         return []
-    choices = ((1, *rest) for rest in product((1, -1), repeat=len(junction) - 1))
-    return [signs for signs in choices if _balances([s * flow for s, (_, flow) in zip(signs, junction, strict=True)])]
+    suggest_names = ((1, *rest) for rest in product((1, -1), repeat=len(junction) - 1))
+    return [
+        signs for signs in suggest_names if _balances([s * flow for s, (_, flow) in zip(signs, junction, strict=True)])
+    ]
 
 
 def _turns(junctions: list[Junction], count: int) -> set[int] | None:

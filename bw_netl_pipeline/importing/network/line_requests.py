@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ...errors import InputError, ProjectError, listing
-from ...lines.editing.relink import Wishes
-from ...lines.editing.writer import Request, Writer, asked_model
+from ...errors import InputError, ProjectError, indented_list
+from ...lines.editing.relink import LinkOptions
+from ...lines.editing.writer import LineRequest, LineWriter, asked_model
 from ...lines.stored.record import Record, read_name
 from ...lines.stored.whole_networks import background_of, segment_revisions
 from ...linking.locations import read_location
-from ...linking.providers import Pin
+from ...linking.providers import ProviderChoice
 from ...messages import progress
 from ...models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid, Model
 from ...models.registry import default_model, models_of, parameters_of, read_model
-from ...parameters.inputs import read_inputs, spellings
+from ...parameters.inputs import accepted_names, read_inputs
 from ...parameters.units import HEATING_VALUE
 from ..table_rows import Table, TableRow, grouped_faults, total_km
 from ..tables.columns import table_inputs
@@ -40,7 +40,7 @@ class Defaults:
     model: str | None
     revision: int | None
     values: Mapping[str, Any]
-    wishes: Wishes
+    link_options: LinkOptions
     is_actual: bool  # the flows are what is carried, and not design rates
     revisions: Mapping[str, int] = dataclasses.field(default_factory=dict)  # by model, those of the network's segments
     renews_grid: bool = False  # the network's segments have left the grid that their revision came with
@@ -52,27 +52,29 @@ class Defaults:
         self.renews_grid = came_with_old_grid and not any(each.has_grid_of_2010 for each in segments)
 
 
-def shared_links(writer: Writer, network: Record | None) -> Wishes:
+def shared_links(writer: LineWriter, network: Record | None) -> LinkOptions:
     """A segment that joins a network is linked like those that are in it."""
     if network is None or not network.segments:
-        return Wishes()
-    choices: dict[str, set[Pin]] = {}
+        return LinkOptions()
+    suggest_names: dict[str, set[ProviderChoice]] = {}
     for record in filter(None, (writer.records.get(name) for name, *_ in network.segments)):
         for role, link in record.links.items():
-            choices.setdefault(role, set()).add(link.pin)
+            suggest_names.setdefault(role, set()).add(link.pin)
         for flow, code in record.named_flows.items():
-            choices.setdefault(flow, set()).add((record.biosphere, code))
-    pins = {role: found.pop() for role, found in choices.items() if len(found) == 1}
+            suggest_names.setdefault(flow, set()).add((record.biosphere, code))
+    provider_choices = {role: found.pop() for role, found in suggest_names.items() if len(found) == 1}
     reader = writer.change.reader
     background = background_of(reader, reader.line(network.name))
-    return Wishes(background, network.biosphere, network.location, pins)
+    return LinkOptions(background, network.biosphere, network.location, provider_choices)
 
 
-def write_lines(writer: Writer, table: Table, requests: Mapping[int, Request], shared: Wishes) -> None:
+def write_lines(writer: LineWriter, table: Table, requests: Mapping[int, LineRequest], shared: LinkOptions) -> None:
     """Write the rows that have no fault. One that its model refuses gets one."""
     for row in progress([row for row in table.rows if not row.faults], "Writing lines"):
         request = requests[row.number]
-        request.wishes = request.wishes if request.name in writer.records else request.wishes.over(shared)
+        request.link_options = (
+            request.link_options if request.name in writer.records else request.link_options.with_defaults(shared)
+        )
         try:
             writer.put(request)
         except (InputError, ProjectError) as error:
@@ -97,9 +99,9 @@ def report_faults(table: Table, *, skip_invalid: bool) -> None:
             remedies.append(f"If {header!r} means something else, use --column {field}=none.")
     advice = "".join(f"\n{remedy}" for remedy in remedies)
     if not (skip_invalid and has_good_rows):
-        faults = listing(grouped_faults(bad), _MOST_FAULTS)
+        faults = indented_list(grouped_faults(bad), _MOST_FAULTS)
         raise InputError(f"Nothing was written. The table has these faults:{faults}{advice}")
-    faults = listing(grouped_faults(bad, _MOST_SKIPPED_ROWS), _MOST_FAULTS)
+    faults = indented_list(grouped_faults(bad, _MOST_SKIPPED_ROWS), _MOST_FAULTS)
     table.warnings.append(
         f"Skipped {len(bad):,} of {len(table.rows):,} rows, and the results lack their {total_km(bad):,.1f} km:"
         f"{faults}{advice}"
@@ -121,7 +123,9 @@ def _model(key: str | None, existing: Record | None, defaults: Defaults) -> Mode
     return model
 
 
-def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults) -> tuple[Request, float | None]:
+def request_for(
+    writer: LineWriter, table: Table, row: TableRow, defaults: Defaults
+) -> tuple[LineRequest, float | None]:
     """What to write for a row, and the tonnes that it carries in a year."""
 
     def read(field: str, reader: Any) -> Any:
@@ -152,7 +156,7 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     for input_name, value in row.values.items():
         # An older revision knows an input by the name that it had there.
         parameter = table_inputs(defaults.fluid)[input_name]
-        names = [each for each in spellings(parameter) if each in known and known[each].is_input]
+        names = [each for each in accepted_names(parameter) if each in known and known[each].is_input]
         if names and (value != parameter.auto or names[0] == input_name):
             own[names[0]] = value
         elif not names:
@@ -174,13 +178,15 @@ def request_for(writer: Writer, table: Table, row: TableRow, defaults: Defaults)
     if defaults.is_actual and FLOW in values:
         values[FLOW] /= share
     location = (
-        read("location", partial(read_location, catalog=writer.change.reader.catalog)) or defaults.wishes.location
+        read("location", partial(read_location, catalog=writer.change.reader.catalog)) or defaults.link_options.location
     )
     if row.texts.get("location") == "NA":
         writer.change.warnings.append("The location NA is Namibia. If it marks a missing value, empty those cells.")
     moves = location is not None and not (existing and existing.location == location)
     is_known = FLOW in own or (FLOW in values and not row.faults)
     carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None
-    request = Request(name, model, values, Wishes(location=location if moves else None), route=stored_route(row))
+    request = LineRequest(
+        name, model, values, LinkOptions(location=location if moves else None), route=stored_route(row)
+    )
     request.renews_grid = defaults.renews_grid and existing is None
     return request, carried

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...lines.stored.record import Record
 from ...models.model import FLOW, LENGTH
 from ..table_rows import Table, TableRow, row_numbers
@@ -120,13 +120,13 @@ def _settle_lengths(table: Table) -> None:
     if measured:
         table.notices.append(f"The length of {measured:,} of the lines is measured along the route, on the ellipsoid.")
     if odd := [f"row {r.number}: {why}" for r in table.rows if _is_as_drawn(r) and (why := r.route.oddity())]:
-        table.warnings.append(f"These routes may be too long. Check them in the map:{listing(odd)}")
+        table.warnings.append(f"These routes may be too long. Check them in the map:{indented_list(odd)}")
     if differing := [row for row in table.rows if _is_measured(row) and not _is_as_drawn(row)]:
         cases = (f"row {r.number}: {r.values[LENGTH]:,.2f} km, drawn as {r.route.length_km:,.2f} km" for r in differing)
         table.warnings.append(
             f"These lengths differ from their routes by more than {_LENGTH_TOLERANCE:.0%}. The column "
             f"{table.header_of(LENGTH)!r} is used. Check its unit and the coordinate system, "
-            f"or measure the routes with --column length=none:{listing(cases)}"
+            f"or measure the routes with --column length=none:{indented_list(cases)}"
         )
     if drawn := [row for row in table.rows if _is_as_drawn(row)]:
         straight = sum(sum(map(len, row.route.parts)) == 2 for row in drawn)
@@ -180,7 +180,7 @@ def _join_ends(table: Table, rows: list[TableRow], *, has_tonnage: bool) -> None
         table.warnings.append(
             "Here all lines arrive, or all leave, so each place is taken as a store or a source. If a line there is "
             "drawn against its flow, tonnes count twice. Make its flow negative, or give --delivered:"
-            f"{listing(terminals)}"
+            f"{indented_list(terminals)}"
         )
     for index, (row, nodes) in enumerate(zip(rows, ends, strict=True)):
         row.texts["from"], row.texts["to"] = nodes[::-1] if index in turned else nodes
@@ -188,5 +188,5 @@ def _join_ends(table: Table, rows: list[TableRow], *, has_tonnage: bool) -> None
             row.route.reverse()
     table.notices.append("The end nodes are where the routes' ends meet, and are named (longitude, latitude).")
     if turned:
-        names = listing(rows[index].texts["name"] for index in sorted(turned))
+        names = indented_list(rows[index].texts["name"] for index in sorted(turned))
         table.warnings.append(f"The flows balance only if these are drawn against the flow, so they are turned:{names}")

@@ -8,10 +8,10 @@ from difflib import get_close_matches
 from functools import cache
 from string import ascii_lowercase
 
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ...models.model import FLOW, LENGTH, Fluid, Model
 from ...models.registry import models_of
-from ...parameters.inputs import Input, find_input, spellings
+from ...parameters.inputs import Input, accepted_names, find_input
 from ...parameters.schema import Parameter
 from ...parameters.units import is_unit
 from ..limits import LONGEST_HEADER
@@ -104,7 +104,7 @@ def _inputs_of(models: tuple[Model, ...]) -> dict[str, Parameter]:
 @cache
 def _known_headers(models: tuple[Model, ...]) -> dict[str, tuple[str, int]]:
     inputs = _inputs_of(models)
-    known = {fold(spelled): (name, 0) for name, parameter in inputs.items() for spelled in spellings(parameter)}
+    known = {fold(spelled): (name, 0) for name, parameter in inputs.items() for spelled in accepted_names(parameter)}
     for field, synonyms in _SYNONYMS.items():
         if field in TEXT_FIELDS or field in inputs:
             ranked = enumerate(synonyms.split(", "))
@@ -141,7 +141,7 @@ def recognise(index: int, header: str, fluid: Fluid) -> Column:
             if field in TEXT_FIELDS:
                 return Column(index, header, field, rank=rank)
             parameter = table_inputs(fluid)[field]
-            with_unit = [fold(each).replace(" ", "") for each in spellings(parameter) if each != parameter.short]
+            with_unit = [fold(each).replace(" ", "") for each in accepted_names(parameter) if each != parameter.short]
             if not unit and fold(name).replace(" ", "") in with_unit:
                 return Column(index, header, field, parameter.unit, implied_unit=True)
             return Column(index, header, field, unit, rank=rank)
@@ -156,7 +156,7 @@ def read_field(name: str, fluid: Fluid) -> str:
         return find_input(name, table_inputs(fluid)).name
     except InputError:
         raise InputError(
-            f"There is no field {name!r}. {choices(name, [*TEXT_FIELDS, 'length', 'flow', *table_inputs(fluid)])}"
+            f"There is no field {name!r}. {suggest_names(name, [*TEXT_FIELDS, 'length', 'flow', *table_inputs(fluid)])}"
         ) from None
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...models.model import FLOW, LENGTH, Fluid
 from ...parameters.units import is_unit
 from ..limits import LONGEST_HEADER
@@ -50,9 +50,11 @@ def find_header(sheets: list[Sheet], chosen: Mapping[str, str], fluid: Fluid) ->
     if not candidates:
         fault = next((f" ({sheet.fault})" for sheet in sheets if sheet.fault), "")
         raise InputError(f"No table was found{fault}. It needs a header row with a name, a length and a flow.")
-    complete = [sheet.title for score, _, _, sheet in candidates if score[0] == 2 and sheet.title]
-    if len(complete) > 1:
-        raise InputError(f"Several sheets hold a pipeline table. Choose one with --sheet:{listing(complete)}")
+    complete_link_options = [sheet.title for score, _, _, sheet in candidates if score[0] == 2 and sheet.title]
+    if len(complete_link_options) > 1:
+        raise InputError(
+            f"Several sheets hold a pipeline table. Choose one with --sheet:{indented_list(complete_link_options)}"
+        )
     _, index, columns, sheet = max(candidates, key=lambda each: each[0])
     if sheet.fault:
         raise InputError(f"The table cannot be read: {sheet.fault}.")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...models.model import FLOW, LENGTH, Fluid
 from ...suggestions import option
 from ..limits import MAX_LINES, MAX_ROWS
@@ -278,7 +278,8 @@ def _settle_columns(
             )
         headers = ", ".join(repr(column.header) for column in columns)
         raise InputError(
-            f"The table cannot be read as it is (in Python, the options are columns= and units=):{listing(needs)}\n"
+            f"The table cannot be read as it is (in Python, the options are columns= and units=):"
+            f"{indented_list(needs)}\n"
             f"Its headers are {headers}."
         )
 

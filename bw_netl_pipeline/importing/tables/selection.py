@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from itertools import combinations
 from typing import Any
 
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ...suggestions import option
 from ..limits import MAX_NESTING
 from ..table_rows import Numbered, Table, cell_at
@@ -88,7 +88,7 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
         column = next((each for each in table.columns if fold(each.header) == fold(str(header))), None)
         if column is None:
             headers = [each.header for each in table.columns]
-            raise InputError(f"--where names {header!r}, which is no column. {choices(header, headers)}")
+            raise InputError(f"--where names {header!r}, which is no column. {suggest_names(header, headers)}")
         texts = [_plain(cell_at(cells, column)) for _, cells in records]
         wanted = set(wanted_values(value))
         present = _names_of_folders(texts) if column.header == FOLDER else [{text} for text in texts]
@@ -97,7 +97,7 @@ def selected(table: Table, records: list[Numbered], where: Mapping[str, Any]) ->
             wanted = _listed(value, known)
         if absent := sorted(wanted - known):
             raise InputError(
-                f"No row has {absent[0]!r} in {column.header!r}. {choices(absent[0], values_in(column, records))}"
+                f"No row has {absent[0]!r} in {column.header!r}. {suggest_names(absent[0], values_in(column, records))}"
             )
         left_out = [record for record, names in zip(records, present, strict=True) if not names & wanted]
         records = [record for record, names in zip(records, present, strict=True) if names & wanted]

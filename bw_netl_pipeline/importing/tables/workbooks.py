@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_UNPACKED_BYTES, size_fault
 from .cells import LONG_ID, UNCALCULATED, MergedCells, Sheet, fill, up_to_limit
 from .number_formats import as_displayed
@@ -36,7 +36,7 @@ def read_worksheets(data: bytes, name: str, wanted: str | None, most_rows: int) 
             workbook = _Workbook(data, archive)
             titles = [sheet.title for sheet in workbook.values.worksheets if wanted or sheet.sheet_state == "visible"]
             if wanted is not None and wanted not in titles:
-                raise InputError(f"{name!r} has no sheet {wanted!r}. {choices(wanted, titles)}")
+                raise InputError(f"{name!r} has no sheet {wanted!r}. {suggest_names(wanted, titles)}")
             return [workbook.sheet(title, most_rows) for title in ([wanted] if wanted else titles)]
     except InputError:
         raise

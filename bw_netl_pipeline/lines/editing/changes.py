@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 from ...brightway.transaction.commits import Commit, committing
 from ...linking.catalog import Key
-from ...messages import about_lines, notice, notice_once, warn
-from ..stored.reader import Reader
+from ...messages import message_about_lines, notice, notice_once, warn
+from ..stored.reader import ProjectReader
 
 
 class Transaction(Commit):
     def __init__(self) -> None:
-        self.reader = Reader()
+        self.reader = ProjectReader()
         super().__init__()
         self.notices: list[str] = []  # these, too, are shown only if the write succeeds
         self.caveats: list[str] = []  # what holds from write to write, and is shown once
@@ -27,6 +27,6 @@ def transaction(*, dry_run: bool = False) -> Iterator[Transaction]:
         notice(text)
     for text in change.caveats:
         notice_once(text)
-    cautions = [about_lines(list(dict.fromkeys(names)), text) for text, names in change.cautions.items()]
+    cautions = [message_about_lines(list(dict.fromkeys(names)), text) for text, names in change.cautions.items()]
     for text in dict.fromkeys([*change.warnings, *cautions]):
         warn(text)

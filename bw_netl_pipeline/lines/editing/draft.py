@@ -5,22 +5,22 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...brightway.storage.line_rows import Rows, read_rows
+from ...brightway.storage.line_rows import LineRows, read_rows
 from ...brightway.storage.nodes import consumers_of
 from ...brightway.storage.parameter_rows import ParameterRow
-from ...errors import InputError, ProjectError, listing
+from ...errors import InputError, ProjectError, indented_list
 from ...linking.builtin import builtin_role
 from ...linking.catalog import DATABASE
 from ...models.model import DELIVERED, NETWORK
 from ...names import RECORD_KEY
-from ...parameters.distributions import is_shipped, quantiles, uncertainty_of, with_uncertainty
+from ...parameters.distributions import is_default_distribution, quantiles, uncertainty_of, with_uncertainty
 from ...parameters.inputs import Parameters, read_inputs
 from ...parameters.schema import Parameter
 from ...parameters.scopes import arguments_of
 from ...parameters.units import HEATING_VALUE
 from ..stored.blueprint import blueprint, builtin_blueprint
 from ..stored.foreign_edits import treatments
-from ..stored.lost_formulas import not_following
+from ..stored.lost_formulas import formulas_not_following
 from ..stored.ownership import users_of
 from ..stored.record import Record, group_of, split_code
 from ..stored.stored_line import StoredLine
@@ -40,11 +40,11 @@ class Draft:
         self.record.follows_nodes = stored.follows_nodes
         self.rows = stored.rows.copy()
         self._stored_rows = stored.rows
-        self._base = stored.blueprint if stored.rows.activities else Rows(DATABASE, stored.rows.group)
+        self._base = stored.blueprint if stored.rows.activities else LineRows(DATABASE, stored.rows.group)
 
     @classmethod
     def new(cls, change: Transaction, record: Record) -> "Draft":
-        return cls(change, StoredLine(record, Rows(DATABASE, group_of(record.name))))
+        return cls(change, StoredLine(record, LineRows(DATABASE, group_of(record.name))))
 
     @property
     def line(self) -> StoredLine:
@@ -68,11 +68,15 @@ class Draft:
                 self.record.follows_nodes = True
         values = read_inputs(given, self._parameters_for(given))
         changing = [name for name, value in values.items() if value != self.rows.parameters[name].amount]
-        if changing and self._stored_rows.activities and (stuck := not_following(self.line, self._base, changing)):
+        if (
+            changing
+            and self._stored_rows.activities
+            and (stuck := formulas_not_following(self.line, self._base, changing))
+        ):
             self.change.cautions.setdefault(stuck, []).append(self.record.name)
         for name, value in values.items():
             row = self.rows.parameters[name]
-            if is_shipped(row.data):
+            if is_default_distribution(row.data):
                 self.set_distribution(name, {})
             elif value != row.amount and (uncertainty := uncertainty_of(row.data)):
                 low, high = quantiles(uncertainty, [0.025, 0.975], name)
@@ -106,7 +110,7 @@ class Draft:
             self.record.edits.pop(DELIVERED, None)
         for name, row in self.rows.parameters.items():
             # Activity Browser would go on sampling a shipped range that a plain edit has made lapse.
-            if not line.uncertainty(name) and is_shipped(row.data):
+            if not line.uncertainty(name) and is_default_distribution(row.data):
                 self.set_distribution(name, {})
         reader.replace(line)
         for name, value in reader.evaluate(line).items():
@@ -141,7 +145,7 @@ class Draft:
         # A network lets go of a segment's supply once it is brought up to date.
         networks = [code for _, code in consumers_of(DATABASE, gone) if split_code(code)[1] == NETWORK]
         if users := users_of(gone, apart_from=[*self._stored_rows.activities, *networks]):
-            raise ProjectError(f"Line {self.record.name!r} is still in use by:{listing(users)}")
+            raise ProjectError(f"Line {self.record.name!r} is still in use by:{indented_list(users)}")
         self.write()
         for caution in self.change.reader.cautions(self.line) if cautions else ():
             self.change.cautions.setdefault(caution, []).append(self.record.name)

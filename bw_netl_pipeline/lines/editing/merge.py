@@ -4,17 +4,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...brightway.storage.line_rows import ExchangeRow, Rows, Slot
+from ...brightway.storage.line_rows import ExchangeRow, LineRows, Slot
 from ...brightway.storage.parameter_rows import ParameterRow
-from ...errors import ProjectError, listing
+from ...errors import ProjectError, indented_list
 from ...models.model import CAPACITY_FACTOR, FLOW
 from ...models.network_supply import ENTERING
-from ...parameters.distributions import describe, is_shipped, uncertainty_of, with_uncertainty
+from ...parameters.distributions import describe, is_default_distribution, uncertainty_of, with_uncertainty
 from ...parameters.scopes import Scope, dependency_order
 from ..stored.blueprint import SEGMENT_SOURCE, conversion_name
 from ..stored.hand_edits import has_own_formula
 from ..stored.ownership import names_used_by_others
-from ..stored.reader import Reader
+from ..stored.reader import ProjectReader
 from ..stored.record import Record
 
 # The fields that make a number, or that Brightway fills in by itself.
@@ -37,7 +37,7 @@ def without_network_mark(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {**fields, "comment": comment.replace(_IN_A_NETWORK, "")} if isinstance(comment, str) else dict(fields)
 
 
-def mark_tonnage_inputs(rows: Rows, *, is_segment: bool) -> None:
+def mark_tonnage_inputs(rows: LineRows, *, is_segment: bool) -> None:
     """Say in the comments of a segment's tonnage inputs what a plain edit of them cannot do.
 
     Whoever edits them in Activity Browser sees the comment, and no message of ours.
@@ -53,13 +53,13 @@ def mark_tonnage_inputs(rows: Rows, *, is_segment: bool) -> None:
 class Merge:
     """`rows` is changed in place. An edit that cannot be kept is reported; one that would turn wrong, refused."""
 
-    reader: Reader
+    reader: ProjectReader
     warnings: list[str]  # it adds to these, and to the notices
     notices: list[str]
     record: Record
-    rows: Rows
-    old: Rows
-    new: Rows
+    rows: LineRows
+    old: LineRows
+    new: LineRows
     outer: list[Scope]  # the groups that the line's formulas fall back on
 
     def run(self, restore: Collection[str], overrule: Collection[str]) -> None:
@@ -83,7 +83,9 @@ class Merge:
 
     def _refuse_clashes(self) -> None:
         if taken := sorted((self.new.activities.keys() - self.old.activities.keys()) & self.rows.activities.keys()):
-            raise ProjectError(f"Line {self.record.name!r} would get activities whose codes you use:{listing(taken)}")
+            raise ProjectError(
+                f"Line {self.record.name!r} would get activities whose codes you use:{indented_list(taken)}"
+            )
         coming = self.new.parameters.keys() - self.old.parameters.keys()
         going = self.old.parameters.keys() - self.new.parameters.keys()
         if not self.old.activities or not (coming or going):
@@ -96,11 +98,12 @@ class Merge:
         others = names_used_by_others(str(self.rows.group))
         if taken := sorted(coming & (in_use | others)):
             raise ProjectError(
-                f"Line {self.record.name!r} would get parameters whose names you use. Rename yours:{listing(taken)}"
+                f"Line {self.record.name!r} would get parameters whose names you use. Rename yours:"
+                f"{indented_list(taken)}"
             )
         if needed := sorted(going & others):
             raise ProjectError(
-                f"Line {self.record.name!r} would lose parameters that groups of yours use:{listing(needed)}"
+                f"Line {self.record.name!r} would lose parameters that groups of yours use:{indented_list(needed)}"
             )
 
     def _activities(self) -> None:
@@ -158,7 +161,7 @@ class Merge:
         """Take over what the model has changed about a parameter, apart from a distribution of the user's."""
         if was.code != wanted.code:
             row.code = wanted.code
-        own, was_shipped = uncertainty_of(row.data), is_shipped(row.data)
+        own, was_shipped = uncertainty_of(row.data), is_default_distribution(row.data)
         kept = {field: value for field, value in row.data.items() if field in wanted.data or field not in was.data}
         row.data = kept | {field: value for field, value in wanted.data.items() if value != was.data.get(field)}
         is_users = own != uncertainty_of(was.data) or (name in self.record.given and not was_shipped)
@@ -271,5 +274,5 @@ def _follow_amount(exchange: ExchangeRow, was: ExchangeRow, wanted: ExchangeRow)
         exchange.data.update({key: wanted.data[key] for key in ("formula", "amount") if key in wanted.data})
 
 
-def _unit(blueprint: Rows, exchange: ExchangeRow) -> str:
+def _unit(blueprint: LineRows, exchange: ExchangeRow) -> str:
     return blueprint.parameters[str(exchange.formula)].data["unit"]

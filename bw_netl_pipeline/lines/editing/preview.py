@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from ..stored.blueprint import blueprint
 from ..stored.linked_sources import current_sources
-from ..stored.reader import Reader
+from ..stored.reader import ProjectReader
 from ..stored.stored_line import StoredLine
 from .merge import Merge
 
 
-def with_current_sources(reader: Reader, network: StoredLine) -> StoredLine:
+def with_current_sources(reader: ProjectReader, network: StoredLine) -> StoredLine:
     """Return a network that counts the sources which its segments have now, and let `reader` give that one.
 
     The stored rows lag behind where a segment was linked by hand, or by a release that left those sources out.

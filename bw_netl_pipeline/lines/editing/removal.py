@@ -1,10 +1,10 @@
 """Remove lines that nothing of the user's refers to."""
 
 from ...brightway.storage.groups import drop_database_parameters
-from ...brightway.storage.line_rows import Rows, read_rows
+from ...brightway.storage.line_rows import LineRows, read_rows
 from ...brightway.storage.nodes import codes_in
 from ...brightway.transaction.row_changes import drop_group
-from ...errors import ProjectError, listing
+from ...errors import ProjectError, indented_list
 from ...linking.builtin import builtin_role
 from ...linking.catalog import DATABASE
 from ...messages import progress
@@ -12,7 +12,7 @@ from ..stored.ownership import abandoned_groups, dependents_of, users_of
 from ..stored.record import group_of, read_records
 from ..stored.stored_line import StoredLine
 from .changes import Transaction
-from .writer import Writer
+from .writer import LineWriter
 
 
 def remove_lines(change: Transaction, chosen: list[StoredLine], *, everything: bool) -> None:
@@ -34,13 +34,13 @@ def remove_lines(change: Transaction, chosen: list[StoredLine], *, everything: b
         *(f"your activity {DATABASE}:{code}" for code in sorted(codes - own)),
     ]
     if users:
-        raise ProjectError(f"Nothing was removed. First delete or relink:{listing(users)}")
+        raise ProjectError(f"Nothing was removed. First delete or relink:{indented_list(users)}")
     for rows in progress(doomed, "Removing"):
-        change.write(rows, Rows(DATABASE, rows.group))
+        change.write(rows, LineRows(DATABASE, rows.group))
     if everything:
         _drop_the_rest(change)
     else:
-        Writer(change).finish()
+        LineWriter(change).finish()
 
 
 def _refuse_segments(lines: list[StoredLine]) -> None:

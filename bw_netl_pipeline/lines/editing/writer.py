@@ -4,16 +4,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ...brightway.projects import command
-from ...brightway.storage.line_rows import Rows, read_rows
+from ...brightway.storage.line_rows import LineRows, read_rows
 from ...brightway.storage.nodes import codes_in
 from ...brightway.transaction.row_changes import drop_group
-from ...errors import InputError, LinkError, PipelineError, ProjectError, listing
+from ...errors import InputError, LinkError, PipelineError, ProjectError, indented_list
 from ...linking.backgrounds import known_backgrounds
 from ...linking.builtin import BUILTIN, builtin_provider, builtin_role
 from ...linking.catalog import DATABASE
 from ...linking.flows import FLOWS
 from ...linking.locations import DEFAULT_LOCATION
-from ...linking.providers import Pin
+from ...linking.providers import ProviderChoice
 from ...messages import progress
 from ...models.model import SERVICE, Fluid, Model
 from ...models.registry import parameters_of, read_model
@@ -21,27 +21,27 @@ from ...parameters.inputs import find_inputs
 from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import has_additions
 from ..stored.linked_sources import current_sources
-from ..stored.ownership import dependents_of, require_free, users_of
-from ..stored.problems import biosphere_problems, line_problems, require_whole
+from ..stored.ownership import dependents_of, require_free_name, users_of
+from ..stored.problems import biosphere_problems, line_problems, require_no_missing_rows
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from ..stored.stored_line import StoredLine
 from ..stored.stored_routes import misplaced_routes
-from ..stored.whole_networks import doubts
+from ..stored.whole_networks import network_warnings
 from .changes import Transaction
 from .draft import Draft
-from .relink import Wishes, complete, relink, store_defaults, stored_defaults
+from .relink import LinkOptions, complete_link_options, relink, store_defaults, stored_defaults
 
 _MANY_LINES = 20
 
 
 @dataclass
-class Request:
+class LineRequest:
     """A line to create or to update."""
 
     name: str
     model: Model | None = None  # None keeps an existing line's
     values: Mapping[str, object] = field(default_factory=dict)
-    wishes: Wishes = field(default_factory=Wishes)
+    link_options: LinkOptions = field(default_factory=LinkOptions)
     is_segment: bool | None = None
     segments: list[list[str]] | None = None
     route: str | None = None  # None keeps an existing line's
@@ -50,7 +50,7 @@ class Request:
     renews_grid: bool = False  # takes the newest built-in grid of the line's location
 
 
-class Writer:
+class LineWriter:
     def __init__(self, change: Transaction) -> None:
         self.change = change
         self.records = read_records()
@@ -62,20 +62,22 @@ class Writer:
         self._newly_sourced: set[str] = set()  # those for which the user has just named a source
         self._placed: set[str] = set()  # those with a new route or location
 
-    def set_defaults(self, wishes: Wishes, *, keep_choices: bool = True) -> Wishes:
+    def set_defaults(self, link_options: LinkOptions, *, keep_choices: bool = True) -> LinkOptions:
         """Let new lines get these wishes, over the earlier ones. A single line's choices settle only the biosphere."""
-        old = self._defaults or Wishes()
-        asked = wishes.over(Wishes(old.background, None, old.location, old.pins))
-        self._defaults = complete(self.change.reader.catalog, asked, old)
+        old = self._defaults or LinkOptions()
+        asked = link_options.with_defaults(LinkOptions(old.background, None, old.location, old.provider_choices))
+        self._defaults = complete_link_options(self.change.reader.catalog, asked, old)
         if not keep_choices:
-            self._defaults = Wishes(self._defaults.background, self._defaults.biosphere, pins=asked.flow_pins)
+            self._defaults = LinkOptions(
+                self._defaults.background, self._defaults.biosphere, provider_choices=asked.flow_choices
+            )
         store_defaults(self.change, self._defaults)
         return self._defaults
 
-    def put(self, request: Request) -> StoredLine:
+    def put(self, request: LineRequest) -> StoredLine:
         stored = self.change.reader.find(request.name)
         draft = self._revise(stored, request) if stored else self._start(request)
-        if any(map(draft.record.definition.fluid.enters_by, request.wishes.pins)):
+        if any(map(draft.record.definition.fluid.enters_by, request.link_options.provider_choices)):
             self._newly_sourced.add(request.name)
         if request.route is not None:
             draft.record.route = request.route
@@ -87,12 +89,12 @@ class Writer:
                 self.change.reader.replace(stored)
             raise
 
-    def move(self, lines: list[StoredLine], wishes: Wishes, *, renews_grid: bool, label: str) -> None:
+    def move(self, lines: list[StoredLine], link_options: LinkOptions, *, renews_grid: bool, label: str) -> None:
         """Give lines another background, location or provider."""
         if len(lines) > _MANY_LINES:
             self.change.expect_many_lines()
         for line in progress(lines, label):
-            self.put(Request(line.name, wishes=wishes, renews_grid=renews_grid))
+            self.put(LineRequest(line.name, link_options=link_options, renews_grid=renews_grid))
 
     def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:
         line = draft.save(cautions=cautions)
@@ -105,22 +107,22 @@ class Writer:
             self._moved.add(line.name)
         return line
 
-    def _start(self, request: Request) -> Draft:
+    def _start(self, request: LineRequest) -> Draft:
         if other := self._names.get(request.name.casefold()):
             raise InputError(f"The name {request.name!r} differs from the line {other!r} only in case. Choose another.")
-        require_free(request.name)
+        require_free_name(request.name)
         drop_group(group_of(request.name))  # what a deleted line of this name left behind
-        defaults = self._defaults or self.set_defaults(request.wishes, keep_choices=False)
-        if not request.wishes.background:
+        defaults = self._defaults or self.set_defaults(request.link_options, keep_choices=False)
+        if not request.link_options.background:
             self._check_default_background(str(defaults.background))
         assert request.model is not None
-        pins = self._default_pins(request.model, apart_from=request.wishes.pins)
-        wishes = request.wishes.over(replace(defaults, pins=pins))
-        record = Record(request.name, "", wishes.location or DEFAULT_LOCATION, "", str(wishes.biosphere))
+        provider_choices = self._default_choices(request.model, apart_from=request.link_options.provider_choices)
+        link_options = request.link_options.with_defaults(replace(defaults, provider_choices=provider_choices))
+        record = Record(request.name, "", link_options.location or DEFAULT_LOCATION, "", str(link_options.biosphere))
         record.take_model(request.model)
         draft = Draft.new(self.change, record)
         self._shape(draft.record, request)
-        relink(draft, wishes, renews_grid=request.renews_grid)
+        relink(draft, link_options, renews_grid=request.renews_grid)
         return draft
 
     def _check_default_background(self, default: str) -> None:
@@ -138,8 +140,8 @@ class Writer:
                 f"{others[0]!r}. To bring them all there: {remedy}"
             )
 
-    def _revise(self, stored: StoredLine, request: Request) -> Draft:
-        require_whole(stored)
+    def _revise(self, stored: StoredLine, request: LineRequest) -> Draft:
+        require_no_missing_rows(stored)
         draft, old, new = Draft(self.change, stored), stored.model, request.model or stored.model
         if (old.fluid, old.is_network) != (new.fluid, new.is_network):
             raise InputError(f"The name {request.name!r} is taken by a line of another kind. Choose another.")
@@ -148,41 +150,54 @@ class Writer:
                 f"The line {request.name!r} has revision {old.revision}, and keeps it. `upgrade` moves it to the "
                 "newest. For another revision, add a second line."
             )
-        require_needs(new, request.values, apart_from=old.parameters)
+        require_needed_inputs(new, request.values, apart_from=old.parameters)
         self._shape(draft.record, request)
         if draft.record.is_segment and new.service is None:
             raise InputError(f"The line {request.name!r} is a segment, and the model {new.key!r} cannot be one.")
-        if request.wishes or request.renews_grid or new is not old or draft.record != stored.record:
-            self.change_model(draft, stored, new, request.wishes, renews_grid=request.renews_grid)
+        if request.link_options or request.renews_grid or new is not old or draft.record != stored.record:
+            self.change_model(draft, stored, new, request.link_options, renews_grid=request.renews_grid)
         return draft
 
     def change_model(
-        self, draft: Draft, stored: StoredLine, model: Model, wishes: Wishes | None = None, *, renews_grid: bool = False
+        self,
+        draft: Draft,
+        stored: StoredLine,
+        model: Model,
+        link_options: LinkOptions | None = None,
+        *,
+        renews_grid: bool = False,
     ) -> None:
         """A role that comes with the new model gets the provider that a new line would get."""
-        wishes = wishes or Wishes()
+        link_options = link_options or LinkOptions()
         draft.record.take_model(model)
-        settled_flows = stored.record.named_flows if wishes.background or wishes.biosphere else FLOWS
-        pins = self._default_pins(model, apart_from=[*stored.record.links, *settled_flows, *wishes.pins])
-        relink(draft, wishes.over(Wishes(pins=pins)), stored, renews_grid=renews_grid)
+        settled_flows = stored.record.named_flows if link_options.background or link_options.biosphere else FLOWS
+        provider_choices = self._default_choices(
+            model, apart_from=[*stored.record.links, *settled_flows, *link_options.provider_choices]
+        )
+        relink(
+            draft,
+            link_options.with_defaults(LinkOptions(provider_choices=provider_choices)),
+            stored,
+            renews_grid=renews_grid,
+        )
 
-    def _default_pins(self, model: Model, *, apart_from: Collection[str]) -> dict[str, Pin]:
+    def _default_choices(self, model: Model, *, apart_from: Collection[str]) -> dict[str, ProviderChoice]:
         """The providers and flows that `install` or `link` chose for all lines."""
         roles = {each.target for process in model.processes for each in process.exchanges if each.kind == "role"}
-        defaults = self._defaults.pins if self._defaults else {}
+        defaults = self._defaults.provider_choices if self._defaults else {}
         return {
             role: pin if role in FLOWS else self._followed(role, pin)
             for role, pin in defaults.items()
             if (role in roles or role in FLOWS) and role not in apart_from
         }
 
-    def _followed(self, role: str, pin: Pin) -> Pin:
+    def _followed(self, role: str, pin: ProviderChoice) -> ProviderChoice:
         """A chosen provider or, if its database was imported again, the one that the lines have moved to."""
         catalog = self.change.reader.catalog
         if not isinstance(pin, tuple) or catalog.get(pin):
             return pin
         links = [record.links[role] for record in self.records.values() if role in record.links]
-        chosen = [link.provider for link in links if link.pinned and link.provider]
+        chosen = [link.provider for link in links if link.is_chosen_by_user and link.provider]
         heirs = sorted({node.key for node in chosen if node.database == pin[0]})
         if len(heirs) != 1 or not catalog.get(heirs[0]):
             raise LinkError(
@@ -191,7 +206,7 @@ class Writer:
             )
         return heirs[0]
 
-    def _shape(self, record: Record, request: Request) -> None:
+    def _shape(self, record: Record, request: LineRequest) -> None:
         if request.is_segment is not None:
             record.is_segment = request.is_segment
         if request.origin is not None:
@@ -224,11 +239,11 @@ class Writer:
             if record.is_segment and name not in members:
                 service, line = code_of(name, SERVICE), reader.line(name)
                 if not (users_of([service]) or has_additions(line.rows, service) or line_problems(reader, line)):
-                    self.put(Request(name, is_segment=False))
+                    self.put(LineRequest(name, is_segment=False))
         self._drop_unused_builtins()
         self._check_consumers()
         if dependents := dependents_of({group_of(name) for name in self._touched}):
-            self.change.warnings.append(f"These draw on a changed line. Recalculate them:{listing(dependents)}")
+            self.change.warnings.append(f"These draw on a changed line. Recalculate them:{indented_list(dependents)}")
 
     def update_networks(self) -> None:
         """Bring up to date each network that has changed, or one of whose segments has."""
@@ -247,7 +262,8 @@ class Writer:
         ours = {code for name in self.records for code in reader.line(name).rows.activities}
         if users := users_of({code for name in self._moved for code in codes_of(name)}, apart_from=ours):
             self.change.warnings.append(
-                f"Lines now emit to another biosphere. Move these too, or part of them scores zero:{listing(users)}"
+                f"Lines now emit to another biosphere. Move these too, or part of them scores zero:"
+                f"{indented_list(users)}"
             )
 
     def _drop_unused_builtins(self) -> None:
@@ -261,34 +277,36 @@ class Writer:
                 planned["product"] = 1
                 # One that the user has edited stays.
                 if all(each.data["amount"] == planned.get(each.tag) for each in rows.exchanges):
-                    self.change.write(rows, Rows(DATABASE, None))
+                    self.change.write(rows, LineRows(DATABASE, None))
 
     def _update_network(self, network: StoredLine) -> None:
         entries, sources = self._entries(network.record), current_sources(network)
         named = [SEGMENT_SOURCE + segment for segment in sources if segment in self._newly_sourced]
         if named or (entries, sources) != (network.record.entries, network.record.sources):
-            require_whole(network)
+            require_no_missing_rows(network)
             draft = Draft(self.change, network)
             draft.record.entries, draft.record.sources = entries, sources
             draft.merge(restore=named, overrule=named)
             network = self.save(draft, network)
         failure = "could not be updated"
         try:
-            require_whole(network)
+            require_no_missing_rows(network)
             network = Draft(self.change, network).save()
             failure = "is up to date, but could not be checked"
-            self.change.warnings += doubts(self.change.reader, network, about_supply=network.name in self._touched)
+            self.change.warnings += network_warnings(
+                self.change.reader, network, about_supply=network.name in self._touched
+            )
         except PipelineError as error:
             # Damage elsewhere in a network must not keep its segments from being mended one by one.
             self.change.warnings.append(f"The network {network.name!r} {failure}. {error}")
 
 
-def require_new(writer: Writer, name: str) -> None:
+def require_new(writer: LineWriter, name: str) -> None:
     if name in writer.records:
         raise ProjectError(f"The line {name!r} exists already. Change it with `set`, or choose another name.")
 
 
-def require_needs(model: Model, values: Mapping[str, object], *, apart_from: Collection[str] = ()) -> None:
+def require_needed_inputs(model: Model, values: Mapping[str, object], *, apart_from: Collection[str] = ()) -> None:
     """Refuse a line without the inputs for which no default makes sense."""
     if needed := [name for name in model.needs if name not in apart_from]:
         given = {one.name for one in find_inputs(list(values), parameters_of(model))}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...brightway.generations import PROCESS_TYPE
-from ...brightway.storage.line_rows import ExchangeRow, Rows
+from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...brightway.storage.parameter_rows import ParameterRow
 from ...linking.builtin import builtin_provider
 from ...linking.catalog import DATABASE, Catalog, Key
@@ -16,7 +16,7 @@ from ...models.network_sources import LOSS_FACTOR, OTHER_SHARE, SOURCE_TOTAL, in
 from ...models.network_supply import TOTAL, entering_name
 from ...models.network_tonnage import YEARS_PER_KG
 from ...names import TAG
-from ...parameters.distributions import shipped_mark
+from ...parameters.distributions import default_distribution_mark
 from ...parameters.guards import guards
 from ...parameters.schema import Exchange, Parameter, Process, positive
 from .record import Record, code_of, group_of
@@ -97,8 +97,8 @@ def _link_processes(record: Record) -> list[Process]:
     ]
 
 
-def blueprint(record: Record, database: str = DATABASE) -> Rows:
-    rows = Rows(database, group_of(record.name, database))
+def blueprint(record: Record, database: str = DATABASE) -> LineRows:
+    rows = LineRows(database, group_of(record.name, database))
     for process in linked_processes(record):
         key = database, code_of(record.name, process.key)
         name = f"{process.name}, {record.name}"
@@ -122,7 +122,7 @@ def blueprint(record: Record, database: str = DATABASE) -> Rows:
     return rows
 
 
-def _add_entries(rows: Rows, record: Record) -> None:
+def _add_entries(rows: LineRows, record: Record) -> None:
     """A network takes each segment's supply for the share of its tonnage that enters there."""
     key = rows.database, code_of(record.name, NETWORK)
     processes = {segment: supply.process for supply, names in record.supplies().items() for segment in names}
@@ -134,7 +134,7 @@ def _add_entries(rows: Rows, record: Record) -> None:
             rows.exchanges.append(_exchange_row(source, key, "technosphere", share, f"segment supply {segment}"))
 
 
-def _add_sources(rows: Rows, record: Record) -> None:
+def _add_sources(rows: LineRows, record: Record) -> None:
     """A network takes from each segment's own source for the share of its tonnage that enters there."""
     key = rows.database, code_of(record.name, NETWORK)
     _add_computed(rows, key, SOURCE_TOTAL, "t/yr", "What enters the network in a year, from all sources")
@@ -147,14 +147,14 @@ def _add_sources(rows: Rows, record: Record) -> None:
         rows.exchanges.append(_exchange_row((database, code), key, "technosphere", amount, SEGMENT_SOURCE + segment))
 
 
-def _add_computed(rows: Rows, network: Key, name: str, unit: str, meaning: str) -> None:
+def _add_computed(rows: LineRows, network: Key, name: str, unit: str, meaning: str) -> None:
     """Add a parameter that is stored as a number, but follows from the segments."""
     parameter = Parameter(name, 1, unit, f"{meaning}. This package keeps it up to date", "added")
     rows.parameters[name] = _parameter_row(parameter, network[1])
 
 
-def builtin_blueprint(catalog: Catalog, key: Key, record: Record) -> Rows:
-    provider, rows = builtin_provider(key), Rows(DATABASE, None)
+def builtin_blueprint(catalog: Catalog, key: Key, record: Record) -> LineRows:
+    provider, rows = builtin_provider(key), LineRows(DATABASE, None)
     _add_activity(rows, key, provider.name, provider.product, provider.unit, provider.location, provider.comment)
     for flow, code in find_flows(catalog, provider.emissions, record.biosphere, record.named_flows).items():
         if code != LEFT_OUT:
@@ -173,7 +173,7 @@ def _source(exchange: Exchange, record: Record, database: str) -> Key:
     return provider.key
 
 
-def _add_activity(rows: Rows, key: Key, name: str, product: str, unit: str, location: str, comment: str) -> None:
+def _add_activity(rows: LineRows, key: Key, name: str, product: str, unit: str, location: str, comment: str) -> None:
     rows.activities[key[1]] = {
         "database": key[0],
         "code": key[1],
@@ -196,7 +196,7 @@ def _parameter_row(parameter: Parameter, code: str) -> ParameterRow:
         **parameter.uncertainty,
     }
     if parameter.range_basis:
-        data |= shipped_mark(float(parameter.value), parameter.uncertainty)
+        data |= default_distribution_mark(float(parameter.value), parameter.uncertainty)
         data["comment"] += f". Range ({parameter.range_basis}): remove it if you change the value"
     if isinstance(parameter.value, str):
         return ParameterRow(code, None, parameter.value, data)

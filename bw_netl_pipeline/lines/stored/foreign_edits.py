@@ -12,8 +12,8 @@ from ...linking.providers import conversion, size_in
 from ...linking.roles import ROLES
 from ...parameters.formulas import real_number
 from .blueprint import conversion_name
-from .hand_edits import has_own_formula, repointed
-from .reader import Reader
+from .hand_edits import exchanges_repointed_by_hand, has_own_formula
+from .reader import ProjectReader
 from .stored_line import StoredLine
 
 
@@ -35,7 +35,7 @@ def unit_problems(line: StoredLine) -> Iterator[Problem]:
         yield Problem(line.name, "changed unit", message)
 
 
-def flow_unit_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+def flow_unit_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     """Yield a problem for each elementary flow to which the model's kilograms go, though it has another unit."""
     for exchange in line.rows.exchanges:
         flow = reader.catalog.get(exchange.input) if exchange.tag.startswith("flow ") else None
@@ -54,7 +54,7 @@ def has_own_amount(line: StoredLine, exchange: ExchangeRow) -> bool:
     return bool(exchange.formula) or exchange.data.get("amount") != planned.data["amount"]
 
 
-def location_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+def location_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     """Yield a problem if the line's activity names another place than its providers were chosen for."""
     stated = location_name(line.rows.activities[line.codes[0]].get("location"))
     if stated == line.record.location:
@@ -93,7 +93,7 @@ def amount_problems(line: StoredLine) -> Iterator[Problem]:
         yield Problem(line.name, kind, invalid_amount_message(exchange))
 
 
-def treatments(reader: Reader, line: StoredLine) -> list[str]:
+def treatments(reader: ProjectReader, line: StoredLine) -> list[str]:
     """Return a sentence for each role whose provider makes a negative amount, as the treatment of a waste does."""
     sentences: dict[str, None] = {}
     for exchange in line.rows.exchanges:
@@ -111,10 +111,10 @@ def treatments(reader: Reader, line: StoredLine) -> list[str]:
     return list(sentences)
 
 
-def outdated_conversions(reader: Reader, line: StoredLine) -> list[str]:
+def outdated_conversions(reader: ProjectReader, line: StoredLine) -> list[str]:
     """Return the roles whose stored conversion is not what their provider's unit gives, and is not the user's."""
     roles = []
-    by_hand = repointed(line)
+    by_hand = exchanges_repointed_by_hand(line)
     for role, link in line.record.links.items():
         now = reader.catalog.get(link.provider.key) if link.provider else None
         if link.provider is None or now is None or now.unit != link.provider.unit or role in by_hand:
@@ -129,7 +129,7 @@ def outdated_conversions(reader: Reader, line: StoredLine) -> list[str]:
     return roles
 
 
-def group_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> Iterator[Problem]:
+def group_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> Iterator[Problem]:
     """Yield a problem if Brightway has lost the rows by which it knows when to recalculate the line's group.
 
     Without `thorough`, only if that changes what plain Brightway does: where the line draws on another group.
@@ -148,7 +148,7 @@ def group_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> Itera
         yield Problem(line.name, "lost group", message)
 
 
-def outer_groups(reader: Reader, line: StoredLine) -> set[str]:
+def outer_groups(reader: ProjectReader, line: StoredLine) -> set[str]:
     """Return the names of the other parameter groups that a line's formulas name."""
     scope = reader.scope(line)
     used = []

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from ...brightway.storage.line_rows import ExchangeRow, Rows
+from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...brightway.storage.nodes import inputs_of
-from ...linking.backgrounds import find_twin, known_backgrounds
+from ...linking.backgrounds import find_counterpart, known_backgrounds
 from ...linking.builtin import BUILTIN, is_screening
 from ...linking.catalog import DATABASE, Catalog, Key
 from .stored_line import StoredLine
@@ -15,7 +15,7 @@ def role_exchanges(line: StoredLine, role: str) -> list[ExchangeRow]:
     return [each for each in line.rows.exchanges if each.tag == tag and each.code in line.codes]
 
 
-def repointed(line: StoredLine) -> dict[str, list[ExchangeRow]]:
+def exchanges_repointed_by_hand(line: StoredLine) -> dict[str, list[ExchangeRow]]:
     """By role, the exchanges that the user has pointed at another provider."""
     planned = {f"role {role}": link.provider.key for role, link in line.record.links.items() if link.provider}
     found: dict[str, list[ExchangeRow]] = {}
@@ -26,7 +26,7 @@ def repointed(line: StoredLine) -> dict[str, list[ExchangeRow]]:
     return found
 
 
-def has_own_formula(rows: Rows, blueprint: Rows, exchange: ExchangeRow) -> bool:
+def has_own_formula(rows: LineRows, blueprint: LineRows, exchange: ExchangeRow) -> bool:
     """Whether the user has rewritten a role's exchange, or the parameter that it names."""
     name = next(
         (each.formula for each in blueprint.exchanges if (each.code, each.tag) == (exchange.code, exchange.tag)), None
@@ -45,13 +45,13 @@ def is_split(line: StoredLine, role: str) -> bool:
 def chosen_by_hand(line: StoredLine) -> dict[str, Key]:
     """The roles that the user has plainly given one other provider, which a relink takes over as a choice."""
     chosen = {}
-    for role, exchanges in repointed(line).items():
+    for role, exchanges in exchanges_repointed_by_hand(line).items():
         # What is lost on the way comes from the same source as the rest.
-        complete = line.model.fluid.enters_by(role) or len(exchanges) == len(role_exchanges(line, role))
+        complete_link_options = line.model.fluid.enters_by(role) or len(exchanges) == len(role_exchanges(line, role))
         plain = not is_split(line, role) and not any(
             has_own_formula(line.rows, line.blueprint, each) for each in exchanges
         )
-        if complete and plain and len({each.input for each in exchanges}) == 1:
+        if complete_link_options and plain and len({each.input for each in exchanges}) == 1:
             chosen[role] = exchanges[0].input
     return chosen
 
@@ -63,7 +63,7 @@ def background_in_use(catalog: Catalog, line: StoredLine) -> str:
     when it relinks a database.
     """
     recorded = line.record.background
-    by_hand = repointed(line)
+    by_hand = exchanges_repointed_by_hand(line)
     if not by_hand:
         return recorded
     roles_by_database = Counter({recorded: 0})  # being first, it wins a tie
@@ -100,10 +100,10 @@ def is_counterpart(catalog: Catalog, line: StoredLine, role: str, key: Key) -> b
     recorded = line.record.links[role].provider
     if recorded is None or key[0] == DATABASE:
         return False
-    twin = find_twin(catalog, recorded, key[0])
+    twin = find_counterpart(catalog, recorded, key[0])
     return twin is not None and twin.key == key
 
 
-def has_additions(rows: Rows, code: str) -> bool:
+def has_additions(rows: LineRows, code: str) -> bool:
     """Whether the user has added an exchange to one of our activities."""
     return any(each.code == code and not each.tag for each in rows.exchanges)

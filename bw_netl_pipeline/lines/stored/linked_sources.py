@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from ...brightway.storage.nodes import tagged_inputs
 from ...linking.builtin import builtin_role
 from ...linking.catalog import Key
-from ...messages import about_lines
+from ...messages import message_about_lines
 from ...models.model import SERVICE
 from ...models.network_sources import OTHER_SHARE, share_name
 from .hand_edits import has_own_formula, role_exchanges
-from .reader import Reader
+from .reader import ProjectReader
 from .record import code_of
 from .stored_line import StoredLine
 
@@ -47,7 +47,7 @@ def current_sources(network: StoredLine) -> dict[str, list[str]]:
     return {segment: list(key) for segment, key in linked.items()}
 
 
-def source_doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
+def source_warnings(reader: ProjectReader, network: StoredLine) -> Iterator[str]:
     """Yield a warning wherever a segment's link does not count as the user may expect, or a feeder has none."""
     source, sources = network.model.fluid.source, network.record.sources
     if source is None:
@@ -56,13 +56,13 @@ def source_doubts(reader: Reader, network: StoredLine) -> Iterator[str]:
         linked = _linked_segments(network)
         if linked and _has_mix_of_its_own(network, set(linked.values())):
             text = f"its {source.label} counts only for what it loses, since you have edited the network's own"
-            yield about_lines(list(linked), text)
+            yield message_about_lines(list(linked), text)
         return
     values = reader.evaluate(network)
     counted = [key for segment, key in sources.items() if values[share_name(segment)] > 1e-9]
     if idle := [segment for segment, key in sources.items() if key not in counted]:
         text = f"nothing enters the network here, so its {source.label} counts only for what it loses"
-        yield about_lines(idle, f"{text}. Link the feeders, or the network")
+        yield message_about_lines(idle, f"{text}. Link the feeders, or the network")
     is_placeholder = all(builtin_role(exchange.input) for exchange in role_exchanges(network, source.role))
     if is_placeholder and values[OTHER_SHARE] > _NOTABLE_SHARE:
         yield (

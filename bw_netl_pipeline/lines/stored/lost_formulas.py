@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from ...brightway.projects import repair_advice
-from ...brightway.storage.line_rows import ExchangeRow, Rows
+from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...errors import InputError, Problem
 from ...parameters.formulas import names_in, same_amount
 from ...parameters.guards import GUARDS
-from .reader import Reader
+from .reader import ProjectReader
 from .stored_line import StoredLine
 
 _MOST_NAMED = 3
@@ -29,7 +29,7 @@ class FixedAmount:
     exchange: ExchangeRow | None = None
 
 
-def fixed_amounts(line: StoredLine, blueprint: Rows) -> list[FixedAmount]:
+def fixed_amounts(line: StoredLine, blueprint: LineRows) -> list[FixedAmount]:
     """Return the line's parameters and exchanges that have no formula, though its model gives them one."""
     found = []
     formulas = line.rows.columns.layout.formulas_in_force
@@ -47,7 +47,7 @@ def fixed_amounts(line: StoredLine, blueprint: Rows) -> list[FixedAmount]:
     return found
 
 
-def lost_formulas(reader: Reader, line: StoredLine) -> tuple[list[FixedAmount], list[FixedAmount]]:
+def lost_formulas(reader: ProjectReader, line: StoredLine) -> tuple[list[FixedAmount], list[FixedAmount]]:
     """Return the lost formulas that would give the stored amounts, and those that would change them.
 
     A parameter with a number of its own is the usual way to overrule the model. So parameters count only if one
@@ -74,7 +74,7 @@ def _was_not_typed(parameter: FixedAmount) -> bool:
     return parameter.label in GUARDS or float(f"{parameter.amount:.{_TYPED_DIGITS}g}") != parameter.amount
 
 
-def _has_its_formulas_value(reader: Reader, line: StoredLine, fixed: FixedAmount) -> bool:
+def _has_its_formulas_value(reader: ProjectReader, line: StoredLine, fixed: FixedAmount) -> bool:
     try:
         value = reader.values.of_formula(reader.scope(line), fixed.formula, fixed.label)
     except InputError:
@@ -82,7 +82,7 @@ def _has_its_formulas_value(reader: Reader, line: StoredLine, fixed: FixedAmount
     return same_amount(fixed.amount, float(value))
 
 
-def lost_formula_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+def lost_formula_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     """Yield one problem for what a repair restores, and one for what only a forced repair does."""
     harmless, changing = lost_formulas(reader, line)
     if harmless:
@@ -101,7 +101,7 @@ def _labels(fixed: list[FixedAmount]) -> str:
     return f"{named} and {len(fixed) - _MOST_NAMED} more" if len(fixed) > _MOST_NAMED else named
 
 
-def not_following(line: StoredLine, blueprint: Rows, inputs: Collection[str]) -> str | None:
+def formulas_not_following(line: StoredLine, blueprint: LineRows, inputs: Collection[str]) -> str | None:
     """Return a sentence on the fixed numbers that a change of `inputs` would move if they had their formulas."""
     fixed = fixed_amounts(line, blueprint)
     stuck = [each for each in fixed if each.label not in inputs and _needs(blueprint, each.formula, inputs)]
@@ -110,7 +110,7 @@ def not_following(line: StoredLine, blueprint: Rows, inputs: Collection[str]) ->
     return f"a fixed number stands in place of the formula of {_labels(stuck)}, and does not follow this change"
 
 
-def _needs(blueprint: Rows, formula: str, inputs: Collection[str]) -> bool:
+def _needs(blueprint: LineRows, formula: str, inputs: Collection[str]) -> bool:
     """Return whether a formula depends on any of `inputs`, by way of the model's own formulas."""
     waiting = list(names_in(formula))
     seen = set(waiting)

@@ -63,7 +63,7 @@ def abandoned_groups(lines: Collection[str]) -> list[str]:
     return [name for name in ours if not is_listed(name) and _is_abandoned(name)]
 
 
-def require_free(line: str) -> None:
+def require_free_name(line: str) -> None:
     """Refuse a new line whose group or codes are someone else's."""
     group = group_of(line)
     if taken := codes_in(DATABASE, codes_of(line)):

@@ -9,7 +9,7 @@ from ...brightway.storage.nodes import inputs_of
 from ...errors import InputError, LinkError, Problem, ProjectError
 from ...linking.builtin import builtin_role
 from ...linking.catalog import DATABASE, Key, Node
-from ...linking.flows import biospheres, biospheres_behind, rival_biospheres
+from ...linking.flows import biospheres, biospheres_behind, conflicting_biospheres
 from ...linking.providers import conversion
 from ...linking.roles import ROLES
 from ...messages import warn
@@ -25,12 +25,12 @@ from .foreign_edits import (
     treatments,
     unit_problems,
 )
-from .hand_edits import has_own_formula, is_split, repointed, role_exchanges
+from .hand_edits import exchanges_repointed_by_hand, has_own_formula, is_split, role_exchanges
 from .linked_sources import current_sources
 from .lost_formulas import fixed_amounts, lost_formula_problems
-from .reader import Reader
+from .reader import ProjectReader
 from .record import split_code
-from .shared_methods import is_scored_with
+from .shared_methods import are_scored_together
 from .stored_line import StoredLine
 
 # With one of these, no score can be trusted.
@@ -62,20 +62,20 @@ def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
     return [exchange for exchange in line.blueprint.exchanges if (exchange.code, exchange.tag) not in present]
 
 
-def stale_exchanges(reader: Reader, line: StoredLine) -> list[ExchangeRow]:
+def stale_exchanges(reader: ProjectReader, line: StoredLine) -> list[ExchangeRow]:
     group, exchanges = line.rows.group, line.rows.exchanges
     ours = [each for each in exchanges if each.data.get("formula") and (each.group == group or not each.in_users_group)]
     fresh = zip(ours, reader.amounts(ours, line), strict=True)
     return [each for each, (_, amount) in fresh if not same_amount(each.data.get("amount"), amount)]
 
 
-def _has_stale_parameters(reader: Reader, line: StoredLine) -> bool:
+def _has_stale_parameters(reader: ProjectReader, line: StoredLine) -> bool:
     columns, values = line.rows.columns, reader.evaluate(line)
     stored, calculated = columns.amounts, tuple(map(values.__getitem__, columns))
     return stored != calculated and not all(map(same_amount, stored, calculated))
 
 
-def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+def _missing_inputs(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     planned, deleted = {each.input for each in line.blueprint.exchanges}, deleted_exchanges(line)
     for key, code in {each.input: each.code for each in (*line.rows.exchanges, *deleted)}.items():
         if not (key[0] == DATABASE and key[1] in line.rows.activities) and not reader.has(key):
@@ -87,20 +87,20 @@ def _missing_inputs(reader: Reader, line: StoredLine) -> Iterator[Problem]:
         yield Problem(line.name, "deleted exchange", f"{message} {remedy}")
 
 
-def _biospheres_of(reader: Reader, key: Key, own: str) -> list[str]:
+def _biospheres_of(reader: ProjectReader, key: Key, own: str) -> list[str]:
     """The biospheres that an input is in, or emits to."""
     known = biospheres(reader.catalog, [own])
     if key[0] in known:
-        return [key[0]] if key[0] in rival_biospheres(reader.catalog, own) else []
+        return [key[0]] if key[0] in conflicting_biospheres(reader.catalog, own) else []
     if key[0] != DATABASE:
         used = biospheres_behind(reader.catalog, key[0], [own])
-        return used if own in used else [name for name in used if not is_scored_with(reader.catalog, own, name)]
+        return used if own in used else [name for name in used if not are_scored_together(reader.catalog, own, name)]
     if other := reader.find(split_code(key[1])[0]):
         return [other.record.biosphere]
     return sorted({database for database, _ in inputs_of(DATABASE, [key[1]])}.intersection(known))
 
 
-def biosphere_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
+def biosphere_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     own, inputs = line.record.biosphere, {exchange.input for exchange in line.rows.exchanges}
     sources = {
         key[1] if key[0] == DATABASE else key[0]: key
@@ -113,7 +113,7 @@ def biosphere_problems(reader: Reader, line: StoredLine) -> Iterator[Problem]:
             yield Problem(line.name, "wrong biosphere", f"{message}, and a method scores only one of them.")
 
 
-def _converts_alike(reader: Reader, line: StoredLine, role: str, node: Node) -> bool:
+def _converts_alike(reader: ProjectReader, line: StoredLine, role: str, node: Node) -> bool:
     """Whether the role's conversion fits a provider that the user put in, or has been seen to by the user."""
     link = line.record.links[role]
     try:
@@ -123,8 +123,8 @@ def _converts_alike(reader: Reader, line: StoredLine, role: str, node: Node) -> 
     return alike or line.rows.parameters[conversion_name(role)].definition != link.per_unit
 
 
-def _changed_providers(reader: Reader, line: StoredLine) -> Iterator[Problem]:
-    by_hand, messages = repointed(line), []
+def _changed_providers(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
+    by_hand, messages = exchanges_repointed_by_hand(line), []
     for role, link in line.record.links.items():
         if link.provider is None:
             continue
@@ -179,7 +179,7 @@ def _wrong_registrations(line: StoredLine) -> list[str]:
     return list(messages)
 
 
-def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) -> list[Problem]:
+def _structural_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> list[Problem]:
     problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
     problems += flow_unit_problems(reader, line)
     problems += [Problem(line.name, "doubtful provider", f"{text}.") for text in treatments(reader, line)]
@@ -193,7 +193,7 @@ def _structural_problems(reader: Reader, line: StoredLine, *, thorough: bool) ->
     return [*problems, *(_builtin_problems(reader, line) if thorough else ())]
 
 
-def _is_like_a_sound_line(reader: Reader, line: StoredLine, *, thorough: bool) -> bool:
+def _is_like_a_sound_line(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> bool:
     try:
         is_known = (_structure(line), thorough) in reader.sound_structures
     except TypeError:
@@ -201,7 +201,7 @@ def _is_like_a_sound_line(reader: Reader, line: StoredLine, *, thorough: bool) -
     return is_known and not (thorough and reader.stray_registrations(line))
 
 
-def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
+def line_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
     """Return all that is wrong with a line. `thorough` adds what changes no result of ours."""
     problems: list[Problem] = []
     has_fixed_amounts = False
@@ -211,7 +211,7 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
         problems = _structural_problems(reader, line, thorough=thorough)
         has_fixed_amounts = bool(fixed_amounts(line, line.blueprint))
         # Whether another provider fits, or a formula was lost, depends on the parameters' values too.
-        if not (problems or repointed(line) or has_fixed_amounts):
+        if not (problems or exchanges_repointed_by_hand(line) or has_fixed_amounts):
             with suppress(TypeError):
                 reader.sound_structures.add((_structure(line), thorough))
     problems += [*unit_problems(line), *location_problems(reader, line), *amount_problems(line)]
@@ -232,19 +232,19 @@ def line_problems(reader: Reader, line: StoredLine, *, thorough: bool = False) -
     return problems
 
 
-def _builtin_problems(reader: Reader, line: StoredLine) -> list[Problem]:
+def _builtin_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
     codes = [each.input[1] for each in line.rows.exchanges if builtin_role(each.input)]
     if all(map(reader.catalog.get, inputs_of(DATABASE, codes))):
         return []
     return [Problem(line.name, "missing provider", "its built-in providers emit flows that no longer exist.")]
 
 
-def require_whole(line: StoredLine) -> None:
+def require_no_missing_rows(line: StoredLine) -> None:
     if problems := missing_parts(line):
         raise ProjectError.in_line(line.name, problems[0].message, remedy=repair_advice())
 
 
-def require_sound(reader: Reader, line: StoredLine) -> None:
+def require_calculable(reader: ProjectReader, line: StoredLine) -> None:
     """Stop a calculation that would be wrong, and warn where plain Brightway's would differ from ours."""
     problems = line_problems(reader, line)
     for problem in problems:

@@ -13,19 +13,19 @@ from ...brightway.project_catalog import ProjectCatalog
 from ...brightway.projects import current_project, reload_metadata, require_usable
 from ...brightway.storage.groups import (
     database_parameters,
+    expired_or_dependent_groups,
     group_dependencies,
     group_parameters,
     members_of,
     order_of,
     project_parameters,
-    unsettled_groups,
 )
 from ...brightway.storage.line_rows import ExchangeRow, read_many, registrations, stray_registrations
 from ...brightway.storage.nodes import codes_in
 from ...brightway.storage.parameter_rows import ParameterColumns, ParameterRow, read_parameters
-from ...brightway.storage.requirements import require_ours
-from ...errors import InputError, ProjectError, choices
-from ...gc_pause import collector_paused
+from ...brightway.storage.requirements import require_our_database
+from ...errors import InputError, ProjectError, suggest_names
+from ...gc_pause import garbage_collection_paused
 from ...linking.catalog import DATABASE, Key
 from ...models.model import DELIVERED, SERVICE
 from ...models.network_sources import SegmentVariables, source_parameters
@@ -73,13 +73,13 @@ def _stored_amount(exchange: ExchangeRow) -> float:
     return amount
 
 
-class Reader:
+class ProjectReader:
     """Reads each thing once, so it serves one operation only."""
 
     def __init__(self) -> None:
         require_usable(writing=False)
         reload_metadata()
-        require_ours()
+        require_our_database()
         self.catalog = ProjectCatalog()
         self.values = Values(interpret)
         self._distributions: dict[Variable, dict[str, float]] = {}
@@ -103,7 +103,7 @@ class Reader:
             self._read_lines(self._expected.pop(database) if name in self._expected[database] else [name], database)
         return self._lines[database, name]
 
-    @collector_paused()
+    @garbage_collection_paused()
     def _read_lines(self, names: Iterable[str], database: str) -> None:
         groups = {name: group_of(name, database) for name in sorted(names) if (database, name) not in self._lines}
         found, lines = read_many(database, {group: codes_of(name) for name, group in groups.items()}), []
@@ -117,7 +117,7 @@ class Reader:
             elif line and group not in self._scopes:
                 lines.append(line)
         if len(lines) >= FEWEST_TOGETHER:
-            apart = unsettled_groups()
+            apart = expired_or_dependent_groups()
             together = {self.scope(line): line.rows.columns for line in lines if line.rows.group not in apart}
             self._evaluated |= self._confirm(together)
 
@@ -139,7 +139,7 @@ class Reader:
     def line(self, name: str) -> StoredLine:
         if line := self.find(unicodedata.normalize("NFC", str(name))):
             return line
-        raise ProjectError(f"There is no line {name!r}. {choices(name, self.names())}")
+        raise ProjectError(f"There is no line {name!r}. {suggest_names(name, self.names())}")
 
     def names(self) -> list[str]:
         if names := list(read_records()):
@@ -249,7 +249,7 @@ class Reader:
 
     def _read_partly(self, lines: Collection[str], parameter: str, database: str) -> None:
         present = {split_code(code)[0] for code in codes_in(database)}
-        groups = {group_of(name, database) for name in lines if name in present} - unsettled_groups()
+        groups = {group_of(name, database) for name in lines if name in present} - expired_or_dependent_groups()
         begun = [self._partial[group] for group in groups & self._partial.keys()]
         wanted = {parameter, *self._wanted_partly, *(name for scope in begun for name in scope.definitions)}
         found = _with_arguments(database, sorted(groups), wanted)

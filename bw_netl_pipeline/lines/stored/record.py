@@ -170,7 +170,7 @@ def _stored_link(link: Link) -> dict[str, Any]:
     return {
         "provider": _stored_provider(link.provider) if link.provider else None,
         "why": link.why,
-        "pinned": link.pinned,
+        "pinned": link.is_chosen_by_user,
         "per_unit": link.per_unit,
         "basis": link.basis,
     }
@@ -181,7 +181,7 @@ def _read_link(stored: Mapping[str, Any]) -> Link:
     return Link(
         provider=_read_provider(stored["provider"]) if stored["provider"] else None,
         why=stored["why"],
-        pinned=stored["pinned"],
+        is_chosen_by_user=stored["pinned"],
         per_unit=stored["per_unit"],
         basis=stored["basis"],
     )

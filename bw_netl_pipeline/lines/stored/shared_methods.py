@@ -14,7 +14,7 @@ from ...linking.flows import is_ecoinvents
 
 
 @lru_cache(maxsize=16)  # a catalog lasts for one call, in which every line asks
-def is_scored_with(catalog: Catalog, biosphere: str, other: str) -> bool:
+def are_scored_together(catalog: Catalog, biosphere: str, other: str) -> bool:
     """Whether `biosphere` is ecoinvent's, `other` is not, and a method of the project characterizes both."""
     if not is_ecoinvents(catalog, biosphere) or is_ecoinvents(catalog, other):
         return False

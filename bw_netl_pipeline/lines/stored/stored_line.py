@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ...brightway.storage.line_rows import Rows
-from ...errors import InputError, choices
+from ...brightway.storage.line_rows import LineRows
+from ...errors import InputError, suggest_names
 from ...linking.catalog import Key
 from ...models.model import DELIVERED, Model
 from ...models.registry import parameters_of
-from ...parameters.distributions import is_shipped, uncertainty_in_force
+from ...parameters.distributions import is_default_distribution, uncertainty_in_force
 from ...parameters.guards import range_rules
 from ...parameters.inputs import Parameters
 from ...parameters.schema import Parameter, Process, Rule
@@ -19,7 +19,7 @@ from .record import Record, code_of
 @dataclass
 class StoredLine:
     record: Record
-    rows: Rows
+    rows: LineRows
 
     @property
     def name(self) -> str:
@@ -30,7 +30,7 @@ class StoredLine:
         return self.record.definition
 
     @cached_property
-    def blueprint(self) -> Rows:
+    def blueprint(self) -> LineRows:
         return blueprint(self.record, self.rows.database)
 
     @cached_property
@@ -51,7 +51,9 @@ class StoredLine:
         for process in processes:
             if key in (None, process.key):
                 return process
-        raise InputError(f"The line {self.name!r} has no process {key!r}. {choices(key, [p.key for p in processes])}")
+        raise InputError(
+            f"The line {self.name!r} has no process {key!r}. {suggest_names(key, [p.key for p in processes])}"
+        )
 
     def key(self, process: str | None = None) -> Key:
         return self.rows.database, code_of(self.name, self.process(process).key)
@@ -93,5 +95,5 @@ class StoredLine:
         if known and known.value == value and isinstance(value, str) and known.uncertainty == uncertainty:
             return known
         known = known or Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
-        basis = known.range_basis if uncertainty and is_shipped(row.data) else ""
+        basis = known.range_basis if uncertainty and is_default_distribution(row.data) else ""
         return replace(known, value=value, uncertainty=uncertainty, range_basis=basis)

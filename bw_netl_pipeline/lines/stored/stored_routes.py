@@ -6,7 +6,7 @@ import numpy as np
 
 from ...brightway.projects import command
 from ...linking.locations import other_countries
-from ...messages import about_lines
+from ...messages import message_about_lines
 from .record import Record
 
 # Each part is an encoded polyline (Google's format: steps in latitude and longitude, to about a metre), and
@@ -71,7 +71,7 @@ def _warning(location: str, countries_by_line: dict[str, list[str]]) -> str:
     lines = list(countries_by_line)
     countries = list(dict.fromkeys(country for each in countries_by_line.values() for country in each))
     guess = f", perhaps in {' or '.join(countries[:_MOST_COUNTRIES])}" if countries else ""
-    fault = about_lines(
+    fault = message_about_lines(
         lines, f"the location is {location}, and decides the grid and providers, but the route lies elsewhere{guess}"
     )
     if len(countries) == 1 and len(lines) <= _MOST_IN_A_COMMAND:

@@ -6,25 +6,25 @@ from functools import cache
 
 import numpy as np
 
-from ...errors import InputError, listing
-from ...messages import about_lines, warn
+from ...errors import InputError, indented_list
+from ...messages import message_about_lines, warn
 from ...models.model import DELIVERED, FLOW, LENGTH, Supply
-from ...models.network_supply import takes_over
+from ...models.network_supply import recompresses_feeder
 from ...models.network_tonnage import net_inflows, pieces
 from ...models.registry import parameters_of
 from ...parameters.inputs import find_inputs
 from ...parameters.scopes import Variable
 from ...parameters.units import HEATING_VALUE
 from .hand_edits import background_in_use, biosphere_in_use
-from .linked_sources import source_doubts
-from .reader import Reader
+from .linked_sources import source_warnings
+from .reader import ProjectReader
 from .record import Record
 from .stored_line import StoredLine
 
 _NOTABLE_RISE = 1.1
 
 
-def with_segments(reader: Reader, lines: list[StoredLine]) -> list[StoredLine]:
+def with_segments(reader: ProjectReader, lines: list[StoredLine]) -> list[StoredLine]:
     """The lines, each network preceded by its segments."""
     names = [name for line in lines for name in (*(segment for segment, *_ in line.record.segments), line.name)]
     return [line for name in dict.fromkeys(names) if (line := reader.find(name))]
@@ -38,20 +38,20 @@ def segment_revisions(records: Iterable[Record]) -> dict[str, int]:
     return found
 
 
-def revision_of(reader: Reader, line: StoredLine) -> int:
+def revision_of(reader: ProjectReader, line: StoredLine) -> int:
     """A network's is that of its segments; where their models differ, of the most revised one."""
     segments = [each.record for each in with_segments(reader, [line])[:-1]]
     return max(segment_revisions(segments).values(), default=line.record.revision)
 
 
-def background_of(reader: Reader, line: StoredLine) -> str:
+def background_of(reader: ProjectReader, line: StoredLine) -> str:
     """Return the background that a line draws on now. A network's is that of most of its segments."""
     lines = with_segments(reader, [line])[:-1] or [line]
     backgrounds = Counter(background_in_use(reader.catalog, each) for each in lines)
     return backgrounds.most_common(1)[0][0]
 
 
-def biosphere_of(reader: Reader, line: StoredLine) -> str:
+def biosphere_of(reader: ProjectReader, line: StoredLine) -> str:
     """Return the biosphere that a line emits to now. A network's is that of its segments, if they agree."""
     biospheres = {biosphere_in_use(each) for each in with_segments(reader, [line])[:-1] or [line]}
     return biospheres.pop() if len(biospheres) == 1 else line.record.biosphere
@@ -69,10 +69,10 @@ def _by_parameters(lines: list[StoredLine]) -> list[tuple[dict[str, bool], list[
     return [(input_flags(lines[places[0]]), places) for places in alike.values()]
 
 
-class Inputs:
+class LineInputs:
     """A line's parameters. For a network, a segment's input stands for that input in all segments that have it."""
 
-    def __init__(self, reader: Reader, line: StoredLine) -> None:
+    def __init__(self, reader: ProjectReader, line: StoredLine) -> None:
         self._reader, self.parameters = reader, line.parameters()
         self._line, self._own = line, set(self.parameters)
         self._segments = with_segments(reader, [line])[:-1]
@@ -96,7 +96,7 @@ class Inputs:
         if name in self._own:
             return [self._line]
         if skipped := [segment.name for segment in self._segments_with(name, as_input=False)]:
-            warn(about_lines(skipped, f"{name} is a formula there, and stays as it is"))
+            warn(message_about_lines(skipped, f"{name} is a formula there, and stays as it is"))
         return self._segments_with(name, as_input=True)
 
     def variables(self, name: str) -> list[Variable]:
@@ -111,7 +111,7 @@ class Inputs:
         return shares
 
 
-def deliveries(reader: Reader, network: StoredLine) -> dict[str, float]:
+def deliveries(reader: ProjectReader, network: StoredLine) -> dict[str, float]:
     """The tonnes a year that leave the network at each end node."""
     segments = zip(network.record.segments, _tonnages(reader, network), strict=True)
     inflows = net_inflows((start, end, tonnage) for (_, start, end), tonnage in segments)
@@ -119,16 +119,16 @@ def deliveries(reader: Reader, network: StoredLine) -> dict[str, float]:
     return {node: inflow for node, inflow in inflows.items() if inflow > least}
 
 
-def _tonnages(reader: Reader, network: StoredLine) -> list[float]:
+def _tonnages(reader: ProjectReader, network: StoredLine) -> list[float]:
     return reader.values_in([name for name, *_ in network.record.segments], DELIVERED)
 
 
-def delivery_notice(reader: Reader, network: StoredLine) -> str:
+def delivery_notice(reader: ProjectReader, network: StoredLine) -> str:
     places = (f"{node}: {tonnes:,.0f} t/yr" for node, tonnes in deliveries(reader, network).items())
-    return f"The network {network.name!r} delivers at these nodes:{listing(places)}"
+    return f"The network {network.name!r} delivers at these nodes:{indented_list(places)}"
 
 
-def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) -> Iterator[str]:
+def network_warnings(reader: ProjectReader, network: StoredLine, *, about_supply: bool = True) -> Iterator[str]:
     """Signs that a network's delivered tonnage, and so its score per tonne, is not what the user meant."""
     name, segments = network.name, network.record.segments
     carried = sum(_tonnages(reader, network))
@@ -140,7 +140,7 @@ def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) ->
     if about_supply and network.record.has_nodes:
         for supply, names in network.record.supplies().items():
             yield from _supply_doubts(reader, network, supply, names)
-    yield from source_doubts(reader, network)
+    yield from source_warnings(reader, network)
     if not network.follows_nodes:
         return
     sinks = deliveries(reader, network)
@@ -156,7 +156,7 @@ def doubts(reader: Reader, network: StoredLine, *, about_supply: bool = True) ->
         )
 
 
-def _supply_doubts(reader: Reader, network: StoredLine, supply: Supply, names: list[str]) -> Iterator[str]:
+def _supply_doubts(reader: ProjectReader, network: StoredLine, supply: Supply, names: list[str]) -> Iterator[str]:
     """Where the inputs of a network's sources are not on its sources, or a rise in pressure is not counted."""
 
     def values(parameter: str) -> dict[str, float]:
@@ -168,22 +168,24 @@ def _supply_doubts(reader: Reader, network: StoredLine, supply: Supply, names: l
     feeders = {name: arriving[start] for name, start, _ in network.record.segments}
     for parameter in supply.source_only:
         if misplaced := [name for name, value in values(parameter).items() if value and feeders[name]]:
-            yield about_lines(misplaced, f"{parameter} belongs on a network's first segments only, and counts again")
+            yield message_about_lines(
+                misplaced, f"{parameter} belongs on a network's first segments only, and counts again"
+            )
     starts, levels = values(supply.switch), values(supply.level)
     if any(starts.values()) and (without := [name for name in feeders if not (feeders[name] or starts.get(name))]):
         text = f"what enters the network here has no {supply.process}, which counts only where it enters"
-        yield about_lines(without, f"{text}. Give {supply.switch} here, in a model that has it")
+        yield message_about_lines(without, f"{text}. Give {supply.switch} here, in a model that has it")
 
     def rises_for_free(name: str, feeder: str) -> bool:
         is_rise = feeder in levels and levels[name] > _NOTABLE_RISE * levels[feeder]
-        return is_rise and not takes_over((starts[name], levels[name]), (starts[feeder], levels[feeder]))
+        return is_rise and not recompresses_feeder((starts[name], levels[name]), (starts[feeder], levels[feeder]))
 
     if free := [name for name in names if any(rises_for_free(name, feeder) for feeder in feeders[name])]:
         remedy = f". Give the feeder's pressure as {supply.switch} here" if supply.switch else ""
-        yield about_lines(free, f"the fluid arrives at a lower pressure, and raising it is not counted{remedy}")
+        yield message_about_lines(free, f"the fluid arrives at a lower pressure, and raising it is not counted{remedy}")
 
 
-def net_mj_per_kg(reader: Reader, line: StoredLine) -> float:
+def net_mj_per_kg(reader: ProjectReader, line: StoredLine) -> float:
     """NaN for a fluid that is no fuel. A network's is the mean of its segments', by tonnage."""
     if not (line.model.fluid.measures and line.model.fluid.measures.net_mj_per_kg):
         return np.nan

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...errors import InputError
-from ...lines.stored.reader import Reader
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...linking.catalog import DATABASE, Key
 from ...messages import warn
@@ -50,7 +50,7 @@ def _is_overlong(cell: Any) -> bool:
     return not (cell is None or isinstance(cell, float)) and len(str(cell)) > EXCEL_CHARACTERS
 
 
-def browser_rows(reader: Reader, lines: list[StoredLine]) -> list[Sequence[Any]]:
+def browser_rows(reader: ProjectReader, lines: list[StoredLine]) -> list[Sequence[Any]]:
     inventory = Inventory(reader, lines)
     layout = Layout(inventory)
     # An import overwrites the colleague's project parameters of the same name, so ours go with the database.

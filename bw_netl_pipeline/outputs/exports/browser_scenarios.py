@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.engine.evaluation import Batch, Outcome
-from ...analysis.engine.product_system import System
+from ...analysis.engine.product_system import ProductSystem
 from ...analysis.scenarios import LABEL_COLUMNS, as_table, read_scenarios
 from ...brightway.projects import repair_advice
-from ...errors import InputError, listing
-from ...lines.stored.reader import Reader
+from ...errors import InputError, indented_list
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import read_records
 from ...lines.stored.stored_line import StoredLine
-from ...lines.stored.whole_networks import Inputs, with_segments
+from ...lines.stored.whole_networks import LineInputs, with_segments
 from ...linking.catalog import DATABASE
-from ...messages import about_lines, warn
+from ...messages import message_about_lines, warn
 from ...parameters.scopes import Scope, Variable, arguments_of, dependency_order, evaluate_variable
 from ..file_writing import write_table
 
@@ -30,7 +30,7 @@ _MOST_SCENARIOS = 1000
 _SEEN_FROM_EVERY_GROUP = ("project", DATABASE)
 
 
-def write_scenarios(target: Path, reader: Reader, lines: list[StoredLine], scenarios: Any) -> None:
+def write_scenarios(target: Path, reader: ProjectReader, lines: list[StoredLine], scenarios: Any) -> None:
     """Without `scenarios`, write a template to fill in."""
     if scenarios is not None and len(lines) != 1:
         raise InputError("Scenarios belong to one line. Name it.")
@@ -43,7 +43,7 @@ def write_scenarios(target: Path, reader: Reader, lines: list[StoredLine], scena
 class _Rows:
     """The parameters that the file needs for some lines."""
 
-    def __init__(self, reader: Reader, lines: list[StoredLine], supply_chain: list[Variable]) -> None:
+    def __init__(self, reader: ProjectReader, lines: list[StoredLine], supply_chain: list[Variable]) -> None:
         self._reader, members = reader, with_segments(reader, lines)
         _warn_of_dead_formulas(members)
         listed = {(reader.scope(line), name): p for line in members for name, p in line.parameters().items()}
@@ -80,7 +80,7 @@ def _crosses(variable: Variable) -> bool:
     )
 
 
-def _networks_around(reader: Reader, lines: list[StoredLine]) -> list[Scope]:
+def _networks_around(reader: ProjectReader, lines: list[StoredLine]) -> list[Scope]:
     names = {line.name for line in lines}
     networks = [name for name, record in read_records().items() if names & {each for each, *_ in record.segments}]
     return [reader.scope(reader.line(name)) for name in networks]
@@ -90,11 +90,11 @@ def _warn_of_dead_formulas(lines: list[StoredLine]) -> None:
     if dead := [
         line.name for line in lines if any(row.formula and not row.is_registered for row in line.rows.exchanges)
     ]:
-        problem = about_lines(dead, "some formulas are not registered, so no scenario would move them")
+        problem = message_about_lines(dead, "some formulas are not registered, so no scenario would move them")
         warn(f"{problem} {repair_advice()}")
 
 
-def _template(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
+def _template(reader: ProjectReader, lines: list[StoredLine]) -> pd.DataFrame:
     rows = _Rows(reader, lines, [])
     # Where an input was replaced by a formula, these are what is left to vary.
     outer = [variable for variable in rows.needed if variable[0].name in _SEEN_FROM_EVERY_GROUP]
@@ -104,22 +104,22 @@ def _template(reader: Reader, lines: list[StoredLine]) -> pd.DataFrame:
         derived = [f"{name} of {scope.name}" for scope, name in rows.crossing]
         causes = ", ".join(sorted({name for _, name in sources})) or "other groups' parameters"
         warn(
-            f"Activity Browser does not recalculate these rows, which follow from {causes}:{listing(derived)}\n"
+            f"Activity Browser does not recalculate these rows, which follow from {causes}:{indented_list(derived)}\n"
             "If you change one of those in the template, the scores are wrong until you correct these too. "
             "Give the scenarios to export (--from, or scenarios= in Python), and it works them out."
         )
     return rows.table(["scenario 1"], {})
 
 
-def _filled(reader: Reader, line: StoredLine, given: pd.DataFrame) -> pd.DataFrame:
+def _filled(reader: ProjectReader, line: StoredLine, given: pd.DataFrame) -> pd.DataFrame:
     if len(given) > _MOST_SCENARIOS:
         raise InputError(
             f"A scenario file takes up to {_MOST_SCENARIOS:,} scenarios, not {len(given):,}. For more, use sweep."
         )
-    known = Inputs(reader, line)
+    known = LineInputs(reader, line)
     arrays, failures, _ = read_scenarios(given, known.parameters)
     varied = {variable: array for name, array in arrays.items() for variable in known.variables(name)}
-    batch = Batch(System(reader, [(line, None)], None, scored=False), line.key())
+    batch = Batch(ProductSystem(reader, [(line, None)], None, scored=False), line.key())
     outcome = batch.run(len(given), varied, failures=failures)
     _require_valid(outcome, given)
     rows = _Rows(reader, [line], batch.variables)
@@ -134,7 +134,7 @@ def _filled(reader: Reader, line: StoredLine, given: pd.DataFrame) -> pd.DataFra
 
 def _require_valid(outcome: Outcome, given: pd.DataFrame) -> None:
     if problems := outcome.problems(given.index):
-        raise InputError(f"Nothing was written. These scenarios are invalid:{listing(problems)}")
+        raise InputError(f"Nothing was written. These scenarios are invalid:{indented_list(problems)}")
 
 
 def _scenario_names(given: pd.DataFrame) -> list[str]:
@@ -144,5 +144,5 @@ def _scenario_names(given: pd.DataFrame) -> list[str]:
     if len({name.strip().lower() for name in (*names, *_COLUMNS)}) < len(names) + len(_COLUMNS):
         raise InputError("Scenario names must differ from each other, and from Name, Group and default.")
     if ignored := [name for name in names if name.startswith("_")]:
-        warn(f"Activity Browser 3 leaves out scenarios whose names begin with '_'. Rename:{listing(ignored)}")
+        warn(f"Activity Browser 3 leaves out scenarios whose names begin with '_'. Rename:{indented_list(ignored)}")
     return names

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ...analysis.methods.finder import Methods
-from ...errors import InputError, choices
+from ...errors import InputError, suggest_names
 from ...lines.line import Lines, read_lines
-from ...lines.stored.reader import Reader
+from ...lines.stored.reader import ProjectReader
 from ...messages import warn
 from ...paths import PathLike
 from ..file_writing import TABLE_SUFFIXES, output_path, write_workbook
@@ -40,10 +40,10 @@ def export(
     "map" is a .geojson or .gpkg file for a GIS, with each line's route and scores.
     """
     if kind not in KINDS:
-        raise InputError(f"There is no kind of export {kind!r}. {choices(kind, KINDS)}")
+        raise InputError(f"There is no kind of export {kind!r}. {suggest_names(kind, KINDS)}")
     if scenarios is not None and kind != "scenarios":
         raise InputError('Scenarios go into a scenario file: add --kind scenarios, or kind="scenarios" in Python.')
-    target, reader = output_path(path, _SUFFIXES.get(kind, [".xlsx"])), Reader()
+    target, reader = output_path(path, _SUFFIXES.get(kind, [".xlsx"])), ProjectReader()
     chosen = read_lines(reader, lines)
     if kind == "scenarios":
         write_scenarios(target, reader, chosen, scenarios)

@@ -7,11 +7,11 @@ from typing import Any
 
 from ...analysis.engine.foreground import Foreground
 from ...brightway.storage.groups import database_parameters, group_parameters, groups_by_code, project_parameters
-from ...brightway.storage.line_rows import ExchangeRow, Rows, read_rows
+from ...brightway.storage.line_rows import ExchangeRow, LineRows, read_rows
 from ...brightway.storage.nodes import data_of
 from ...brightway.storage.parameter_rows import ParameterRow
-from ...errors import InputError, listing
-from ...lines.stored.reader import Reader
+from ...errors import InputError, indented_list
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import record_in
 from ...lines.stored.stored_line import StoredLine
 from ...linking.catalog import DATABASE
@@ -28,7 +28,7 @@ _LINKING_FIELDS = ("name", "unit", "location", "categories", "reference product"
 class Inventory:
     """Activities, exchanges and parameters, with amounts fresh from the formulas."""
 
-    def __init__(self, reader: Reader, lines: list[StoredLine]) -> None:
+    def __init__(self, reader: ProjectReader, lines: list[StoredLine]) -> None:
         foreground = Foreground(reader)
         for line in lines:
             foreground.include(line.key())
@@ -38,7 +38,7 @@ class Inventory:
         vertices = [vertex for vertex in foreground.vertices.values() if vertex.key[0] == DATABASE]
         self.lines = list(foreground.lines.values())
         # By code, the rows among which each activity is.
-        self.rows: dict[str, Rows] = {
+        self.rows: dict[str, LineRows] = {
             vertex.key[1]: vertex.line.rows if vertex.line else read_rows(DATABASE, None, [vertex.key[1]])
             for vertex in sorted(vertices, key=lambda vertex: vertex.key)
         }
@@ -84,13 +84,13 @@ class Inventory:
         notice(f"To import the inventory, a project needs counterparts of: {', '.join(others)}.")
 
 
-def inventory_rows(reader: Reader, lines: list[StoredLine]) -> Iterator[Sequence[Any]]:
+def inventory_rows(reader: ProjectReader, lines: list[StoredLine]) -> Iterator[Sequence[Any]]:
     """The inventory for bw2io, with its groups as they are stored."""
     inventory = Inventory(reader, lines)
     groups = {line.rows.group for line in inventory.lines}
     if outside := sorted({group for group, _ in inventory.values} - groups - {"project", DATABASE}):
         raise InputError(
-            f"Your formulas draw on parameter groups that the file cannot carry:{listing(outside)}\n"
+            f"Your formulas draw on parameter groups that the file cannot carry:{indented_list(outside)}\n"
             "An export of the kind activity-browser carries them, and bw2io reads that too."
         )
     inventory.announce_needs()

@@ -12,9 +12,9 @@ import pandas as pd
 
 from ...analysis.impacts import lcia
 from ...analysis.methods.finder import Methods
-from ...errors import InputError, listing
+from ...errors import InputError, indented_list
 from ...gis import require_gis
-from ...lines.stored.reader import Reader
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.stored_routes import Points, decode_route
 from ...lines.stored.whole_networks import with_segments
@@ -29,7 +29,7 @@ _FACTS = ["line", "network", "from", "to", "model", "revision", "background", LE
 _RESULTS = ["method", "unit", "score", "per", "per_year", "per_tonne", "per_tonne_km", "note"]
 
 
-def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Methods) -> None:
+def write_map(target: Path, reader: ProjectReader, lines: list[StoredLine], methods: Methods) -> None:
     if not any(line.record.route for line in with_segments(reader, lines)):
         raise InputError("None of these lines has a route. Import them from a map file, or with a column of WKT.")
     is_geopackage = target.suffix.lower() == ".gpkg"
@@ -38,7 +38,7 @@ def write_map(target: Path, reader: Reader, lines: list[StoredLine], methods: Me
         if layers := _users_layers(target):
             raise InputError(
                 f"{target.name!r} was not replaced, since these layers in it would be lost. "
-                f"Write to a file of another name:{listing(layers)}"
+                f"Write to a file of another name:{indented_list(layers)}"
             )
         _require_closed(target)
     members = {segment for line in lines for segment, *_ in line.record.segments}

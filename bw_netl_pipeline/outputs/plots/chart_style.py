@@ -14,9 +14,9 @@ from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ...analysis.caveats import rests_on_screening
-from ...analysis.methods.method_choice import Chooser
+from ...analysis.methods.method_choice import MethodChooser
 from ...analysis.methods.method_names import label_of, name_of
-from ...errors import InputError, LinkError, listing
+from ...errors import InputError, LinkError, indented_list
 from ...paths import PathLike
 from ..file_writing import output_path, replacing
 
@@ -99,7 +99,7 @@ def pick_method(labels: Any, method: str | None) -> str:
     known: list[str] = list(dict.fromkeys(labels))
     if method in known or (method is None and known):
         return method or known[0]
-    chooser, text = Chooser(map(name_of, known)), str(method)
+    chooser, text = MethodChooser(map(name_of, known)), str(method)
     found = [each.label for each in chooser.matching(text)]
     if len(found) > 1:
         with suppress(LinkError):
@@ -108,7 +108,7 @@ def pick_method(labels: Any, method: str | None) -> str:
         counted = {label: re.sub(r"excl[^,)]*", "", label.casefold()) for label in known}
         found = [label for label in known if all(piece in counted[label] for piece in text.casefold().split())]
     if len(found) != 1:
-        raise InputError(f"{method!r} does not name exactly one of the result's methods:{listing(known, 40)}")
+        raise InputError(f"{method!r} does not name exactly one of the result's methods:{indented_list(known, 40)}")
     return found[0]
 
 

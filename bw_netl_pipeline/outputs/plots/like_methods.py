@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ...analysis.methods.method_names import label_of, name_of, read
+from ...analysis.methods.method_names import label_of, name_of, parse_method_name
 from ...models.model import SERVICE
 
 
@@ -15,12 +15,12 @@ def without_segments(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_release(label: str) -> str:
-    reading = read(name_of(label))
+    reading = parse_method_name(name_of(label))
     return label_of(reading.name[1:]) if reading.release else label
 
 
 def _is_plain_climate(label: str) -> bool:
-    reading = read(name_of(label))
+    reading = parse_method_name(name_of(label))
     return reading.is_total and not reading.variants and reading.metric in ("gwp100", "")
 
 

@@ -15,8 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from ...analysis.methods.method_names import short_label
-from ...errors import InputError, choices
-from ...lines.stored.reader import Reader
+from ...errors import InputError, suggest_names
+from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_routes import Points, decode_route
 from ...models.model import DELIVERED
 from ...models.network_tonnage import net_inflows
@@ -41,8 +41,8 @@ def plot_network(
     """
     require_table(table, ["line", "method", "process", *_BASES], "lcia()")
     if by not in _BASES:
-        raise InputError(f"The colour cannot be by {by!r}. {choices(by, _BASES)}")
-    rows = placed_rows(Reader(), table[table["method"] == pick_method(table["method"], method)])
+        raise InputError(f"The colour cannot be by {by!r}. {suggest_names(by, _BASES)}")
+    rows = placed_rows(ProjectReader(), table[table["method"] == pick_method(table["method"], method)])
     if rows.loc[rows["network"] != "", "network"].nunique() > 1:
         raise InputError("The table has several networks, which would hide each other. Call lcia with one.")
     if not can_draw(rows):

@@ -7,7 +7,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.lines.editing.merge import notes_on
-from bw_netl_pipeline.lines.stored.reader import Reader
+from bw_netl_pipeline.lines.stored.reader import ProjectReader
 from tests import standins
 from tests.released import open_format
 from tests.support import activity, add_activity, exchange, plain_score
@@ -94,7 +94,7 @@ def test_upgrade_keeps_the_users_name_and_comments(project):
 def test_what_a_release_wrote_on_a_parameter_is_not_taken_for_a_note(version):
     """If this fails, a parameter's meaning was reworded, and an upgrade would keep the old words."""
     open_format(version)
-    reader = Reader()
+    reader = ProjectReader()
     for line in map(reader.line, reader.names()):
         for name, planned in line.blueprint.parameters.items():
             assert notes_on(line.rows.parameters[name].data, planned.data) == {}

@@ -71,7 +71,7 @@ def change(edge, **fields):
 
 
 def test_untouched_segments_are_evaluated_and_checked_as_one(star):
-    reader = reading.Reader()
+    reader = reading.ProjectReader()
     lines = [reader.line(name) for name in ("star", *SEGMENTS)][1:]
     assert len({reader.scope(line).shape for line in lines} - {None}) == 1
     assert not any(line_problems(reader, line) for line in lines)
@@ -130,7 +130,7 @@ def test_parameters_that_came_later_are_read_with_the_others(project, either_way
     row = {"name": "detour_km", "amount": 70, "database": OURS, "code": "s2-transport"}
     bd.parameters.new_activity_parameters([row], "netl_s2")
     plain_edit("s2", length_km="180 + detour_km")
-    reader = reading.Reader()
+    reader = reading.ProjectReader()
     for name in reader.names():
         rows = ActivityParameter.select().where(ActivityParameter.group == f"netl_{name}")
         read = [(key, row.code, row.amount, row.formula) for key, row in reader.line(name).rows.parameters.items()]
@@ -142,7 +142,7 @@ def test_an_activity_that_two_lines_share_has_its_formulas_in_both(star, monkeyp
     ActivityParameter.update(code="s2-transport").where(ActivityParameter.code == "s2-service").execute()
     ActivityParameter.create(group="netl_s6", database=OURS, code="s2-service", name="extra", amount=1)
     monkeypatch.setattr(stored_rows, "_GROUPS_AT_ONCE", 2)
-    reader = reading.Reader()
+    reader = reading.ProjectReader()
     for line in [reader.line(name) for name in ("star", "s2", "s6")][1:]:
         with_formula = [each for each in line.rows.exchanges if each.code == "s2-service" and each.formula]
         assert {(each.group, each.is_registered) for each in with_formula} == {("netl_s2", True)}
