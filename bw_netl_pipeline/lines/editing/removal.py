@@ -16,44 +16,56 @@ from .writer import LineWriter
 
 
 def remove_lines(change: Transaction, chosen: list[StoredLine], *, everything: bool) -> None:
-    """With `everything`, also the built-in providers and the database itself."""
-    _refuse_segments(chosen)
-    doomed = [line.rows for line in chosen]
+    """Remove the `chosen` lines. With `everything`, also remove the built-in providers and our database.
+
+    Raise ProjectError if anything of the user's refers to what would be removed, or would be removed with it.
+    """
+    _refuse_segments_of_kept_networks(chosen)
+    rows_to_remove = [line.rows for line in chosen]
     groups = [group_of(line.name) for line in chosen]
-    own = {code for line in chosen for code in line.blueprint.activities}
-    codes = {code for rows in doomed for code in rows.activities}
+    our_codes: set[str] = set()  # of the activities that this package wrote
+    removed_codes: set[str] = set()  # these include any that the user put among them
+    for line in chosen:
+        our_codes.update(line.blueprint.activities)
+        removed_codes.update(line.rows.activities)
     if everything:
-        codes = set(codes_in(DATABASE))
-        builtins = [code for code in codes if builtin_role((DATABASE, code))]
-        own.update(builtins)
-        doomed.append(read_rows(DATABASE, None, builtins))
+        removed_codes = set(codes_in(DATABASE))
+        builtin_codes = [code for code in removed_codes if builtin_role((DATABASE, code))]
+        our_codes.update(builtin_codes)
+        rows_to_remove.append(read_rows(DATABASE, None, builtin_codes))
         groups.append(DATABASE)
-    users = [
-        *users_of(own),
-        *dependents_of(groups),
-        *(f"your activity {DATABASE}:{code}" for code in sorted(codes - own)),
-    ]
+
+    users_activities = [f"your activity {DATABASE}:{code}" for code in sorted(removed_codes - our_codes)]
+    users = [*users_of(our_codes), *dependents_of(groups), *users_activities]
     if users:
-        raise ProjectError(f"Nothing was removed. First delete or relink:{indented_list(users)}")
-    for rows in progress(doomed, "Removing"):
+        raise ProjectError("Nothing was removed.", remedy=f"First delete or relink:{indented_list(users)}")
+
+    for rows in progress(rows_to_remove, "Removing"):
         change.write(rows, LineRows(DATABASE, rows.group))
     if everything:
-        _drop_the_rest(change)
+        _drop_our_database(change)
     else:
         LineWriter(change).finish()
 
 
-def _refuse_segments(lines: list[StoredLine]) -> None:
+def _refuse_segments_of_kept_networks(lines: list[StoredLine]) -> None:
+    """Raise ProjectError if one of the lines to remove is a segment of a network that is not among them."""
     names = {line.name for line in lines}
     for network, record in read_records().items():
-        if network not in names and (inside := names.intersection(name for name, *_ in record.segments)):
+        if network in names:
+            continue
+        removed_segments = [segment for segment, *_ in record.segments if segment in names]
+        if removed_segments:
+            segment = min(removed_segments)
             raise ProjectError(
-                f"{min(inside)!r} is a segment of the network {network!r}. Remove the network too, or first import "
-                "its table again without that row."
+                f"{segment!r} is a segment of the network {network!r}.",
+                line=segment,
+                remedy="Remove the network too, or first import its table again without that row.",
             )
 
 
-def _drop_the_rest(change: Transaction) -> None:
+def _drop_our_database(change: Transaction) -> None:
+    """Delete our emptied database, with its parameters and any parameter group that has outlived its line."""
     drop_database_parameters(DATABASE)
     for group in (*abandoned_groups([]), DATABASE):
         drop_group(group)

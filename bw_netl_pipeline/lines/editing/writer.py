@@ -10,10 +10,10 @@ from ...brightway.transaction.row_changes import drop_group
 from ...errors import InputError, LinkError, PipelineError, ProjectError, indented_list
 from ...linking.backgrounds import known_backgrounds
 from ...linking.builtin import BUILTIN, builtin_provider, builtin_role
-from ...linking.catalog import DATABASE
+from ...linking.catalog import DATABASE, Key
 from ...linking.flows import FLOWS
 from ...linking.locations import DEFAULT_LOCATION
-from ...linking.providers import ProviderChoice
+from ...linking.providers import AUTO, ProviderChoice
 from ...messages import progress
 from ...models.model import SERVICE, Fluid, Model
 from ...models.registry import parameters_of, read_model
@@ -31,131 +31,180 @@ from .changes import Transaction
 from .draft import Draft
 from .relink import LinkOptions, complete_link_options, relink, store_defaults, stored_defaults
 
-_MANY_LINES = 20
+# Before a write of more lines than this, SQLite gets indices that keep its time in proportion to the lines.
+MANY_LINES = 20
 
 
 @dataclass
 class LineRequest:
-    """A line to create or to update."""
+    """A line to create or to update. Where a field is None, an existing line keeps what it has."""
 
     name: str
-    model: Model | None = None  # None keeps an existing line's
-    values: Mapping[str, object] = field(default_factory=dict)
+    model: Model | None = None  # a new line needs one
+    values: Mapping[str, object] = field(default_factory=dict)  # of inputs, as the user gave them
     link_options: LinkOptions = field(default_factory=LinkOptions)
     is_segment: bool | None = None
-    segments: list[list[str]] | None = None
-    route: str | None = None  # None keeps an existing line's
-    origin: str | None = None
-    whole_table_t_per_year: float | None = None  # goes with `segments`
+    segments: list[list[str]] | None = None  # for a network: each segment's name, start node and end node
+    route: str | None = None  # as `Record.route` stores it
+    origin: str | None = None  # identifies the file that the line comes from: see `Record.origin`
+    whole_table_t_per_year: float | None = None  # is written whenever `segments` is, even if it is None
     renews_grid: bool = False  # takes the newest built-in grid of the line's location
 
 
 class LineWriter:
+    """Creates and updates lines in one transaction. After the last line, call `finish` to update their networks."""
+
     def __init__(self, change: Transaction) -> None:
+        """Read the project's lines and its defaults for new ones."""
         self.change = change
-        self.records = read_records()
-        self._names = {name.casefold(): name for name in self.records}
+        self.records = read_records()  # by name, with the lines that this writer has saved
+        self._names_by_casefold = {name.casefold(): name for name in self.records}
         self._defaults = stored_defaults(change)
-        self._touched: set[str] = set()
-        self._moved: set[str] = set()  # to another biosphere
         self._backgrounds_in_use = change.reader.catalog.depends(DATABASE)
-        self._newly_sourced: set[str] = set()  # those for which the user has just named a source
-        self._placed: set[str] = set()  # those with a new route or location
+        # The names of the lines that `finish` must follow up.
+        self._saved_lines: set[str] = set()
+        self._lines_with_new_biosphere: set[str] = set()
+        self._lines_with_new_source: set[str] = set()  # the user has just named the source of their fluid
+        self._lines_with_new_place: set[str] = set()  # a new route or location
 
     def set_defaults(self, link_options: LinkOptions, *, keep_choices: bool = True) -> LinkOptions:
-        """Let new lines get these wishes, over the earlier ones. A single line's choices settle only the biosphere."""
-        old = self._defaults or LinkOptions()
-        asked = link_options.with_defaults(LinkOptions(old.background, None, old.location, old.provider_choices))
-        self._defaults = complete_link_options(self.change.reader.catalog, asked, old)
+        """Store the options that new lines get, and return them. What they leave open stays as it was.
+
+        `keep_choices=False` is for the options of a single line. Its providers help to choose the biosphere, but
+        neither they nor its location become defaults.
+        """
+        old_defaults = self._defaults or LinkOptions()
+        # The biosphere is chosen again, since it must suit the background and the providers.
+        requested = link_options.with_defaults(replace(old_defaults, biosphere=None))
+        defaults = complete_link_options(self.change.reader.catalog, requested, old_defaults)
         if not keep_choices:
-            self._defaults = LinkOptions(
-                self._defaults.background, self._defaults.biosphere, provider_choices=asked.flow_choices
-            )
-        store_defaults(self.change, self._defaults)
-        return self._defaults
+            defaults = LinkOptions(defaults.background, defaults.biosphere, provider_choices=requested.flow_choices)
+        self._defaults = defaults
+        store_defaults(self.change, defaults)
+        return defaults
 
     def put(self, request: LineRequest) -> StoredLine:
+        """Create a line, or update it if it exists, and return it as saved."""
         stored = self.change.reader.find(request.name)
-        draft = self._revise(stored, request) if stored else self._start(request)
-        if any(map(draft.record.definition.fluid.enters_by, request.link_options.provider_choices)):
-            self._newly_sourced.add(request.name)
+        draft = self._draft_update(stored, request) if stored else self._draft_new_line(request)
+        fluid = draft.record.definition.fluid
+        if any(fluid.enters_by(role) for role in request.link_options.provider_choices):
+            self._lines_with_new_source.add(request.name)
         if request.route is not None:
             draft.record.route = request.route
         try:
             draft.set_inputs(request.values)
             return self.save(draft, stored, cautions=bool(request.values or request.model))
         except PipelineError:
-            if stored:  # an import may go on without this line
+            # An import may go on without this line, so the reader must forget the failed draft.
+            if stored:
                 self.change.reader.replace(stored)
             raise
 
     def move(self, lines: list[StoredLine], link_options: LinkOptions, *, renews_grid: bool, label: str) -> None:
-        """Give lines another background, location or provider."""
-        if len(lines) > _MANY_LINES:
+        """Give lines another background, location or provider. `label` is shown beside the progress bar.
+
+        With `renews_grid`, built-in electricity comes from the newest grid of each line's location.
+        """
+        if len(lines) > MANY_LINES:
             self.change.expect_many_lines()
         for line in progress(lines, label):
             self.put(LineRequest(line.name, link_options=link_options, renews_grid=renews_grid))
 
     def save(self, draft: Draft, stored: StoredLine | None, *, cautions: bool = True) -> StoredLine:
+        """Save a draft, note for `finish` what has changed, and return the saved line.
+
+        `stored` is the line as it was before, or None for a new line. `cautions=False` leaves out the model's
+        warnings about the line's values.
+        """
         line = draft.save(cautions=cautions)
-        self.records[line.name] = line.record
-        self._names[line.name.casefold()] = line.name
-        self._touched.add(line.name)
-        if stored is None or (stored.record.route, stored.record.location) != (line.record.route, line.record.location):
-            self._placed.add(line.name)
-        if stored and stored.record.biosphere != line.record.biosphere:
-            self._moved.add(line.name)
+        record = line.record
+        self.records[line.name] = record
+        self._names_by_casefold[line.name.casefold()] = line.name
+        self._saved_lines.add(line.name)
+        if stored is None or stored.record.route != record.route or stored.record.location != record.location:
+            self._lines_with_new_place.add(line.name)
+        if stored and stored.record.biosphere != record.biosphere:
+            self._lines_with_new_biosphere.add(line.name)
         return line
 
-    def _start(self, request: LineRequest) -> Draft:
-        if other := self._names.get(request.name.casefold()):
-            raise InputError(f"The name {request.name!r} differs from the line {other!r} only in case. Choose another.")
+    def _draft_new_line(self, request: LineRequest) -> Draft:
+        """Return the linked draft of a line that does not exist yet. Its inputs still have the model's defaults."""
+        similar_name = self._names_by_casefold.get(request.name.casefold())
+        if similar_name:
+            raise InputError(
+                f"The name {request.name!r} differs from the line {similar_name!r} only in case.",
+                line=request.name,
+                remedy="Choose another.",
+            )
         require_free_name(request.name)
-        drop_group(group_of(request.name))  # what a deleted line of this name left behind
+        drop_group(group_of(request.name))  # a deleted line of this name may have left its parameters behind
         defaults = self._defaults or self.set_defaults(request.link_options, keep_choices=False)
         if not request.link_options.background:
             self._check_default_background(str(defaults.background))
         assert request.model is not None
-        provider_choices = self._default_choices(request.model, apart_from=request.link_options.provider_choices)
-        link_options = request.link_options.with_defaults(replace(defaults, provider_choices=provider_choices))
-        record = Record(request.name, "", link_options.location or DEFAULT_LOCATION, "", str(link_options.biosphere))
+        default_choices = self._default_choices(request.model, apart_from=request.link_options.provider_choices)
+        link_options = request.link_options.with_defaults(replace(defaults, provider_choices=default_choices))
+        # `take_model` fills in the model, and `relink` the background.
+        record = Record(
+            name=request.name,
+            model="",
+            location=link_options.location or DEFAULT_LOCATION,
+            background="",
+            biosphere=str(link_options.biosphere),
+        )
         record.take_model(request.model)
         draft = Draft.new(self.change, record)
-        self._shape(draft.record, request)
+        self._set_network_fields(draft.record, request)
         relink(draft, link_options, renews_grid=request.renews_grid)
         return draft
 
     def _check_default_background(self, default: str) -> None:
-        """Say so if a new line would go on a background that all other lines have left, as after a relink."""
+        """Warn if all other lines have left the `default` background of new lines, as after another tool's relink.
+
+        Raise LinkError if that background is gone.
+        """
         catalog = self.change.reader.catalog
         if default == BUILTIN or default in self._backgrounds_in_use:
             return
-        others = [name for name in known_backgrounds(catalog) if name in self._backgrounds_in_use]
-        remedy = command("link", background=others[0] if others else BUILTIN)
+        used_backgrounds = [name for name in known_backgrounds(catalog) if name in self._backgrounds_in_use]
+        link_command = command("link", background=used_backgrounds[0] if used_backgrounds else BUILTIN)
         if default not in catalog.databases():
-            raise LinkError(f"New lines take the background {default!r}, which is gone. Choose another: {remedy}")
-        if others:
+            raise LinkError(
+                f"New lines take the background {default!r}, which is gone.", remedy=f"Choose another: {link_command}"
+            )
+        if used_backgrounds:
             self.change.warnings.append(
                 f"New lines take the background {default!r}, as you once chose, but the other lines now use "
-                f"{others[0]!r}. To bring them all there: {remedy}"
+                f"{used_backgrounds[0]!r}. To bring them all there: {link_command}"
             )
 
-    def _revise(self, stored: StoredLine, request: LineRequest) -> Draft:
+    def _draft_update(self, stored: StoredLine, request: LineRequest) -> Draft:
+        """Return a draft of an existing line with the requested model and links, but still with its old inputs."""
         require_no_missing_rows(stored)
-        draft, old, new = Draft(self.change, stored), stored.model, request.model or stored.model
-        if (old.fluid, old.is_network) != (new.fluid, new.is_network):
-            raise InputError(f"The name {request.name!r} is taken by a line of another kind. Choose another.")
-        if old.key == new.key and old.revision != new.revision:
+        name = request.name
+        draft = Draft(self.change, stored)
+        old_model = stored.model
+        new_model = request.model or old_model
+        if old_model.fluid != new_model.fluid or old_model.is_network != new_model.is_network:
             raise InputError(
-                f"The line {request.name!r} has revision {old.revision}, and keeps it. `upgrade` moves it to the "
-                "newest. For another revision, add a second line."
+                f"The name {name!r} is taken by a line of another kind.", line=name, remedy="Choose another."
             )
-        require_needed_inputs(new, request.values, apart_from=old.parameters)
-        self._shape(draft.record, request)
-        if draft.record.is_segment and new.service is None:
-            raise InputError(f"The line {request.name!r} is a segment, and the model {new.key!r} cannot be one.")
-        if request.link_options or request.renews_grid or new is not old or draft.record != stored.record:
-            self.change_model(draft, stored, new, request.link_options, renews_grid=request.renews_grid)
+        if old_model.key == new_model.key and old_model.revision != new_model.revision:
+            raise InputError(
+                f"The line {name!r} has revision {old_model.revision}, and keeps it.",
+                line=name,
+                remedy="`upgrade` moves it to the newest. For another revision, add a second line.",
+            )
+        require_needed_inputs(new_model, request.values, apart_from=old_model.parameters)
+        self._set_network_fields(draft.record, request)
+        if draft.record.is_segment and new_model.service is None:
+            raise InputError(
+                f"The line {name!r} is a segment, and the model {new_model.key!r} cannot be one.", line=name
+            )
+        # Linking and merging take time, and a change of values alone needs neither.
+        if request.link_options or request.renews_grid or new_model is not old_model or draft.record != stored.record:
+            self.change_model(draft, stored, new_model, request.link_options, renews_grid=request.renews_grid)
         return draft
 
     def change_model(
@@ -167,159 +216,245 @@ class LineWriter:
         *,
         renews_grid: bool = False,
     ) -> None:
-        """A role that comes with the new model gets the provider that a new line would get."""
+        """Give the draft of a `stored` line a model, which may be the one that it has, and link it again.
+
+        A role that comes with the model gets the provider that a new line would get.
+        """
         link_options = link_options or LinkOptions()
         draft.record.take_model(model)
-        settled_flows = stored.record.named_flows if link_options.background or link_options.biosphere else FLOWS
-        provider_choices = self._default_choices(
-            model, apart_from=[*stored.record.links, *settled_flows, *link_options.provider_choices]
-        )
-        relink(
-            draft,
-            link_options.with_defaults(LinkOptions(provider_choices=provider_choices)),
-            stored,
-            renews_grid=renews_grid,
-        )
+        already_chosen = [*stored.record.links, *link_options.provider_choices]
+        # The default choices of elementary flows apply only to a line that is given a background or a biosphere.
+        if link_options.background or link_options.biosphere:
+            already_chosen.extend(stored.record.named_flows)
+        else:
+            already_chosen.extend(FLOWS)
+        defaults = LinkOptions(provider_choices=self._default_choices(model, apart_from=already_chosen))
+        relink(draft, link_options.with_defaults(defaults), stored, renews_grid=renews_grid)
 
     def _default_choices(self, model: Model, *, apart_from: Collection[str]) -> dict[str, ProviderChoice]:
-        """The providers and flows that `install` or `link` chose for all lines."""
-        roles = {each.target for process in model.processes for each in process.exchanges if each.kind == "role"}
-        defaults = self._defaults.provider_choices if self._defaults else {}
-        return {
-            role: pin if role in FLOWS else self._followed(role, pin)
-            for role, pin in defaults.items()
-            if (role in roles or role in FLOWS) and role not in apart_from
-        }
+        """Return what `install` or `link` chose for all lines: the flows, and the providers of a model's roles.
 
-    def _followed(self, role: str, pin: ProviderChoice) -> ProviderChoice:
-        """A chosen provider or, if its database was imported again, the one that the lines have moved to."""
+        The roles and flows in `apart_from` are left out.
+        """
+        if not self._defaults:
+            return {}
+        roles: set[str] = set()
+        for process in model.processes:
+            roles.update(exchange.target for exchange in process.exchanges if exchange.kind == "role")
+        choices = {}
+        for name, choice in self._defaults.provider_choices.items():
+            if name in apart_from:
+                continue
+            if name in FLOWS:
+                choices[name] = choice
+            elif name in roles:
+                choices[name] = self._choice_or_successor(name, choice)
+        return choices
+
+    def _choice_or_successor(self, role: str, choice: ProviderChoice) -> ProviderChoice:
+        """Return the default `choice` for a role or, if that provider is gone, the one that the lines have moved to.
+
+        A provider's code may change when its database is imported again. Raise LinkError unless the lines agree
+        on one provider in that database.
+        """
         catalog = self.change.reader.catalog
-        if not isinstance(pin, tuple) or catalog.get(pin):
-            return pin
-        links = [record.links[role] for record in self.records.values() if role in record.links]
-        chosen = [link.provider for link in links if link.is_chosen_by_user and link.provider]
-        heirs = sorted({node.key for node in chosen if node.database == pin[0]})
-        if len(heirs) != 1 or not catalog.get(heirs[0]):
+        if not isinstance(choice, tuple) or catalog.get(choice):
+            return choice
+        successors = []
+        for record in self.records.values():
+            link = record.links.get(role)
+            if link and link.is_chosen_by_user and link.provider and link.provider.database == choice[0]:
+                successors.append(link.provider.key)
+        if len(set(successors)) != 1 or not catalog.get(successors[0]):
             raise LinkError(
-                f"New lines take {role} from {':'.join(pin)}, as you once chose, but that is gone. "
-                f"Link another provider, or let the package choose: {command('link', links={role: 'auto'})}"
+                f"New lines take {role} from {':'.join(choice)}, as you once chose, but that is gone.",
+                remedy=f"Link another provider, or let the package choose: {command('link', links={role: AUTO})}",
             )
-        return heirs[0]
+        return successors[0]
 
-    def _shape(self, record: Record, request: LineRequest) -> None:
+    def _set_network_fields(self, record: Record, request: LineRequest) -> None:
+        """Write into a record what a request says about its segments, about being a segment, and about its origin."""
         if request.is_segment is not None:
             record.is_segment = request.is_segment
         if request.origin is not None:
             record.origin = request.origin
         if request.segments is not None:
             record.whole_table_t_per_year = request.whole_table_t_per_year
-            given_by_hand = record.has_nodes and not record.follows_nodes
+            has_users_tonnage = record.has_nodes and not record.follows_nodes
             record.segments = request.segments
-            record.follows_nodes = record.has_nodes and not given_by_hand
-            if given_by_hand and not request.values:
+            record.follows_nodes = record.has_nodes and not has_users_tonnage
+            if has_users_tonnage and not request.values:
                 self.change.notices.append(
                     f"The network {record.name!r} keeps the tonnage that you gave. "
                     "To take it from the end nodes, set delivered=auto."
                 )
-        record.entries = self._entries(record)
-        members = {name for name, *_ in record.segments}
-        record.sources = {name: key for name, key in record.sources.items() if name in members}
+        record.entries = self._segments_with_supply(record)
+        segments = set(_segment_names(record))
+        record.sources = {segment: key for segment, key in record.sources.items() if segment in segments}
 
-    def _entries(self, network: Record) -> dict[str, str]:
-        records = filter(None, (self.records.get(name) for name, *_ in network.segments))
-        return {each.name: f"{each.model} {each.revision}" for each in records if each.definition.supply}
+    def _segments_with_supply(self, network: Record) -> dict[str, str]:
+        """Return a network's `entries`: each segment whose model has a supply, with that model's key and revision."""
+        entries = {}
+        for name in _segment_names(network):
+            segment = self.records.get(name)
+            if segment and segment.definition.supply:
+                entries[segment.name] = f"{segment.model} {segment.revision}"
+        return entries
 
     def finish(self) -> None:
         """Bring the networks of the changed lines up to date, and drop what nothing uses any more."""
-        reader = self.change.reader
         self.update_networks()
-        self.change.warnings += misplaced_routes([self.records[name] for name in sorted(self._placed)])
-        members = {segment for record in self.records.values() for segment, *_ in record.segments}
-        for name, record in list(self.records.items()):
-            if record.is_segment and name not in members:
-                service, line = code_of(name, SERVICE), reader.line(name)
-                if not (users_of([service]) or has_additions(line.rows, service) or line_problems(reader, line)):
-                    self.put(LineRequest(name, is_segment=False))
+        placed_records = [self.records[name] for name in sorted(self._lines_with_new_place)]
+        self.change.warnings += misplaced_routes(placed_records)
+        self._release_former_segments()
         self._drop_unused_builtins()
-        self._check_consumers()
-        if dependents := dependents_of({group_of(name) for name in self._touched}):
+        self._check_consumers_of_moved_lines()
+        dependents = dependents_of({group_of(name) for name in self._saved_lines})
+        if dependents:
             self.change.warnings.append(f"These draw on a changed line. Recalculate them:{indented_list(dependents)}")
 
     def update_networks(self) -> None:
         """Bring up to date each network that has changed, or one of whose segments has."""
         for name, record in list(self.records.items()):
-            if record.segments and self._touched & {name, *(segment for segment, *_ in record.segments)}:
+            if record.segments and not self._saved_lines.isdisjoint([name, *_segment_names(record)]):
                 self._update_network(self.change.reader.line(name))
 
-    def _check_consumers(self) -> None:
-        """What takes from a line that has moved to another biosphere would score only in part."""
-        if not self._moved:
-            return
-        reader = self.change.reader
-        for name in self.records:
-            if problem := next(biosphere_problems(reader, reader.line(name)), None):
-                raise LinkError(f"{problem} Move both together, or choose another provider.")
-        ours = {code for name in self.records for code in reader.line(name).rows.activities}
-        if users := users_of({code for name in self._moved for code in codes_of(name)}, apart_from=ours):
-            self.change.warnings.append(
-                f"Lines now emit to another biosphere. Move these too, or part of them scores zero:"
-                f"{indented_list(users)}"
-            )
-
-    def _drop_unused_builtins(self) -> None:
-        linked = {
-            link.provider.key for record in self.records.values() for link in record.links.values() if link.provider
-        }
-        for code in codes_in(DATABASE):
-            if builtin_role((DATABASE, code)) and (DATABASE, code) not in linked and not users_of([code], limit=1):
-                rows = read_rows(DATABASE, None, [code])
-                planned = {f"flow {flow}": kg for flow, kg in builtin_provider((DATABASE, code)).emissions.items()}
-                planned["product"] = 1
-                # One that the user has edited stays.
-                if all(each.data["amount"] == planned.get(each.tag) for each in rows.exchanges):
-                    self.change.write(rows, LineRows(DATABASE, None))
-
     def _update_network(self, network: StoredLine) -> None:
-        entries, sources = self._entries(network.record), current_sources(network)
-        named = [SEGMENT_SOURCE + segment for segment in sources if segment in self._newly_sourced]
-        if named or (entries, sources) != (network.record.entries, network.record.sources):
-            require_no_missing_rows(network)
-            draft = Draft(self.change, network)
-            draft.record.entries, draft.record.sources = entries, sources
-            draft.merge(restore=named, overrule=named)
-            network = self.save(draft, network)
-        failure = "could not be updated"
+        """Recalculate a network from its segments, and add the warnings about it.
+
+        If it cannot be recalculated or checked, that is only a warning: damage elsewhere in a network must not keep
+        its segments from being mended one by one.
+        """
+        network = self._update_supplies_and_sources(network)
         try:
             require_no_missing_rows(network)
             network = Draft(self.change, network).save()
-            failure = "is up to date, but could not be checked"
-            self.change.warnings += network_warnings(
-                self.change.reader, network, about_supply=network.name in self._touched
-            )
         except PipelineError as error:
-            # Damage elsewhere in a network must not keep its segments from being mended one by one.
-            self.change.warnings.append(f"The network {network.name!r} {failure}. {error}")
+            self.change.warnings.append(f"The network {network.name!r} could not be updated. {error}")
+            return
+        try:
+            was_saved = network.name in self._saved_lines
+            self.change.warnings += network_warnings(self.change.reader, network, about_supply=was_saved)
+        except PipelineError as error:
+            self.change.warnings.append(
+                f"The network {network.name!r} is up to date, but could not be checked. {error}"
+            )
+
+    def _update_supplies_and_sources(self, network: StoredLine) -> StoredLine:
+        """Return a network with the supplies and sources that its segments have now. Save it if they have changed."""
+        entries = self._segments_with_supply(network.record)
+        sources = current_sources(network)
+        # A source that the user has just named overrules any earlier edit of the network's exchange with it.
+        named_tags = [SEGMENT_SOURCE + segment for segment in sources if segment in self._lines_with_new_source]
+        if not named_tags and entries == network.record.entries and sources == network.record.sources:
+            return network
+        require_no_missing_rows(network)
+        draft = Draft(self.change, network)
+        draft.record.entries = entries
+        draft.record.sources = sources
+        draft.merge(restore=named_tags, overrule=named_tags)
+        return self.save(draft, network)
+
+    def _release_former_segments(self) -> None:
+        """Turn each segment that is in no network any more into an ordinary line, without a service activity.
+
+        It stays a segment if the user takes from that activity or has added to it, or if the line has a problem.
+        """
+        reader = self.change.reader
+        segments_in_networks: set[str] = set()
+        for record in self.records.values():
+            segments_in_networks.update(_segment_names(record))
+        for name, record in list(self.records.items()):
+            if not record.is_segment or name in segments_in_networks:
+                continue
+            service_code = code_of(name, SERVICE)
+            line = reader.line(name)
+            is_service_needed = users_of([service_code]) or has_additions(line.rows, service_code)
+            if not is_service_needed and not line_problems(reader, line):
+                self.put(LineRequest(name, is_segment=False))
+
+    def _drop_unused_builtins(self) -> None:
+        """Delete the built-in providers that nothing takes from, unless the user has edited their amounts."""
+        linked_keys: set[Key] = set()
+        for record in self.records.values():
+            linked_keys.update(link.provider.key for link in record.links.values() if link.provider)
+        for code in codes_in(DATABASE):
+            key = (DATABASE, code)
+            if not builtin_role(key) or key in linked_keys or users_of([code], limit=1):
+                continue
+            rows = read_rows(DATABASE, None, [code])
+            planned_amounts = {f"flow {flow}": kg for flow, kg in builtin_provider(key).emissions.items()}
+            planned_amounts["product"] = 1
+            if all(exchange.data["amount"] == planned_amounts.get(exchange.tag) for exchange in rows.exchanges):
+                self.change.write(rows, LineRows(DATABASE, None))
+
+    def _check_consumers_of_moved_lines(self) -> None:
+        """Check what takes from the lines that have moved to another biosphere, since it would score only in part.
+
+        Raise LinkError for a line that does, and warn of the user's activities.
+        """
+        if not self._lines_with_new_biosphere:
+            return
+        reader = self.change.reader
+        codes_of_all_lines: set[str] = set()
+        for name in self.records:
+            line = reader.line(name)
+            problem = next(biosphere_problems(reader, line), None)
+            if problem:
+                raise LinkError.in_line(name, problem.message, remedy="Move both together, or choose another provider.")
+            codes_of_all_lines.update(line.rows.activities)
+        moved_codes: set[str] = set()
+        for name in self._lines_with_new_biosphere:
+            moved_codes.update(codes_of(name))
+        users = users_of(moved_codes, apart_from=codes_of_all_lines)
+        if users:
+            self.change.warnings.append(
+                "Lines now emit to another biosphere. Move these too, or part of them scores zero:"
+                f"{indented_list(users)}"
+            )
+
+
+def _segment_names(record: Record) -> list[str]:
+    """Return the names of a network's segments. Any other line has none."""
+    return [name for name, *_ in record.segments]
 
 
 def require_new(writer: LineWriter, name: str) -> None:
+    """Raise ProjectError if a line of this name exists."""
     if name in writer.records:
-        raise ProjectError(f"The line {name!r} exists already. Change it with `set`, or choose another name.")
+        raise ProjectError(
+            f"The line {name!r} exists already.", line=name, remedy="Change it with `set`, or choose another name."
+        )
 
 
 def require_needed_inputs(model: Model, values: Mapping[str, object], *, apart_from: Collection[str] = ()) -> None:
-    """Refuse a line without the inputs for which no default makes sense."""
-    if needed := [name for name in model.needs if name not in apart_from]:
-        given = {one.name for one in find_inputs(list(values), parameters_of(model))}
-        shorts = " and ".join(f"a {model.parameters[name].short}" for name in needed)
-        for name in (name for name in needed if name not in given):
+    """Raise InputError if `values` lack an input for which no default makes sense, such as a line's length.
+
+    `apart_from` names the parameters that the line has already.
+    """
+    needed_names = [name for name in model.needs if name not in apart_from]
+    if not needed_names:
+        return
+    supplied_names = {parameter.name for parameter in find_inputs(list(values), parameters_of(model))}
+    needed_in_words = " and ".join(f"a {model.parameters[name].short}" for name in needed_names)
+    if len(needed_names) == 2:
+        needed_in_words = f"both {needed_in_words}"
+    for name in needed_names:
+        if name not in supplied_names:
             raise InputError(
                 f"A {model.fluid.name} line needs a {model.parameters[name].short}, such as {model.needs[name]!r}: "
-                f"the {model.key} model takes {'both ' * (len(needed) == 2)}{shorts}."
+                f"the {model.key} model takes {needed_in_words}.",
+                parameter=name,
             )
 
 
 def asked_model(fluid: Fluid, current: Model | None, key: object, revision: object) -> Model:
-    """The model that a user names for a line. Naming the one that it has does not change its revision."""
-    if current and key in (None, current.key):
-        return current if revision is None else read_model(fluid, current.key, revision)
-    return read_model(fluid, key, revision)
+    """Return the model that a user names for a line, by a `key` and a `revision` that may each be None.
+
+    `current` is the line's model, or None for a new line. Naming that model again does not change its revision.
+    """
+    if current is None or key not in (None, current.key):
+        return read_model(fluid, key, revision)
+    if revision is None:
+        return current
+    return read_model(fluid, current.key, revision)
