@@ -16,14 +16,17 @@ NOTES = {"comment": "Route survey, page 12", "source": "survey", "pedigree": {"r
 
 
 def add_line(**options):
+    """Add the CO2 line "east" in Norway, with the engineering model."""
     return netl.add_co2_line("east", length="200 km", flow="3 Mt/yr", model="engineering", location="NO", **options)
 
 
 def provider(line, role):
+    """Return the key of the provider of one of a line's roles."""
     return tuple(line.links().set_index("role").loc[role, ["database", "code"]])
 
 
 def join_a_network(line):
+    """Make the line "east" the only segment of the network "net"."""
     table = pd.DataFrame({"name": ["east"], "from": ["a"], "to": ["b"], "length [km]": [200], "flow [Mt/yr]": [3]})
     netl.add_lines(table, network="net")
 
@@ -72,7 +75,8 @@ def test_upgrade_keeps_the_notes_on_every_parameter(project, caplog):
     for name in ("length_km", "tortuosity", "steel_kg"):
         assert {field: after[name][field] for field in NOTES} == NOTES | {"source": f"<{name}>"}
     assert after["known_density_kg_per_m3"]["source"] == "<density_kg_per_m3>"
-    kept = " ".join([line.activity()["comment"], *(each.get("source", "") for each in after.values())])
+    sources = [fields.get("source", "") for fields in after.values()]
+    kept = " ".join([line.activity()["comment"], *sources])
     assert [name for name in names if f"<{name}>" not in kept] == []
     line.set(model="netl")
     assert "source: <pump_efficiency>" in line.activity()["comment"]
@@ -81,9 +85,12 @@ def test_upgrade_keeps_the_notes_on_every_parameter(project, caplog):
 
 def test_upgrade_keeps_the_users_name_and_comments(project):
     line = add_line(revision=1)
-    node, steel = line.activity(), exchange("east-construction", "hot rolled")
-    node["name"], node["comment"], steel["comment"] = "My line", "As built", "From the mill's certificate"
+    node = line.activity()
+    node["name"] = "My line"
+    node["comment"] = "As built"
     node.save()
+    steel = exchange("east-construction", "hot rolled")
+    steel["comment"] = "From the mill's certificate"
     steel.save()
     netl.upgrade(line)
     assert (line.activity()["name"], line.activity()["comment"]) == ("My line", "As built")
@@ -95,7 +102,8 @@ def test_what_a_release_wrote_on_a_parameter_is_not_taken_for_a_note(version):
     """If this fails, a parameter's meaning was reworded, and an upgrade would keep the old words."""
     open_format(version)
     reader = ProjectReader()
-    for line in map(reader.line, reader.names()):
+    for line_name in reader.names():
+        line = reader.line(line_name)
         for name, planned in line.blueprint.parameters.items():
             assert notes_on(line.rows.parameters[name].data, planned.data) == {}
 

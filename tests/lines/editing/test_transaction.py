@@ -1,4 +1,4 @@
-"""Every write is all or nothing: under injected faults, under real kills, and with two writers."""
+"""Every write is all or nothing: under injected errors, under real kills, and with two writers."""
 
 import itertools
 import os
@@ -27,13 +27,15 @@ WRITES = {
     "remove": lambda: netl.remove("co2"),
     "remove all": lambda: netl.remove(everything=True),
 }
+CHANGING_STATEMENTS = ("INSERT", "UPDATE", "DELETE", "CREATE INDEX", "DROP INDEX", "CREATE TRIGGER", "DROP TRIGGER")
 
 
-class Fault(Exception):
-    pass
+class InjectedError(Exception):
+    """The error that a test raises in the middle of a write."""
 
 
 def prepare(write):
+    """Give the project a provider of the user's, and the first lines unless `write` installs them."""
     add_activity("mine", "steel", co2=1)
     bd.databases.clean()
     if write != "install":
@@ -41,24 +43,23 @@ def prepare(write):
 
 
 def changes_data(sql):
-    return (
-        sql.lstrip()
-        .upper()
-        .startswith(("INSERT", "UPDATE", "DELETE", "CREATE INDEX", "DROP INDEX", "CREATE TRIGGER", "DROP TRIGGER"))
-    )
+    """Return whether an SQL statement changes rows, indices or triggers."""
+    return sql.lstrip().upper().startswith(CHANGING_STATEMENTS)
 
 
 @pytest.mark.parametrize("write", WRITES)
-def test_a_fault_at_any_statement_changes_nothing(project, monkeypatch, write):
+def test_an_error_at_any_statement_changes_nothing(project, monkeypatch, write):
     prepare(write)
-    before, execute = snapshot(), peewee.Database.execute_sql
+    before = snapshot()
+    execute = peewee.Database.execute_sql
     stride = 5 if write in ("set", "link", "import") else 1
-    for doomed in itertools.count(0, stride):
+    for failing_step in itertools.count(0, stride):
         count = itertools.count()
 
-        def failing(self, sql, *args, count=count, doomed=doomed, **options):
-            if changes_data(sql) and next(count) == doomed:
-                raise Fault
+        def failing(self, sql, *args, count=count, failing_step=failing_step, **options):
+            """Execute a statement, unless it is the one that is to fail."""
+            if changes_data(sql) and next(count) == failing_step:
+                raise InjectedError
             return execute(self, sql, *args, **options)
 
         with monkeypatch.context() as patch:
@@ -66,31 +67,32 @@ def test_a_fault_at_any_statement_changes_nothing(project, monkeypatch, write):
             try:
                 WRITES[write]()
                 break
-            except Fault:
+            except InjectedError:
                 pass
         assert snapshot() == before
-    assert doomed > 5
+    assert failing_step > 5
     assert snapshot() != before
 
 
 @pytest.mark.parametrize("write", ["install", "set"])
 @pytest.mark.parametrize("target", ["commit", "flush"])
-def test_a_fault_at_the_very_end_changes_nothing(project, monkeypatch, write, target):
+def test_an_error_at_the_very_end_changes_nothing(project, monkeypatch, write, target):
     prepare(write)
     before = snapshot()
 
     def fail(*_, **__):
-        raise Fault
+        """Raise the injected error, whatever the arguments."""
+        raise InjectedError
 
     with monkeypatch.context() as patch:
         patch.setattr(peewee.SqliteDatabase if target == "commit" else type(bd.databases), target, fail)
-        with pytest.raises(Fault):
+        with pytest.raises(InjectedError):
             WRITES[write]()
     assert snapshot() == before
     assert dict(bd.databases) == before["databases"]
 
 
-def test_a_fault_after_the_commit_leaves_the_change_whole(co2, monkeypatch):
+def test_an_error_after_the_commit_leaves_the_change_whole(co2, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(type(bd.Database(OURS)), "process", lambda self: 1 / 0)
         with pytest.warns(netl.PipelineWarning, match="is saved"):
@@ -99,13 +101,16 @@ def test_a_fault_after_the_commit_leaves_the_change_whole(co2, monkeypatch):
 
 
 def assert_whole_or_absent(theirs):
+    """Check that each line is complete after a repair, and that the user's rows still equal the snapshot `theirs`."""
     bd.projects.set_current(bd.projects.current)
     bd.parameters.recalculate()
     assert all(problem.repaired for problem in netl.check(repair=True))
     assert snapshot(theirs_only=True) == theirs
     lines = [line.name for line in netl.list_lines() if line.model == "netl"]
     for name in lines:
-        values, steel = stored(name), {"steel": 1} if "mine" in set(netl.get_line(name).links()["database"]) else {}
+        values = stored(name)
+        has_users_steel = "mine" in set(netl.get_line(name).links()["database"])
+        steel = {"steel": 1} if has_users_steel else {}
         assert (values["length_km"], values["flow_t_per_day"]) in [(160.9344, 9071.8474), (90, 5000), (120, 5000)]
         wanted = expected.transport(values["length_km"], values["flow_t_per_day"], **steel)
         assert plain_score(f"{name}-transport") == approx(wanted, rel=1e-6)
@@ -114,29 +119,41 @@ def assert_whole_or_absent(theirs):
 
 
 def killed_at(moment, write):
-    """Run a write in a child that gets SIGKILL at its nth step: a statement, a commit or a file operation."""
+    """Run a write in a child process that gets SIGKILL at the step `moment`, and return whether it got that far.
+
+    There is a step before and after each commit and each write of the metadata, and at some SQL statements.
+    """
     child = os.fork()
     if child == 0:
         try:
             bd.projects.set_current(bd.projects.current)
             count = itertools.count()
+            chances = itertools.count()
 
-            def step(function, counts=lambda *_: True):
+            def is_sampled_statement(database, sql, *_):
+                """Return true at one in 25 of the chances to stop at a statement that changes data."""
+                return changes_data(sql) and next(chances) % 25 == 0
+
+            def with_steps(function, is_step=lambda *_: True):
+                """Return the function with a step before and after it, wherever `is_step` accepts its arguments."""
+
+                def take_step(args):
+                    """Count a step, and kill this process at the chosen one."""
+                    if is_step(*args) and next(count) == moment:
+                        os.kill(os.getpid(), signal.SIGKILL)
+
                 def wrapper(*args, **options):
-                    for after in (False, True):
-                        result = function(*args, **options) if after else None
-                        if counts(*args) and next(count) == moment:
-                            os.kill(os.getpid(), signal.SIGKILL)
+                    """Call the function between two steps."""
+                    take_step(args)
+                    result = function(*args, **options)
+                    take_step(args)
                     return result
 
                 return wrapper
 
-            rare = itertools.count()
-            peewee.Database.execute_sql = step(
-                peewee.Database.execute_sql, lambda _, sql, *__: changes_data(sql) and next(rare) % 25 == 0
-            )
-            peewee.SqliteDatabase.commit = step(peewee.SqliteDatabase.commit)
-            type(bd.databases).flush = step(type(bd.databases).flush)
+            peewee.Database.execute_sql = with_steps(peewee.Database.execute_sql, is_sampled_statement)
+            peewee.SqliteDatabase.commit = with_steps(peewee.SqliteDatabase.commit)
+            type(bd.databases).flush = with_steps(type(bd.databases).flush)
             write()
         finally:
             os._exit(0)
@@ -161,6 +178,7 @@ def test_a_real_kill_at_each_step(project, write):
 
 
 def start(project, body):
+    """Start a process that opens the project, prints "ready", and then runs the code in `body`."""
     script = (
         f"import bw2data as bd, bw_netl_pipeline as netl\nbd.projects.set_current({project!r})\nnetl.list_lines()\n"
     )
