@@ -21,14 +21,16 @@ from tests.support import (
 )
 
 
-def kinds():
+def found_kinds():
+    """Return the kinds of the problems that `check` finds, and check that it wrote nothing."""
     before = snapshot()
-    found = {problem.kind for problem in netl.check()}
+    problem_kinds = {problem.kind for problem in netl.check()}
     assert snapshot() == before
-    return found
+    return problem_kinds
 
 
 def repair(**options):
+    """Run a repair, and check that it found problems, repaired them all, and lets Brightway recalculate."""
     problems = netl.check(repair=True, **options)
     assert problems
     assert all(problem.repaired for problem in problems), problems
@@ -36,7 +38,13 @@ def repair(**options):
     bd.parameters.recalculate()
 
 
-def assert_live(**unit_scores):
+def repair_outcomes():
+    """Run a repair, and return each problem's kind, with whether it was repaired."""
+    return [(problem.kind, problem.repaired) for problem in netl.check(repair=True)]
+
+
+def assert_follows_edits(**unit_scores):
+    """Check that the line "co2" follows a plain edit of its inputs. `unit_scores` are its providers' scores."""
     plain_edit("co2", length_km=123.0, lifetime_years=30, flow_t_per_day=5000)
     assert plain_score("co2-transport") == approx(expected.transport(123, 5000, **unit_scores), rel=1e-6)
 
@@ -49,7 +57,7 @@ def test_stale_amounts_never_reach_our_scores(co2, expire):
         ActivityParameter.update(amount=300).where(ActivityParameter.name == "length_km").execute()
     with pytest.warns(netl.PipelineWarning, match="stale"):
         assert our_score(co2) == approx(expected.transport(300), rel=1e-6)
-    assert kinds() == {"stale amounts"}
+    assert found_kinds() == {"stale amounts"}
     repair()
     assert plain_score("co2-transport") == approx(expected.transport(300), rel=1e-6)
 
@@ -58,20 +66,20 @@ def test_an_invalid_plain_edit_is_reported_and_set_mends_it(co2):
     plain_edit("co2", length_km=-4.0, recalculate=False)
     with pytest.raises(netl.InputError, match="length_km must be above 0.*it is -4"):
         netl.lcia(co2)
-    assert [(p.kind, p.repaired) for p in netl.check(repair=True)] == [("invalid value", False)]
+    assert repair_outcomes() == [("invalid value", False)]
     co2.set(length="4 km")
-    assert kinds() == set()
+    assert found_kinds() == set()
 
 
 def test_formulas_that_lost_their_registration(co2):
-    """What editing an exchange formula in Activity Browser does."""
+    """Do what Activity Browser does when an exchange's formula is edited."""
     bd.parameters.remove_exchanges_from_group("netl_co2", co2.activity(), False)
     bd.parameters.add_exchanges_to_group("netl_co2", co2.activity())
     plain_edit("co2", length_km=300.0)
     assert our_score(co2) == approx(expected.transport(300), rel=1e-6)
-    assert "unregistered formula" in kinds()
+    assert "unregistered formula" in found_kinds()
     repair()
-    assert_live()
+    assert_follows_edits()
 
 
 def test_a_formula_that_is_registered_with_another_line_is_named(co2):
@@ -89,9 +97,9 @@ def test_a_formula_that_is_registered_with_another_line_is_named(co2):
 def test_a_formula_row_that_points_at_a_users_exchange_is_never_followed(co2):
     (theirs,) = add_activity("mine", "x", co2=7).biosphere()
     ParameterizedExchange.insert(group="netl_co2", exchange=theirs._document.id, formula="steel_kg").execute()
-    assert kinds() == {"stray formula rows"}
+    assert found_kinds() == {"stray formula rows"}
     repair()
-    assert_live()
+    assert_follows_edits()
     assert plain_score(("mine", "x")) == 7
 
 
@@ -100,20 +108,21 @@ def test_a_strangers_leftover_formula_row_never_captures_our_exchanges(project):
     bd.parameters.new_activity_parameters([{"database": "mine", "code": "x", "name": "a", "amount": 1}], "theirs")
     ParameterizedExchange.insert(group="theirs", exchange=theirs._document.id + 5, formula="a").execute()
     netl.install()
-    assert theirs._document.id + 5 not in [e._document.id for each in bd.Database(OURS) for e in each.exchanges()]
+    for node in bd.Database(OURS):
+        assert theirs._document.id + 5 not in [edge._document.id for edge in node.exchanges()]
 
 
 @pytest.mark.parametrize("process", ["construction", "pigging", "transport"])
 def test_a_deleted_activity(co2, process):
     co2.set(length="200 km", lifetime_years=40)
     activity(f"co2-{process}").delete()
-    assert "deleted activity" in kinds()
+    assert "deleted activity" in found_kinds()
     for call in (netl.lcia, lambda: co2.set(valves=0)):
         with pytest.raises(netl.ProjectError, match="was deleted.*--repair"):
             call()
     repair()
     assert plain_score("co2-transport") == approx(expected.transport(200, lifetime_years=40), rel=1e-6)
-    assert_live()
+    assert_follows_edits()
 
 
 def test_lost_values_that_were_edited_since_are_not_guessed(co2):
@@ -124,22 +133,22 @@ def test_lost_values_that_were_edited_since_are_not_guessed(co2):
     assert "--force" in problems[0].message
     assert exchange("co2-construction", "hot rolled")["amount"] == approx(expected.steel_kg(300, 9071.8474))
     repair(force=True)
-    assert_live()
+    assert_follows_edits()
 
 
 def test_a_deleted_exchange_is_the_users_choice_until_forced(co2):
     exchange("co2-construction", "hot rolled").delete()
     with pytest.warns(netl.PipelineWarning, match="counts as zero"):
         assert our_score(co2) == approx(expected.transport(steel=0), rel=1e-6)
-    assert [(p.kind, p.repaired) for p in netl.check(repair=True)] == [("deleted exchange", False)]
+    assert repair_outcomes() == [("deleted exchange", False)]
     repair(force=True)
-    assert_live()
+    assert_follows_edits()
 
 
 def test_groups_that_outlive_the_database(co2):
     plain_edit("co2", length_km=5.0, recalculate=False)
     del bd.databases[OURS]
-    assert kinds() == {"orphaned group"}
+    assert found_kinds() == {"orphaned group"}
     repair()
     assert not Group.select().count()
 
@@ -147,50 +156,50 @@ def test_groups_that_outlive_the_database(co2):
 def test_install_after_the_database_was_deleted(co2):
     del bd.databases[OURS]
     netl.install()
-    assert_live()
+    assert_follows_edits()
 
 
 @pytest.mark.parametrize("how", ["copy", "rename"])
 def test_a_copied_or_renamed_database_gets_parameters_of_its_own(co2, how):
-    """activity-browser 648."""
+    """Reproduce the loss of parameters that Activity Browser's issue 648 reports."""
     co2.set(length="200 km")
     getattr(bd.Database(OURS), how)("variant")
     if netl.check():  # recent bw2data copies the parameters itself
-        assert "lost parameters" in kinds()
+        assert "lost parameters" in found_kinds()
         repair()
     key = ("variant", "co2-transport")
     assert plain_score(key) == approx(expected.transport(200), rel=1e-6)
     plain_edit("co2__variant", length_km=90.0)
     assert plain_score(key) == approx(expected.transport(90), rel=1e-6)
     netl.install()
-    assert_live()
+    assert_follows_edits()
 
 
 def test_a_bw2package_in_another_project(co2, tmp_path):
-    """activity-browser 579."""
+    """Reproduce the loss of parameters that Activity Browser's issue 579 reports."""
     from bw2io import BW2Package
 
     co2.set(length="200 km").set_uncertainty(valves="uniform(0, 0.1)")
     path = BW2Package.export_obj(bd.Database(OURS), folder=str(tmp_path))
     support.new_project()
     BW2Package.import_file(path)
-    assert "lost parameters" in kinds()
+    assert "lost parameters" in found_kinds()
     repair()
     assert our_score("co2") == approx(expected.transport(200), rel=1e-6)
     assert netl.get_line("co2").parameters().loc["valves", "distribution"].startswith("uniform")
-    assert_live()
+    assert_follows_edits()
 
 
 def test_our_database_written_over_itself(co2):
     bd.Database(OURS).write(bd.Database(OURS).load())
     if netl.check():  # legacy Brightway may hand out the same ids again
         repair()
-    assert_live()
+    assert_follows_edits()
 
 
 def test_a_copied_activity_comes_to_follow_its_line(co2):
     copy = activity("co2-pigging").copy()
-    assert kinds() == {"copied activity"}
+    assert found_kinds() == {"copied activity"}
     repair()
     co2.set(length="300 km")
     assert plain_score(copy.key) == approx(expected.vented_kg(300), rel=1e-6)
@@ -201,9 +210,9 @@ def test_a_copied_activity_comes_to_follow_its_line(co2):
 @pytest.mark.parametrize("salt", ["", "new codes"])
 def test_a_background_that_was_imported_again(project, salt):
     standins.write("ei", "3.10")
-    per = standins.unit_scores(netl.install(), 0.735)
+    unit_scores = standins.unit_scores(netl.install(), 0.735)
     del bd.databases["ei"]
-    assert "missing provider" in kinds()
+    assert "missing provider" in found_kinds()
     with pytest.raises(netl.ProjectError, match="no longer exists"):
         netl.lcia()
     assert "link --background" in netl.check(repair=True)[0].message
@@ -211,7 +220,7 @@ def test_a_background_that_was_imported_again(project, salt):
     standins.write("ei", "3.10", salt=salt)
     if netl.check():  # legacy Brightway knows nodes by their codes
         repair()
-    assert_live(**per)
+    assert_follows_edits(**unit_scores)
 
 
 def test_a_deleted_background_can_be_left_for_another(project):
@@ -219,8 +228,8 @@ def test_a_deleted_background_can_be_left_for_another(project):
     netl.install()
     del bd.databases["ei"]
     netl.link(background="builtin")
-    assert kinds() == set()
-    assert_live()
+    assert found_kinds() == set()
+    assert_follows_edits()
 
 
 def test_a_deleted_provider_is_not_a_quiet_zero(co2):
@@ -228,9 +237,9 @@ def test_a_deleted_provider_is_not_a_quiet_zero(co2):
     activity(("mine", "steel")).delete()
     with pytest.raises(netl.ProjectError, match="no longer exists"):
         netl.lcia(co2)
-    assert "--link steel=" in netl.check(repair=True)[0].message
+    assert 'links={"steel": ' in netl.check(repair=True)[0].message
     netl.link(co2, links={"steel": "auto"})
-    assert_live()
+    assert_follows_edits()
 
 
 def test_the_wrong_biosphere(co2):
@@ -238,11 +247,11 @@ def test_the_wrong_biosphere(co2):
     vented = exchange("co2-pigging", "Carbon dioxide, fossil")
     vented["input"] = support.flow("CO2", "other")
     vented.save()
-    assert kinds() == {"wrong biosphere"}
+    assert found_kinds() == {"wrong biosphere"}
     with pytest.raises(netl.ProjectError, match="belong to 'other'"):
         netl.lcia(co2)
     repair()
-    assert_live()
+    assert_follows_edits()
 
 
 def test_a_provider_changed_by_hand_to_another_unit(co2):
@@ -252,15 +261,15 @@ def test_a_provider_changed_by_hand_to_another_unit(co2):
     with pytest.raises(netl.ProjectError, match="still calculated in kilogram"):
         netl.lcia(co2)
     repair()
-    assert_live(steel=0.5)
+    assert_follows_edits(steel=0.5)
 
 
 def test_a_registration_lost_to_another_programs_outdated_list(co2):
     del bd.databases.data[OURS]
     bd.databases.flush()
-    assert kinds() == {"outdated database"}
+    assert found_kinds() == {"outdated database"}
     repair()
-    assert_live()
+    assert_follows_edits()
 
 
 @pytest.mark.parametrize(
@@ -280,4 +289,4 @@ def test_a_formula_row_left_on_a_reused_id_is_not_adopted(co2, code, name, group
     ParameterizedExchange.insert(group=group, exchange=number, formula=formula).execute()
     assert our_score(co2) == approx(expected.transport(), rel=1e-6)
     repair()
-    assert_live()
+    assert_follows_edits()
