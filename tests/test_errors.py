@@ -9,6 +9,7 @@ from tests.support import activity, plain_edit
 
 
 def error_of(call, *arguments, **options):
+    """Return the PipelineError that a call must raise."""
     with pytest.raises(netl.PipelineError) as caught:
         call(*arguments, **options)
     return caught.value
@@ -16,6 +17,16 @@ def error_of(call, *arguments, **options):
 
 def test_an_input_that_is_out_of_range_names_its_parameter(co2):
     assert error_of(co2.set, length="-1 km").parameter == "length_km"
+
+
+def test_a_value_that_cannot_be_read_has_its_remedy_apart(co2):
+    error = error_of(co2.set, length="5 furlongs")
+    assert error.cause == "Cannot use length='5 furlongs': 'furlongs' is not a known unit."
+    assert error.remedy == "Use km, mi or m."
+
+
+def test_a_distribution_in_place_of_a_value_leads_to_the_python_method(co2):
+    assert error_of(co2.set, length="uniform(1 km, 2 km)").remedy == "Store it with set_uncertainty."
 
 
 def test_a_flow_beyond_the_model_names_its_line_and_parameter(co2):

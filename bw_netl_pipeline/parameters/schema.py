@@ -12,28 +12,40 @@ Origin = Literal["source", "inferred", "added"]
 
 @dataclass(frozen=True)
 class Bounds:
-    """The values that an input may take."""
+    """The values that an input may take, in the input's own unit. `high` is always included."""
 
     low: float
     high: float
     low_included: bool = True
-    whole: bool = False
+    whole: bool = False  # only whole numbers are allowed
 
     def admits(self, value: float) -> bool:
-        above = value >= self.low if self.low_included else value > self.low
-        return above and value <= self.high and (not self.whole or value == round(value))
+        """Return whether a value is allowed. NaN never is."""
+        is_high_enough = value >= self.low if self.low_included else value > self.low
+        is_in_range = is_high_enough and value <= self.high
+        if self.whole:
+            return is_in_range and value == round(value)
+        return is_in_range
 
     def condition(self, name: str) -> str:
-        """The same test as a Brightway formula."""
-        within = f"{self.low:g} {'<=' if self.low_included else '<'} {name} <= {self.high:g}"
-        return f"{within} and {name} == round({name})" if self.whole else within
+        """Return a Brightway formula that is true if the parameter `name` has an allowed value."""
+        comparison = "<=" if self.low_included else "<"
+        in_range = f"{self.low:g} {comparison} {name} <= {self.high:g}"
+        if self.whole:
+            return f"{in_range} and {name} == round({name})"
+        return in_range
 
     def __str__(self) -> str:
-        start = f"from {self.low:g} to" if self.low_included else f"above {self.low:g} and at most"
-        return f"{'a whole number ' if self.whole else ''}{start} {self.high:g}"
+        """Return the bounds in words, such as "from 0 to 1"."""
+        if self.low_included:
+            in_range = f"from {self.low:g} to {self.high:g}"
+        else:
+            in_range = f"above {self.low:g} and at most {self.high:g}"
+        return f"a whole number {in_range}" if self.whole else in_range
 
 
 def positive(high: float) -> Bounds:
+    """Return the bounds of an input that must be above 0, and at most `high`."""
     return Bounds(0, high, low_included=False)
 
 
@@ -42,7 +54,38 @@ FRACTION = Bounds(0, 1)
 
 @dataclass(frozen=True)
 class Parameter:
-    """An input, if `value` is a number, or a derived value, if it is a Brightway formula."""
+    """An input, if `value` is a number, or a derived value, if it is a Brightway formula.
+
+    Attributes
+    ----------
+    name
+        Its name in formulas, with its unit, such as "length_km".
+    value
+        An input's default, or a derived value's formula.
+    unit
+        The unit of its value, its bounds and its distribution.
+    meaning
+        A short description for the user. It is stored in the project.
+    origin
+        Where the number or the formula comes from: see `Origin`.
+    bounds
+        The values that an input may take. None allows any.
+    uncertainty
+        Its distribution, in Brightway's uncertainty fields. It is empty if the value is certain.
+    range_basis
+        The source of the distribution, or "our assumption". Only a distribution that describes the default, and no
+        value that the user sets, has one.
+    short
+        A name without the unit, such as "length". A value that is given by this name needs a unit.
+    former
+        Its names in earlier revisions, which had the same unit.
+    overrides
+        The name of the calculated value that this input replaces. The input can be set by that name too.
+    auto
+        The number that is stored for "auto", which means "not known" or "off". None if "auto" is not allowed.
+    substance
+        For a flow, the properties of the fluid, which let the user give the flow by volume.
+    """
 
     name: str
     value: float | str
@@ -51,20 +94,24 @@ class Parameter:
     origin: Origin
     bounds: Bounds | None = None
     uncertainty: Mapping[str, float] = field(default_factory=dict)
-    range_basis: str = ""  # of a distribution that stands for the default alone: its source, or "our assumption"
-    short: str = ""  # a name without the unit, such as "length"; a value given by it needs one
-    former: tuple[str, ...] = ()  # its names in earlier revisions, which had the same unit
-    overrides: str = ""  # the calculated value that this input replaces, and by whose name it can be set
-    auto: float | None = None  # the value that stands for "auto": not known, or off
-    substance: Substance | None = None  # lets a flow be given by volume
+    range_basis: str = ""
+    short: str = ""
+    former: tuple[str, ...] = ()
+    overrides: str = ""
+    auto: float | None = None
+    substance: Substance | None = None
 
     @property
     def is_input(self) -> bool:
+        """Whether the value is a number, which the user can set, and not a formula."""
         return not isinstance(self.value, str)
 
 
 def known(name: str, unit: str, meaning: str, bounds: Bounds, short: str = "") -> Parameter:
-    """The input `known_<name>`, which takes the place of a calculated value. Its lowest value means "not known"."""
+    """Return the input `known_<name>`, by which a user can replace the calculated value `name`.
+
+    Its default is the lowest value of `bounds`, which means "not known".
+    """
     return Parameter(
         f"known_{name}", bounds.low, unit, meaning, "added", bounds, short=short, overrides=name, auto=bounds.low
     )
@@ -79,7 +126,7 @@ class Exchange:
     """
 
     kind: Literal["flow", "role", "process"]
-    target: str
+    target: str  # the key of that flow, role or process
     amount: float | str
     uncertainty: Mapping[str, float] = field(default_factory=dict)
 
@@ -99,12 +146,16 @@ class Caveat:
     """An assumption that the reader of a result needs to know, wherever a formula holds."""
 
     text: str
-    when: str = ""  # always, if there is none
+    when: str = ""  # that formula; if it is empty, the caveat always applies
 
 
 @dataclass(frozen=True)
 class Process:
-    """One activity. Breaking one of its `limits` is an error; one of its `cautions`, a warning."""
+    """One activity of a line, with its parameters and exchanges.
+
+    `key` identifies it within the line, and `unit` is that of its `product`. To break one of its `limits` is an
+    error. To break one of its `cautions` gives a warning.
+    """
 
     key: str
     name: str
@@ -119,9 +170,12 @@ class Process:
 
 
 def ladder(steps: list[tuple[float | str, str]], otherwise: float | str) -> str:
-    """Write a look-up table as a formula: the first value whose condition holds.
+    """Write a look-up table as a formula, which gives the first value whose condition holds.
+
+    Each step is a value and its condition. `otherwise` is the value if no condition holds.
 
     >>> ladder([(1, "x < 5"), (2, "x < 9")], 3)
     '1 if x < 5 else 2 if x < 9 else 3'
     """
-    return " else ".join([*(f"{value} if {condition}" for value, condition in steps), str(otherwise)])
+    branches = [f"{value} if {condition}" for value, condition in steps]
+    return " else ".join([*branches, str(otherwise)])

@@ -2,6 +2,8 @@
 
 Pint converts, but only spellings listed here reach it: left alone, it reads "ton" as a short ton and
 "mt" as a milli-tonne.
+
+The errors here are parts of a sentence, without a full stop at the end. The caller says which value was being read.
 """
 
 import math
@@ -12,23 +14,49 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    import pint
 
 
 @dataclass(frozen=True)
 class Substance:
-    """What turns a volume of a fluid, or its energy, into its mass."""
+    """The properties that turn a volume of a fluid, or its energy, into its mass. None rules that conversion out."""
 
-    kg_per_scf: float  # at 60 F and 1 atm
+    kg_per_scf: float  # per standard cubic foot, at 60 F and 1 atm
     kg_per_m3: float | None = None  # at 15 C and 1 atm
-    net_mj_per_kg: float | None = None  # unless the line has a HEATING_VALUE
-    net_over_gross: float = 1.0
+    net_mj_per_kg: float | None = None  # the net heating value, unless the line has its own HEATING_VALUE
+    net_over_gross: float = 1.0  # the net heating value divided by the gross one
 
 
-HEATING_VALUE = "heating_value_mj_per_kg"
+class _Conversion(NamedTuple):
+    """How to get from one unit to another."""
 
+    factor: float
+    assumption: str = ""  # the reference conditions or the heating value that it rests on, for the user
+    is_by_energy: bool = False  # it turns an energy into a mass
+
+
+class _Interpretation(NamedTuple):
+    """One way to understand a unit: as it is written, or as the mass of that volume or energy."""
+
+    expression: str  # for Pint
+    assumption: str = ""
+    is_by_energy: bool = False
+
+
+HEATING_VALUE = "heating_value_mj_per_kg"  # the name of a line's parameter for its net heating value
+
+# A normal cubic metre is measured at 0 C and a standard one at 15 C, so it holds more gas by the ratio in kelvin.
+_NORMAL_TO_STANDARD = "288.15 / 273.15"
+_STANDARD_KELVIN = 288.15
+_NORMAL_KELVIN = 273.15
+
+# Each expression for Pint, with its accepted spellings in lower case and without spaces.
+# SCF, the standard cubic foot, is not Pint's: it is replaced by the mass of that much of the fluid.
 _SPELLINGS = {
     "kilometer": "km kms kilometer kilometers kilometre kilometres",
     "meter": "m meter meters metre metres",
@@ -55,9 +83,9 @@ _SPELLINGS = {
     "day": "d day days",
     "year": "a y yr yrs year years annum",
     "meter ** 3": "m3 sm3 scm cubicmeter cubicmetre",
-    "288.15 / 273.15 * meter ** 3": "nm3",  # at 0 C
+    f"{_NORMAL_TO_STANDARD} * meter ** 3": "nm3",
     "1e6 * meter ** 3": "millionm3 millionsm3 millioncubicmeters millioncubicmetres miom3 mm3 msm3 mcm mmcm mmscm",
-    "1e6 * 288.15 / 273.15 * meter ** 3": "millionnm3 mnm3",
+    f"1e6 * {_NORMAL_TO_STANDARD} * meter ** 3": "millionnm3 mnm3",
     "1e9 * meter ** 3": "bcm bscm gsm3 billionm3 billioncubicmeters billioncubicmetres",
     "liter": "l litre liter",
     "megajoule": "mj megajoule",
@@ -86,11 +114,28 @@ _SPELLINGS = {
     "1": "fraction -",
     "0.01": "% percent",
 }
-_PINT_NAMES = {spelling: name for name, accepted_names in _SPELLINGS.items() for spelling in accepted_names.split()}
-_RATES = {"mtpa": "mt/yr", "mtpy": "mt/yr", "mmtpa": "mt/yr", "ktpa": "kt/yr", "tpa": "t/yr", "tpy": "t/yr"}
-_RATES |= {"mmscfd": "mmscf/d", "mmcfd": "mmscf/d", "tpd": "ton/d", "tph": "ton/h"}
-_RATES |= {"bcfd": "bcf/d", "bcma": "bcm/yr", "bcmy": "bcm/yr", "mmscmd": "mmscm/d", "mcmd": "mcm/d"}
-_BASIS = re.compile(r"(?i)[\s_,(\[]+(net|lhv|ncv|gross|hhv|gcv)(?![a-z])[)\]]?")
+_PINT_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_ABBREVIATED_RATES = {
+    "mtpa": "mt/yr",
+    "mtpy": "mt/yr",
+    "mmtpa": "mt/yr",
+    "ktpa": "kt/yr",
+    "tpa": "t/yr",
+    "tpy": "t/yr",
+    "tpd": "ton/d",
+    "tph": "ton/h",
+    "mmscfd": "mmscf/d",
+    "mmcfd": "mmscf/d",
+    "bcfd": "bcf/d",
+    "bcma": "bcm/yr",
+    "bcmy": "bcm/yr",
+    "mmscmd": "mmscm/d",
+    "mcmd": "mcm/d",
+}
+# The word in a unit of energy that says which heating value is meant, as in "GWh/day (LHV)".
+_HEATING_BASIS = re.compile(r"(?i)[\s_,(\[]+(net|lhv|ncv|gross|hhv|gcv)(?![a-z])[)\]]?")
+_NET_BASES = ("net", "lhv", "ncv")
+# The units that an error suggests: for the flow of a fuel, and for other parameters by their own unit.
 _FUEL_EXAMPLES = "bcm/yr, million m3/day, MMscf/d, Bcf/d, Dth/d, GWh/day, TWh/yr, GW or t/day"
 _EXAMPLES = {
     "km": "km, mi or m",
@@ -101,169 +146,243 @@ _EXAMPLES = {
     "C": "C, F or K",
     "fraction": "a plain number or %",
 }
-_PRESSURE = re.compile(r"(psi|bar|[mk]pa|atm)[(\[,-]?(g|gauge|a|abs|absolute)?[)\]]?")
+_PRESSURE = re.compile(r"(?P<unit>psi|bar|[mk]pa|atm)[(\[,-]?(?P<reference>g|gauge|a|abs|absolute)?[)\]]?")
 _ATMOSPHERE_BAR = 1.01325
-_ZERO_KELVIN = {"delta_degC": -273.15, "delta_degF": -459.67, "kelvin": 0.0}
+_ABSOLUTE_ZERO = {"delta_degC": -273.15, "delta_degF": -459.67, "kelvin": 0.0}  # on each scale of temperature
 LONGEST_QUANTITY = 200  # characters
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"\s*(?P<number>{_NUMBER})\s*(?P<unit>[^\d.].*?)?\s*")
+_DIGITS_WITH_SEPARATOR = re.compile(r"\s*[-+]?\d+(,|[ '_])\d")  # as in 1,500 or 1 500
 
 
-def _parts(unit: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", unit).casefold().replace("_", " ").replace("\N{MINUS SIGN}", "-")
-    text = re.sub(r"(?:-|of )?co ?2", " ", text)
-    text = re.sub(r"[ .·*]+([a-z]+)\^?-1$", r"/\1", re.sub(r"\bper\b", "/", text))
-    text = re.sub(r"m(\^|\*\*)3", "m3", "".join(text.split()).rstrip("."))
-    return _RATES.get(text, text).split("/")
+def _split_unit(unit: str) -> list[str]:
+    """Return the numerator and the denominators of a unit, in lower case and without spaces.
+
+    >>> _split_unit("Mt CO2 per year"), _split_unit("kg s-1")
+    (['mt', 'year'], ['kg', 's'])
+    """
+    spelling = unicodedata.normalize("NFKC", unit).casefold()
+    spelling = spelling.replace("_", " ").replace("\N{MINUS SIGN}", "-")
+    spelling = re.sub(r"(?:-|of )?co ?2", " ", spelling)  # "t of CO2" is "t"
+    spelling = re.sub(r"\bper\b", "/", spelling)
+    spelling = re.sub(r"[ .·*]+([a-z]+)\^?-1$", r"/\1", spelling)  # "kg s-1" is "kg/s"
+    spelling = "".join(spelling.split()).rstrip(".")
+    spelling = re.sub(r"m(\^|\*\*)3", "m3", spelling)
+    return _ABBREVIATED_RATES.get(spelling, spelling).split("/")
 
 
-def _expression(unit: str) -> str | None:
+def _pint_expression(unit: str) -> str | None:
+    """Return a unit as an expression for Pint, or None if it is not known. Raise an InputError if it is ambiguous."""
     if len(unit) > LONGEST_QUANTITY:
         return None
-    top, *bottom = _parts(_BASIS.sub("", unit))
-    if top in ("ton", "tons"):
+    numerator, *denominators = _split_unit(_HEATING_BASIS.sub("", unit))
+    if numerator in ("ton", "tons"):
         raise InputError(
-            f"{unit!r} is ambiguous, since the sources use both kinds of ton. "
-            "Write 'tonne' (1,000 kg) or 'short ton' (907.18 kg)"
+            f"{unit!r} is ambiguous, since the sources use both kinds of ton.",
+            remedy="Write 'tonne' (1,000 kg) or 'short ton' (907.18 kg)",
         )
-    if top == "mt":
-        # Read as metric tons, a yearly figure that is right in megatonnes is a trickle, and the other way
-        # round it is far out of range. For shorter periods both readings are plausible.
-        if not bottom:
-            raise InputError(f"{unit!r} has no period. For megatonnes a year, write 'Mt/yr'")
-        if [_PINT_NAMES.get(part) for part in bottom] != ["year"]:
-            raise InputError(f"{unit!r} is ambiguous. Write 't' for metric tons, or 'Mt/yr' for megatonnes")
-        top = "megatonne"
-    if pressure := _PRESSURE.fullmatch(top):
-        top = pressure[1]
-    names = [_PINT_NAMES.get(part) for part in (top, *bottom)]
-    return None if None in names else " / ".join(f"({name})" for name in names)
+    if numerator == "mt":
+        # This may mean megatonnes or metric tons. A yearly figure is far too small or far out of range if it is
+        # misread, so the user will notice. For shorter periods both readings are plausible.
+        if not denominators:
+            raise InputError(f"{unit!r} has no period.", remedy="For megatonnes a year, write 'Mt/yr'")
+        if [_PINT_NAMES.get(denominator) for denominator in denominators] != ["year"]:
+            raise InputError(f"{unit!r} is ambiguous.", remedy="Write 't' for metric tons, or 'Mt/yr' for megatonnes")
+        numerator = "megatonne"
+    pressure = _PRESSURE.fullmatch(numerator)
+    if pressure:
+        numerator = pressure["unit"]  # whether it is gauge or absolute matters only to `offset`
+    pint_names = [_PINT_NAMES.get(part) for part in (numerator, *denominators)]
+    if None in pint_names:
+        return None
+    return " / ".join(f"({name})" for name in pint_names)
 
 
 def is_unit(text: str) -> bool:
-    """Whether the text is meant as a unit, be it an ambiguous one."""
+    """Return whether a text is meant as a unit, even as an ambiguous one such as "ton"."""
     try:
-        return _expression(text) is not None
+        return _pint_expression(text) is not None
     except InputError:
         return True
 
 
 @cache
-def _registry() -> Any:
+def _pint_registry() -> "pint.UnitRegistry":
+    """Return Pint's table of units. It is slow to load, so it is loaded once, and only when it is needed."""
     import pint
 
     return pint.UnitRegistry()
 
 
 def factor(unit: str, target: str, substance: Substance | None = None) -> float:
-    """How many of `target` make one `unit`.
+    """Return how many of `target` make one `unit`. Raise an InputError if it cannot be converted.
+
+    With a `substance`, a volume or an energy can be converted to a mass.
 
     >>> factor("mi", "km")
     1.609344
     """
-    return _conversion(unit, target, substance)[0]
+    return _conversion(unit, target, substance).factor
 
 
 def assumption(unit: str, target: str, substance: Substance | None) -> str:
-    """The reference conditions or the heating value behind a conversion to mass; empty if it needs none."""
-    return _conversion(unit, target, substance)[1]
+    """Return the reference conditions or the heating value behind a conversion to mass; empty if it needs none."""
+    return _conversion(unit, target, substance).assumption
 
 
 def is_by_energy(unit: str, target: str, substance: Substance | None) -> bool:
-    return "heating value" in assumption(unit, target, substance)
+    """Return whether `unit` is converted to `target` by way of the heating value, as GWh/day is to t/day."""
+    return _conversion(unit, target, substance).is_by_energy
 
 
-@cache
-def _conversion(unit: str, target: str, substance: Substance | None) -> tuple[float, str]:
-    if _parts(unit) == _parts(target):
-        return 1.0, ""
-    given, wanted = _expression(unit), _expression(target)
+@cache  # Pint is slow, and each cell of a table's column asks for the same conversion
+def _conversion(unit: str, target: str, substance: Substance | None) -> _Conversion:
+    """Return the conversion from `unit` to `target`. Raise an InputError if there is none."""
+    if _split_unit(unit) == _split_unit(target):
+        return _Conversion(1.0)
+    expression = _pint_expression(unit)
+    target_expression = _pint_expression(target)
     is_fuel = substance is not None and substance.net_mj_per_kg is not None
-    remedy = f"Use {_FUEL_EXAMPLES if is_fuel else _EXAMPLES.get(target, target)}"
-    if given is None:
-        raise InputError(f"{unit!r} is not a known unit. {remedy}")
-    for expression, assumed in _readings(given, unit, substance) if wanted else ():
-        ratio = _registry().Quantity(_registry().parse_expression(f"({expression}) / ({wanted})"))
-        if ratio.dimensionless:
-            return without_rounding_noise(ratio.to("dimensionless").magnitude), assumed
-    raise InputError(f"{unit!r} cannot be converted to {target}. {remedy}")
+    examples = _FUEL_EXAMPLES if is_fuel else _EXAMPLES.get(target, target)
+    if expression is None:
+        raise InputError(f"{unit!r} is not a known unit.", remedy=f"Use {examples}")
+    if target_expression is not None:
+        registry = _pint_registry()
+        for interpretation in _interpretations(expression, unit, substance):
+            quotient = f"({interpretation.expression}) / ({target_expression})"
+            ratio: pint.Quantity = registry.Quantity(registry.parse_expression(quotient))
+            if ratio.dimensionless:
+                number = without_rounding_noise(ratio.to("dimensionless").magnitude)
+                return _Conversion(number, interpretation.assumption, interpretation.is_by_energy)
+    raise InputError(f"{unit!r} cannot be converted to {target}.", remedy=f"Use {examples}")
 
 
-def _readings(given: str, unit: str, substance: Substance | None) -> Iterator[tuple[str, str]]:
-    """A unit as it stands, then as a mass by way of volume or energy, each with what that assumes."""
-    if "SCF" not in given:
-        yield given, ""
+def _interpretations(expression: str, unit: str, substance: Substance | None) -> Iterator[_Interpretation]:
+    """Yield a unit as it is written, then as the mass of that volume, then as the mass of that energy.
+
+    `expression` is the unit for Pint, and `unit` is what the user wrote.
+    """
+    if "SCF" in expression:
+        if substance is not None:
+            mass = expression.replace("SCF", f"({substance.kg_per_scf} * kilogram)")
+            yield _Interpretation(mass, f"A standard cubic foot is {substance.kg_per_scf} kg, at 60 F and 1 atm")
+        return
+    yield _Interpretation(expression)
     if substance is None:
         return
-    if "SCF" in given:
-        mass = given.replace("SCF", f"({substance.kg_per_scf} * kilogram)")
-        yield mass, f"A standard cubic foot is {substance.kg_per_scf} kg, at 60 F and 1 atm"
-        return
-    if density := substance.kg_per_m3:
-        normal = f"; one at 0 C is {density * 288.15 / 273.15:.3f} kg" if "273.15" in given else ""
-        yield (
-            f"{given} * {density} * kilogram / meter ** 3",
-            f"A cubic metre is {density} kg, at 15 C and 1 atm{normal}",
-        )
-    if net := substance.net_mj_per_kg:
-        stated = _BASIS.search(unit)
-        is_net = stated is not None and stated[1].casefold() in ("net", "lhv", "ncv")
-        value, basis, other = (net, "net", "gross") if is_net else (net / substance.net_over_gross, "gross", "net")
-        hint = "" if stated else f". For the {other} one, write '{unit} {other}'"
-        text = f"Energy is counted at the {basis} heating value, {value:.4g} MJ/kg{hint}"
-        yield f"{given} / ({value} * megajoule / kilogram)", text
+    if substance.kg_per_m3:
+        yield _mass_of_volume(expression, substance.kg_per_m3)
+    if substance.net_mj_per_kg:
+        yield _mass_of_energy(expression, unit, substance.net_mj_per_kg, substance.net_over_gross)
 
 
-def _reference(unit: str) -> str:
-    """For a pressure, "g" if it is gauge and "a" if it is absolute; empty if the unit does not say."""
-    pressure = _PRESSURE.fullmatch("/".join(_parts(unit)))
-    return (pressure[2] or ("a" if pressure[1] == "atm" else ""))[:1] if pressure else ""
+def _mass_of_volume(expression: str, kg_per_m3: float) -> _Interpretation:
+    """Interpret an expression for Pint as a volume of gas, whose density at 15 C and 1 atm is `kg_per_m3`."""
+    assumed = f"A cubic metre is {kg_per_m3} kg, at 15 C and 1 atm"
+    if _NORMAL_TO_STANDARD in expression:
+        assumed += f"; one at 0 C is {kg_per_m3 * _STANDARD_KELVIN / _NORMAL_KELVIN:.3f} kg"
+    return _Interpretation(f"{expression} * {kg_per_m3} * kilogram / meter ** 3", assumed)
+
+
+def _mass_of_energy(expression: str, unit: str, net_mj_per_kg: float, net_over_gross: float) -> _Interpretation:
+    """Interpret an expression for Pint as the energy of a fuel: gross, unless the user's `unit` says net."""
+    stated_basis = _HEATING_BASIS.search(unit)
+    if stated_basis and stated_basis[1].casefold() in _NET_BASES:
+        basis = "net"
+        mj_per_kg = net_mj_per_kg
+    else:
+        basis = "gross"
+        mj_per_kg = net_mj_per_kg / net_over_gross
+    assumed = f"Energy is counted at the {basis} heating value, {mj_per_kg:.4g} MJ/kg"
+    if not stated_basis:
+        assumed += f". For the net one, write '{unit} net'"
+    return _Interpretation(f"{expression} / ({mj_per_kg} * megajoule / kilogram)", assumed, is_by_energy=True)
+
+
+def _pressure_reference(unit: str) -> str | None:
+    """Return "gauge" or "absolute" for a unit of pressure that says which it is, and None for any other unit."""
+    pressure = _PRESSURE.fullmatch("/".join(_split_unit(unit)))
+    if pressure is None:
+        return None
+    if pressure["reference"] in ("g", "gauge"):
+        return "gauge"
+    if pressure["reference"] or pressure["unit"] == "atm":
+        return "absolute"
+    return None
+
+
+def _absolute_zero(unit: str) -> float | None:
+    """Return absolute zero in a unit of temperature, or None for any other unit."""
+    pint_name = _PINT_NAMES.get("/".join(_split_unit(unit)), "")
+    return _ABSOLUTE_ZERO.get(pint_name)
 
 
 @cache
 def offset(unit: str, target: str) -> float:
-    """What to add, after the factor, where the two units have different zeros.
+    """Return what to add, after multiplying by `factor`, where `unit` and `target` have different zeros.
 
-    A pressure that is neither gauge nor absolute is taken to be the same as the target.
+    A pressure whose unit says neither gauge nor absolute is taken to be of the same kind as the target.
 
     >>> offset("K", "C"), offset("barg", "bara"), offset("bar", "psig")
     (-273.15, 1.01325, 0.0)
     """
-    scales = [_PINT_NAMES.get("/".join(_parts(each)), "") for each in (unit, target)]
-    if all(scale in _ZERO_KELVIN for scale in scales):
-        return _ZERO_KELVIN[scales[1]] - _ZERO_KELVIN[scales[0]] * factor(unit, target)
-    given, wanted = _reference(unit), _reference(target)
-    if given == "a" and not wanted:
-        raise InputError(f"{unit!r} is an absolute pressure, and this is not one. Use {target}")
-    if not given or not wanted or given == wanted:
+    zero = _absolute_zero(unit)
+    target_zero = _absolute_zero(target)
+    if zero is not None and target_zero is not None:
+        return target_zero - zero * factor(unit, target)
+    reference = _pressure_reference(unit)
+    target_reference = _pressure_reference(target)
+    if reference == "absolute" and target_reference is None:
+        raise InputError(f"{unit!r} is an absolute pressure, and this is not one.", remedy=f"Use {target}")
+    if reference is None or target_reference is None or reference == target_reference:
         return 0.0
-    return _ATMOSPHERE_BAR * factor("bar", target) * (1 if wanted == "a" else -1)
+    atmosphere = _ATMOSPHERE_BAR * factor("bar", target)
+    return atmosphere if target_reference == "absolute" else -atmosphere
 
 
 def without_rounding_noise(value: float) -> float:
-    """Drop the noise that a conversion leaves in the last digits."""
+    """Return a number rounded to 15 digits, which drops the noise that a conversion leaves in the last ones."""
     return float(f"{value:.15g}")
 
 
 def split_quantity(value: object) -> tuple[float, str]:
     """Split a number, a text or a Pint quantity into its number and its unit, which may be empty.
 
+    Raise an InputError unless it has a finite number.
+
     >>> split_quantity("160km")
     (160.0, 'km')
     """
     if hasattr(value, "magnitude") and hasattr(value, "units"):
-        value = f"{value.magnitude} {'' if str(value.units) == 'dimensionless' else value.units}"
-    if isinstance(value, str) and len(value.strip()) > LONGEST_QUANTITY:
-        raise InputError(f"{value!r} is too long for a number: the limit is {LONGEST_QUANTITY} characters")
-    if isinstance(value, numbers.Integral) and abs(int(value)) > sys.float_info.max:
+        pint_unit = "" if str(value.units) == "dimensionless" else value.units
+        value = f"{value.magnitude} {pint_unit}"
+    if isinstance(value, str):
+        number, unit = _parse_quantity(value)
+    elif isinstance(value, numbers.Integral) and abs(int(value)) > sys.float_info.max:
         raise InputError("the number is too large")
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number, unit = float(value), ""
-    elif isinstance(value, str) and re.match(r"\s*[-+]?\d+(,|[ '_])\d", value):
-        raise InputError(f"{value!r} is ambiguous. Write the number with a decimal point and no thousands separator")
-    elif isinstance(value, str) and (match := re.fullmatch(rf"\s*({NUMBER})\s*([^\d.].*?)?\s*", value)):
-        number, unit = float(match[1]), match[2] or ""
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        unit = ""
     else:
-        raise InputError(f"{value!r} is not a finite number, with or without a unit")
+        raise _not_a_quantity(value)
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")
     return number, unit
+
+
+def _parse_quantity(text: str) -> tuple[float, str]:
+    """Return the number and the unit in a text such as "160 km". The unit may be empty, and is not checked."""
+    if len(text.strip()) > LONGEST_QUANTITY:
+        raise InputError(f"{text!r} is too long for a number: the limit is {LONGEST_QUANTITY} characters")
+    if _DIGITS_WITH_SEPARATOR.match(text):
+        remedy = "Write the number with a decimal point and no thousands separator"
+        raise InputError(f"{text!r} is ambiguous.", remedy=remedy)
+    quantity = _QUANTITY.fullmatch(text)
+    if quantity is None:
+        raise _not_a_quantity(text)
+    return float(quantity["number"]), quantity["unit"] or ""
+
+
+def _not_a_quantity(value: object) -> InputError:
+    """Return the error for a value in which no number can be found."""
+    return InputError(f"{value!r} is not a finite number, with or without a unit")

@@ -1,3 +1,5 @@
+"""Formulas give with NumPy's arrays what they give in Python, scenario by scenario."""
+
 import math
 
 import numpy as np
@@ -15,10 +17,12 @@ SHAPES += ["(1.5 if {} else 2.5 if {} else 3.5 if {} else 4.5)"]
 FORMULAS = st.recursive(
     ATOMS, lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner, inner), max_leaves=12
 )
-X, Y = np.array([0.0, 1.0, -2.0, 4.0, 0.5, 0.0]), np.array([0.0, 0.0, 3.0, 4.0, -1.0, 2.0])
+X = np.array([0.0, 1.0, -2.0, 4.0, 0.5, 0.0])
+Y = np.array([0.0, 0.0, 3.0, 4.0, -1.0, 2.0])
 
 
 def in_python(formula, x, y):
+    """Return what Python makes of a formula, or None if it fails."""
     try:
         return float(eval(formula, {"x": x, "y": y, "ceil": math.ceil, "sqrt": math.sqrt, "log": math.log}))
     except (ZeroDivisionError, ValueError):

@@ -1,3 +1,5 @@
+"""Quantities are understood as people write them, and refused if they are ambiguous."""
+
 import pint
 import pytest
 
@@ -7,6 +9,7 @@ from bw_netl_pipeline.parameters.inputs import read_inputs
 
 
 def read(**given):
+    """Return the one input that is given, in the unit of its parameter in the engineering model."""
     (value,) = read_inputs(given, parameters_of(stored_model("engineering", 1, None))).values()
     return value
 
