@@ -1,33 +1,55 @@
-"""The command line: a thin layer on the Python functions. Brightway is imported only once a command runs."""
+"""The command line: a thin layer on the Python functions. Brightway is imported only once a command runs.
+
+So that `--help` is quick, the modules here import Brightway, pandas and NumPy inside their functions. The docstring of
+a command is its help text.
+"""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import typer
 from typer.core import TyperGroup
 
 from ..suggestions import with_characters
-from . import add_command as adding
-from . import analysis_commands as analyses
-from . import analysis_commands as outputs
-from . import demo_and_verify as trying
-from . import line_commands as lines
+from . import add_command, analysis_commands, demo_and_verify, line_commands
 from .console import use_utf8_when_redirected
 
+# In the order in which the help lists them.
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo_and_verify.demo,
+    "verify": demo_and_verify.verify,
+    "install": line_commands.install,
+    "add": add_command.add,
+    "set": line_commands.set_,
+    "show": line_commands.show,
+    "link": line_commands.link,
+    "upgrade": line_commands.upgrade,
+    "check": line_commands.check,
+    "remove": line_commands.remove,
+    "lcia": analysis_commands.lcia,
+    "sweep": analysis_commands.sweep,
+    "montecarlo": analysis_commands.montecarlo,
+    "sensitivity": analysis_commands.sensitivity,
+    "report": analysis_commands.report,
+    "export": analysis_commands.export,
+}
 
-class _Commands(TyperGroup):
-    """Takes arguments as they were typed."""
+
+class _CommandGroup(TyperGroup):
+    """The program's commands, which get their arguments as they were typed."""
 
     def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
-        """Run a command. Left to fetch the arguments, Click would expand *, [ ], ~ and $NAME in them on Windows."""
+        """Run the command that `args` names, or else the one that the program was started with."""
         use_utf8_when_redirected()
+        # If Click fetched the arguments itself, it would expand *, [ ], ~ and $NAME in them on Windows.
         typed = sys.argv[1:] if args is None else args
-        return super().main([with_characters(str(word)) for word in typed], *others, **options)
+        arguments = [with_characters(str(argument)) for argument in typed]
+        return super().main(arguments, *others, **options)
 
 
 app = typer.Typer(
-    cls=_Commands,
+    cls=_CommandGroup,
     help="CO2 and natural gas pipelines as parameterized activities in your Brightway project. Start with: demo",
     no_args_is_help=True,
     add_completion=False,
@@ -35,14 +57,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    *(trying.demo, trying.verify),
-    *(lines.install, adding.add, lines.set_, lines.show, lines.link, lines.upgrade, lines.check, lines.remove),
-    *(analyses.lcia, analyses.sweep, analyses.montecarlo, analyses.sensitivity),
-    *(outputs.report, outputs.export),
-):
-    app.command(command.__name__.rstrip("_"))(command)
+for name, command in _COMMANDS.items():
+    app.command(name)(command)
 
 
 def main() -> None:
+    """Run the program `netl-pipeline`."""
     app(prog_name="netl-pipeline")

@@ -7,21 +7,13 @@ import typer
 import bw_netl_pipeline as netl
 
 from ..errors import InputError
-from .console import Output, Project, pairs, running, text_option
-from .line_commands import LINK_SHAPE, Links, Location, list_lines, own_names, show_line
+from .console import Output, running_command
+from .line_tables import show_line, show_summaries
+from .shared_options import Links, Location, Project, parse_inputs, parse_links, parse_pairs, text_option
 
-_MOST_LISTED = 30
-
-
-def _show_import(out: Output, result: "netl.ImportResult", *, dry_run: bool) -> None:
-    names = [line.name for line in result.lines]
-    if dry_run:
-        out.text(f"Dry run: {len(names)} lines would be written.")
-        return
-    if len(names) > _MOST_LISTED:
-        out.text(f"{len(names):,} lines were written, from {names[0]!r} to {names[-1]!r}.")
-        names = []
-    list_lines(out, [*names, *([result.network.name] if result.network else [])])
+_MOST_LINES_LISTED = 30
+# Arguments of the Python functions that add lines, which --set must not fill.
+_RESERVED_NAMES = ("name", "source", "model", "location", "links", "kind", "revision")
 
 
 def add(
@@ -66,39 +58,63 @@ def add(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="With --from: read and check, and write nothing.")] = False,
 ) -> None:
     """Add a line, or a table of lines."""
-    with running(project) as out:
+    with running_command(project) as out:
         from ..lines.add_and_remove import add_line
         from ..models.registry import default_model, read_fluid, read_model
 
         fluid = read_fluid(kind)
-        reading: dict[str, Any] = {"network": network, "delivered": delivered, "decimal": decimal, "encoding": encoding}
-        reading |= {"sheet": sheet, "dry_run": dry_run, "columns": pairs(column, "--column FIELD=HEADER")}
-        reading |= {"units": pairs(unit, "--unit FIELD=UNIT"), "where": pairs(where, "--where HEADER=VALUE")}
-        reading |= {"crs": crs, "flow_is": flow_is, "two_way": two_way, "skip_invalid": skip_invalid}
-        sizes = [f"{key}={value}" for key, value in (("length", length), ("flow", flow)) if value is not None]
-        inputs = own_names(
-            pairs([*sizes, *(values or [])], "NAME=VALUE"),
-            "name",
-            "source",
-            "model",
-            "location",
-            "links",
-            "kind",
-            "revision",
-            *reading,
-        )
+        table_options: dict[str, Any] = {
+            "network": network,
+            "delivered": delivered,
+            "columns": parse_pairs(column, "--column FIELD=HEADER"),
+            "units": parse_pairs(unit, "--unit FIELD=UNIT"),
+            "where": parse_pairs(where, "--where HEADER=VALUE"),
+            "decimal": decimal,
+            "encoding": encoding,
+            "sheet": sheet,
+            "crs": crs,
+            "flow_is": flow_is,
+            "two_way": two_way,
+            "skip_invalid": skip_invalid,
+            "dry_run": dry_run,
+        }
+        inputs = parse_inputs(_input_arguments(length, flow, values), reserved=[*_RESERVED_NAMES, *table_options])
         if source is not None:
             if name or length or link:
                 raise InputError("--from reads the lines from the table, so it takes no NAME, --length or --link.")
             result = netl.add_lines(
-                source, kind=kind, model=model, revision=revision, location=location, **reading, **inputs
+                source, kind=kind, model=model, revision=revision, location=location, **table_options, **inputs
             )
             _show_import(out, result, dry_run=dry_run)
             return
-        if name is None or any(reading.values()):
+        if name is None or any(table_options.values()):
             raise InputError(
                 "Give a NAME for one line, or --from FILE for a table. The options marked 'With --from' need a table."
             )
-        chosen = read_model(fluid, model or default_model(fluid, inputs).key, revision)
-        line = add_line(name, chosen, inputs, location, pairs(link, LINK_SHAPE))
+        model_key = model or default_model(fluid, inputs).key
+        line = add_line(name, read_model(fluid, model_key, revision), inputs, location, parse_links(link))
         show_line(out, line.name)
+
+
+def _input_arguments(length: str | None, flow: str | None, other_inputs: list[str] | None) -> list[str]:
+    """Return the values of --length, --flow and --set as one list of NAME=VALUE arguments."""
+    arguments = []
+    if length is not None:
+        arguments.append(f"length={length}")
+    if flow is not None:
+        arguments.append(f"flow={flow}")
+    return arguments + (other_inputs or [])
+
+
+def _show_import(out: Output, result: "netl.ImportResult", *, dry_run: bool) -> None:
+    """Print the lines that an import wrote, or only their count if they are many, and then their network."""
+    names = [line.name for line in result.lines]
+    if dry_run:
+        out.text(f"Dry run: {len(names)} lines would be written.")
+        return
+    if len(names) > _MOST_LINES_LISTED:
+        out.text(f"{len(names):,} lines were written, from {names[0]!r} to {names[-1]!r}.")
+        names = []
+    if result.network:
+        names.append(result.network.name)
+    show_summaries(out, names)

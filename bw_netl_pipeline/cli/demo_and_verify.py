@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,10 +12,16 @@ import bw_netl_pipeline as netl
 
 from ..messages import tell, terminal_width
 from ..suggestions import quoted
-from .console import Output, running, text_option
+from .console import Output, running_command
 from .score_tables import show_scores
+from .shared_options import text_option
 
-_NEXT = (
+if TYPE_CHECKING:
+    from ..models.published.printed_figures import Comparison
+
+_COMPARISON_DIGITS = 5
+# What the demo suggests next. {} stands for the project.
+_NEXT_COMMANDS = (
     "show -p {} co2",
     'add -p {} north --length 160km --flow "3 Mt/yr"',
     "lcia -p {} north --method traci --plot north.png",
@@ -31,14 +37,14 @@ def demo(
 ) -> None:
     """Make a demo project, offline, and score its lines."""
     tell("Loading Brightway ...")
-    with running(None) as out:
+    with running_command(None) as out:
         from ..lines.add_and_remove import make_demo
 
         names = make_demo(project, lambda step: tell(f"{step} ..."))
         show_scores(out, netl.lcia(names))
         out.messages.show()
         out.prose(f"\nThese lines are in the Brightway project {project!r}. Try next:")
-        for command in _NEXT:
+        for command in _NEXT_COMMANDS:
             out.text(f"  netl-pipeline {command.format(quoted(project))}")
         out.text('For an existing project of your own:\n  netl-pipeline install -p "my study"')
 
@@ -50,7 +56,8 @@ def verify() -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         code = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as m; sys.exit(m.print_verification())"
         environment = os.environ | {"BRIGHTWAY2_DIR": folder, "PYTHONIOENCODING": "utf-8"}
-        if width := terminal_width(sys.stdout):
+        width = terminal_width(sys.stdout)
+        if width:
             environment["COLUMNS"] = str(width)
         result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, encoding="utf-8")
     Output(sys.stdout).text(result.stdout.rstrip())
@@ -60,25 +67,41 @@ def verify() -> None:
 
 
 def print_verification() -> int:
-    with running(None) as out:
-        import pandas as pd
+    """Print each figure of the sources beside its recomputed value. Return the exit status: 1 if any differs, else 0.
 
+    This writes to the current project, so `verify` runs it in a process with a throwaway data directory.
+    """
+    with running_command(None) as out:
         from ..health.verify import verify
 
         comparisons = verify()
-        for title in dict.fromkeys(each.table for each in comparisons):
-            own = [each for each in comparisons if each.table == title]
-            remarks = [(each.contradiction and f"* {each.contradiction}") or each.note for each in own]
-            rows = [[each.item, each.printed, each.computed, "ok" if each.matches else "MISMATCH"] for each in own]
-            table = pd.DataFrame(rows, columns=["item", "printed", "computed", "result"])
-            table = table.assign(remark=remarks) if any(remarks) else table
-            if out.table(table, title, digits=5, optional=["remark"]):
-                for remark, items in table[table["remark"] != ""].groupby("remark", sort=False)["item"]:
-                    out.prose(f"{items.iloc[0] if len(items) == 1 else f'{len(items)} items'}: {remark}")
-                out.text()
-        failed = sum(not each.matches for each in comparisons)
+        by_table: dict[str, list[Comparison]] = {}
+        for comparison in comparisons:
+            by_table.setdefault(comparison.table, []).append(comparison)
+        for title, table_comparisons in by_table.items():
+            _show_comparisons(out, title, table_comparisons)
+        matching = sum(comparison.matches for comparison in comparisons)
         out.text("* The source contradicts itself here.")
-        out.prose(
-            f"{len(comparisons) - failed} of {len(comparisons)} numbers match, to the printed digits or as remarked."
-        )
-        return int(bool(failed))
+        out.prose(f"{matching} of {len(comparisons)} numbers match, to the printed digits or as remarked.")
+        return 0 if matching == len(comparisons) else 1
+
+
+def _show_comparisons(out: Output, title: str, comparisons: list["Comparison"]) -> None:
+    """Print the comparisons for one table of a source. Remarks for which there is no room follow the table."""
+    import pandas as pd
+
+    rows = []
+    for comparison in comparisons:
+        result = "ok" if comparison.matches else "MISMATCH"
+        remark = f"* {comparison.contradiction}" if comparison.contradiction else comparison.note
+        rows.append([comparison.item, comparison.printed, comparison.computed, result, remark])
+    table = pd.DataFrame(rows, columns=["item", "printed", "computed", "result", "remark"])
+    remarked = table[table["remark"] != ""]
+    if remarked.empty:
+        table = table.drop(columns="remark")
+    left_out = out.table(table, title, digits=_COMPARISON_DIGITS, optional=["remark"])
+    if left_out:
+        for remark, items in remarked.groupby("remark", sort=False)["item"]:
+            subject = items.iloc[0] if len(items) == 1 else f"{len(items)} items"
+            out.prose(f"{subject}: {remark}")
+        out.text()

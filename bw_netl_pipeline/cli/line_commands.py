@@ -1,85 +1,39 @@
 """Commands that write, show and check lines."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import bw_netl_pipeline as netl
 
-from ..errors import InputError
 from ..messages import tell
 from ..suggestions import quoted
-from .console import DryRun, Format, FormatOption, Methods, Name, Names, Output, Project, pairs, running, text_option
+from .console import Output, running_command
+from .line_tables import show_line, show_summaries
 from .link_table import show_links
 from .score_tables import brief_labels
+from .shared_options import (
+    Background,
+    Biosphere,
+    DryRun,
+    Format,
+    FormatOption,
+    Links,
+    Location,
+    Methods,
+    Name,
+    Names,
+    Project,
+    parse_inputs,
+    parse_links,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Background = Annotated[str | None, text_option("The database that supplies the lines, or builtin.", "DB")]
-Biosphere = Annotated[str | None, text_option("The elementary flows; by default the background's own.", "DB")]
-Location = Annotated[str | None, text_option("Where the line is, such as US or NO.", "PLACE")]
-Links = Annotated[
-    list[str] | None,
-    text_option(
-        "A role's provider, or auto, builtin or none; or an elementary flow, as in co2_fossil=DB:CODE. Repeatable.",
-        "ROLE=DB:CODE",
-        "--link",
-    ),
-]
-LINK_SHAPE = "--link ROLE=DB:CODE"
-_ROWS_WITH_DETAIL = 6
-_WIDTH_FOR_MEANINGS = 100
-
-
-def _show_links(out: Output, table: "pd.DataFrame", *, dry_run: bool = False) -> None:
-    show_links(out, table)
-    if dry_run:
-        tell("Dry run: nothing was written.")
-
-
-def show_line(out: Output, name: str, *, everything: bool = False, links: bool = True, meanings: bool = False) -> None:
-    from ..lines.overview import link_table, parameter_table, summary
-    from ..lines.stored.problems import require_no_missing_rows
-    from ..lines.stored.reader import ProjectReader
-    from ..parameters.guards import GUARDS
-
-    reader = ProjectReader()
-    line = reader.line(name)
-    require_no_missing_rows(line)
-    table = parameter_table(reader, line, brief=not everything).drop(list(GUARDS), errors="ignore").reset_index()
-    table["origin"] += table["formula"].map(lambda formula: "*" if formula else "")
-    table["meaning"] += table["distribution"].map(lambda text: f"; {text}" if text else "")
-    columns = ["parameter", "value", "unit", "origin", "meaning"]
-    has_meanings = everything or meanings or (out.width or _WIDTH_FOR_MEANINGS) >= _WIDTH_FOR_MEANINGS
-    title = f"{line.name}: {summary(reader, line)}"
-    if out.table(table[columns], title, digits=6, optional=[] if has_meanings else ["meaning"]):
-        out.prose(
-            "* calculated by a formula. A known_ input of 0 or -1 is left to the model. "
-            "For meanings and distributions, use show --all.\n"
-        )
-    else:
-        out.text("* calculated by a formula\n")
-    if everything:
-        out.table(table.loc[table["formula"] != "", ["parameter", "formula"]])
-    if links:
-        show_links(out, link_table(reader, [line]), with_lines=False)
-
-
-def list_lines(out: Output, names: list[str]) -> None:
-    from ..lines.overview import summary
-    from ..lines.stored.reader import ProjectReader
-
-    reader = ProjectReader()
-    for name in names:
-        out.prose(f"{name}: {summary(reader, reader.line(name))}")
-
-
-def own_names(values: dict[str, str], *reserved: str) -> dict[str, Any]:
-    """Keep NAME=VALUE arguments from being taken for the Python functions' other options."""
-    if clash := [name for name in values if name in reserved]:
-        raise InputError(f"{clash[0]} is not a parameter to set here. See the command's --help for its options.")
-    return dict(values)
+_MOST_LINES_IN_DETAIL = 6
+_COMPARED_SCORE_DIGITS = 6
+_NOTHING_WRITTEN = "Dry run: nothing was written."
 
 
 def install(
@@ -91,12 +45,14 @@ def install(
     dry_run: DryRun = False,
 ) -> None:
     """Write the lines co2 and gas, linked to ecoinvent."""
-    with running(project) as out:
-        links = pairs(link, LINK_SHAPE)
+    with running_command(project) as out:
+        links = parse_links(link)
         table = netl.install(
             background=background, biosphere=biosphere, location=location, links=links, dry_run=dry_run
         )
-        _show_links(out, table, dry_run=dry_run)
+        show_links(out, table)
+        if dry_run:
+            tell(_NOTHING_WRITTEN)
     if not dry_run:
         tell(f"Next: netl-pipeline lcia -p {quoted(project)}")
 
@@ -116,19 +72,30 @@ def set_(
     ] = False,
 ) -> None:
     """Change a line's inputs, and recalculate it."""
-    with running(project) as out:
-        from ..brightway.projects import command
-
+    with running_command(project) as out:
         line = netl.get_line(name)
-        given = own_names(pairs(values, "NAME=VALUE"), "self")
-        (line.set_uncertainty if uncertainty else line.set)(**given)
-        show_line(out, line.name, links=False, meanings=uncertainty)
-        if segments := line.segments:
-            # The table above has only the network's own parameters.
-            options: dict[str, Any] = {"everything": True} if uncertainty else {}
-            showing = command("show", lines=[segments[0].name], **options)
-            done = "Changed the uncertainty of" if uncertainty else "Set"
-            tell(f"{done} {', '.join(given)}. To see a segment: {showing}")
+        inputs = parse_inputs(values, reserved=["self"])
+        if uncertainty:
+            line.set_uncertainty(**inputs)
+        else:
+            line.set(**inputs)
+        show_line(out, line.name, with_links=False, with_meanings=uncertainty)
+        segments = line.segments
+        if segments:
+            _point_to_segment(segments[0].name, list(inputs), uncertainty=uncertainty)
+
+
+def _point_to_segment(segment: str, input_names: list[str], *, uncertainty: bool) -> None:
+    """Say which inputs of a network were set, and how to see a segment: a network's own table lacks their inputs."""
+    from ..brightway.projects import command
+
+    if uncertainty:
+        action = "Changed the uncertainty of"
+        show_command = command("show", lines=[segment], everything=True)
+    else:
+        action = "Set"
+        show_command = command("show", lines=[segment])
+    tell(f"{action} {', '.join(input_names)}. To see a segment: {show_command}")
 
 
 def show(
@@ -138,21 +105,30 @@ def show(
     form: FormatOption = Format.table,
 ) -> None:
     """Show lines with their parameters and links."""
-    with running(project) as out:
-        import pandas as pd
-
+    with running_command(project) as out:
         from ..lines.stored.reader import ProjectReader
 
-        chosen = names or ProjectReader().names()
+        shown_names = names or ProjectReader().names()
         if form is not Format.table:
-            tables = [netl.get_line(name).parameters().reset_index().assign(line=name) for name in chosen]
-            out.data(pd.concat(tables).set_index("line").reset_index(), form)
-        elif names or len(chosen) <= _ROWS_WITH_DETAIL:
-            for name in chosen:
+            out.data(_parameters_of_lines(shown_names), form)
+        elif names or len(shown_names) <= _MOST_LINES_IN_DETAIL:
+            for name in shown_names:
                 show_line(out, name, everything=everything)
         else:
-            list_lines(out, chosen)
+            show_summaries(out, shown_names)
             tell("Name a line to see its parameters and links.")
+
+
+def _parameters_of_lines(names: list[str]) -> "pd.DataFrame":
+    """Return the parameters of several lines as one table, whose first column names the line."""
+    import pandas as pd
+
+    tables = []
+    for name in names:
+        table = netl.get_line(name).parameters().reset_index()
+        table.insert(0, "line", name)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
 
 
 def link(
@@ -165,38 +141,54 @@ def link(
     dry_run: DryRun = False,
 ) -> None:
     """Move lines to another background, location or provider."""
-    with running(project) as out:
-        links = pairs(link, LINK_SHAPE)
+    with running_command(project) as out:
+        links = parse_links(link)
         table = netl.link(
             names or None, background=background, biosphere=biosphere, location=location, links=links, dry_run=dry_run
         )
-        _show_links(out, table, dry_run=dry_run)
+        show_links(out, table)
+        if dry_run:
+            tell(_NOTHING_WRITTEN)
 
 
 def upgrade(project: Project, names: Names = None, method: Methods = None, dry_run: DryRun = False) -> None:
     """Move lines to the newest revision of their model."""
-    with running(project) as out:
+    with running_command(project) as out:
         table = netl.upgrade(names or None, methods=method or None, dry_run=dry_run)
-        values, scores = table[table["method"] == ""], table[table["item"] == "per_tonne"]
-        if values["line"].nunique() <= _ROWS_WITH_DETAIL:
-            for line, rows in values.groupby("line", sort=False):
-                out.table(rows[["item", "before", "after", "unit"]], f"{line}: what changes")
-        for (label, unit), rows in scores.groupby(["method", "unit"], sort=False):
-            out.table(rows[["line", "before", "after"]], f"{brief_labels(scores['method'])[label]} [{unit}]")
-        if len(table):
-            count = (table["item"] == "revision").sum()
-            tell("Dry run: nothing was written." if dry_run else f"Upgraded {count} line{'s' * int(count > 1)}.")
+        _show_upgrade(out, table)
+        if table.empty:
+            return
+        if dry_run:
+            tell(_NOTHING_WRITTEN)
+        else:
+            line_count = (table["item"] == "revision").sum()
+            noun = "lines" if line_count > 1 else "line"
+            tell(f"Upgraded {line_count} {noun}.")
+
+
+def _show_upgrade(out: Output, table: "pd.DataFrame") -> None:
+    """Print the result of `upgrade`: the values that change, if the lines are few, and then the scores per tonne."""
+    values = table[table["method"] == ""]
+    if values["line"].nunique() <= _MOST_LINES_IN_DETAIL:
+        for line, rows in values.groupby("line", sort=False):
+            out.table(rows[["item", "before", "after", "unit"]], f"{line}: what changes")
+    scores = table[table["item"] == "per_tonne"]
+    method_names = brief_labels(scores["method"])
+    for (label, unit), rows in scores.groupby(["method", "unit"], sort=False):
+        out.table(rows[["line", "before", "after"]], f"{method_names[label]} [{unit}]")
 
 
 def _compare_scores(out: Output, methods: list[str] | None) -> list["netl.Problem"]:
+    """Print each line's score beside that of plain bw2calc, and return a problem for each difference."""
     from ..health.check import compare_all, differences
 
     table = compare_all(methods)
-    scored = table[table["method"] != ""]
-    for (method, unit), rows in scored.groupby(["method", "unit"], sort=False):
+    scores = table[table["method"] != ""]
+    method_names = brief_labels(scores["method"])
+    for (label, unit), rows in scores.groupby(["method", "unit"], sort=False):
         verdicts = rows["agrees"].map({True: "same", False: "DIFFERENT"})
         shown = rows[["line", "per", "ours", "bw2calc"]].assign(result=verdicts)
-        out.table(shown, f"{brief_labels(scored['method'])[method]} [{unit}]", digits=6)
+        out.table(shown, f"{method_names[label]} [{unit}]", digits=_COMPARED_SCORE_DIGITS)
     return differences(table)
 
 
@@ -212,12 +204,13 @@ def check(
     method: Methods = None,
 ) -> None:
     """Look for damage to the lines. Exits with 1 if any remains."""
-    with running(project) as out:
+    with running_command(project) as out:
         problems = netl.check(repair=repair, force=force)
         if scores or method:
             problems += _compare_scores(out, method or None)
         for problem in problems:
-            out.prose(f"{'Repaired' if problem.repaired else 'Problem'} ({problem.kind}). {problem}")
+            status = "Repaired" if problem.repaired else "Problem"
+            out.prose(f"{status} ({problem.kind}). {problem}")
         if not problems:
             out.text("No problems found.")
         elif not all(problem.repaired for problem in problems):
@@ -233,6 +226,7 @@ def remove(
     segments: Annotated[bool, typer.Option("--segments", help="A network's segments too.")] = False,
 ) -> None:
     """Remove lines that nothing of yours links to."""
-    with running(project) as out:
+    with running_command(project) as out:
         netl.remove(names or None, everything=everything, segments=segments)
-        out.prose(f"Removed {', '.join(names) if names else 'everything'}.")
+        removed = ", ".join(names) if names else "everything"
+        out.prose(f"Removed {removed}.")

@@ -1,4 +1,4 @@
-"""The link table, for the eye."""
+"""Print the providers that lines are linked to."""
 
 from typing import TYPE_CHECKING
 
@@ -8,31 +8,27 @@ from .console import Output
 if TYPE_CHECKING:
     import pandas as pd
 
-_DETAILS = ("why", "conversion", "database")
-_LONGEST_LIST = 14  # characters of lines' names in a cell
-_MOST_NAMED = 4
+_DETAILS = ("why", "conversion", "database")  # the columns that may follow the table as remarks
+_LONGEST_LIST_IN_CELL = 14  # characters of lines' names
+_MOST_LINES_IN_REMARK = 4
 _MOST_REMARKS = 30
 
 
-def _in_brief(names: list[str]) -> str:
-    text = ", ".join(names)
-    return text if len(names) == 1 or len(text) <= _LONGEST_LIST else f"{len(names):,} lines"
-
-
 def show_links(out: Output, table: "pd.DataFrame", *, with_lines: bool = True) -> None:
-    """A row for each distinct link. Details for which the rows have no room follow the table."""
+    """Print a table from `link` or `install`, with one row for all the lines that share a link.
+
+    Details for which the rows have no room follow the table. `with_lines=False` leaves out the lines' names.
+    """
     table = table.fillna("").rename(columns={"location": "place"})
-    # Built-in providers have their reason in their name too.
-    table["provider"] = [row.provider.removesuffix(f" ({row.why.split(';')[0]})") for row in table.itertuples()]
-    shown = ["role", "provider", "place", *_DETAILS]
-    links = table.groupby(shown, sort=False)["line"].agg(list).rename("names").reset_index()
-    links["line"] = links["names"].map(_in_brief)
-    left_out = out.table(links[["line", *shown] if with_lines else shown], optional=_DETAILS)
-    facts: dict[str, list[str]] = {}
-    for detail in left_out:
-        for roles, text in _facts(links, detail):
-            facts.setdefault(roles, []).append(text)
-    remarks = [f"{roles}: {'; '.join(texts)}" for roles, texts in facts.items()]
+    table["provider"] = [_without_reason(row.provider, row.why) for row in table.itertuples()]
+    columns = ["role", "provider", "place", *_DETAILS]
+    links = table.groupby(columns, sort=False)["line"].agg(list).rename("names").reset_index()
+    links["line"] = links["names"].map(_names_for_cell)
+    if with_lines:
+        columns = ["line", *columns]
+    left_out = out.table(links[columns], optional=_DETAILS)
+
+    remarks = _remarks(links, left_out)
     for remark in remarks[:_MOST_REMARKS]:
         out.prose(remark)
     if len(remarks) > _MOST_REMARKS:
@@ -41,14 +37,39 @@ def show_links(out: Output, table: "pd.DataFrame", *, with_lines: bool = True) -
         out.text()
 
 
-def _facts(links: "pd.DataFrame", detail: str) -> list[tuple[str, str]]:
-    """Each text in a column, after the roles that it holds for, with their lines where a role has several rows."""
-    facts = []
-    for text, rows in links[~links[detail].isin(["", "none", DATABASE])].groupby(detail, sort=False):
-        subjects = []
-        for role, own in rows.groupby("role", sort=False):
-            names = [name for each in own["names"] for name in each]
-            whose = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names):,} lines"
-            subjects.append(str(role) if len(own) == (links["role"] == role).sum() else f"{role} ({whose})")
-        facts.append((", ".join(subjects), f"from {text}" if detail == "database" else str(text)))
-    return facts
+def _without_reason(provider: str, why: str) -> str:
+    """Return a provider's name without the reason in brackets. A built-in provider's name repeats its `why`."""
+    first_reason = why.split(";")[0]
+    return provider.removesuffix(f" ({first_reason})")
+
+
+def _names_for_cell(names: list[str]) -> str:
+    """Return the names of lines, or only their count if several would make the cell too wide."""
+    listed = ", ".join(names)
+    if len(names) == 1 or len(listed) <= _LONGEST_LIST_IN_CELL:
+        return listed
+    return f"{len(names):,} lines"
+
+
+def _remarks(links: "pd.DataFrame", columns: list[str]) -> list[str]:
+    """Return what these columns of `links` say, as remarks such as "steel, concrete: from ecoinvent"."""
+    details_by_roles: dict[str, list[str]] = {}
+    for column in columns:
+        says_something = ~links[column].isin(["", "none", DATABASE])
+        for detail, rows in links[says_something].groupby(column, sort=False):
+            wording = f"from {detail}" if column == "database" else str(detail)
+            details_by_roles.setdefault(_roles_of(rows, links), []).append(wording)
+    return [f"{roles}: {'; '.join(details)}" for roles, details in details_by_roles.items()]
+
+
+def _roles_of(rows: "pd.DataFrame", links: "pd.DataFrame") -> str:
+    """Return the roles in some `rows` of `links`. A role that has other rows too is followed by its lines."""
+    roles = []
+    for role, role_rows in rows.groupby("role", sort=False):
+        if len(role_rows) == (links["role"] == role).sum():
+            roles.append(str(role))
+            continue
+        names = role_rows["names"].explode().tolist()
+        lines = ", ".join(names) if len(names) <= _MOST_LINES_IN_REMARK else f"{len(names):,} lines"
+        roles.append(f"{role} ({lines})")
+    return ", ".join(roles)

@@ -1,3 +1,5 @@
+"""The commands, run as a user runs them."""
+
 import io
 import json
 import os
@@ -11,16 +13,16 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from bw_netl_pipeline.cli import app
-from bw_netl_pipeline.cli import demo_and_verify as trying
+from bw_netl_pipeline.cli import app, demo_and_verify
 from bw_netl_pipeline.messages import wrap
-from bw_netl_pipeline.models.published import printed_figures as tables
+from bw_netl_pipeline.models.published import printed_figures
 from bw_netl_pipeline.suggestions import quoted
 from tests import expected, support
 from tests.support import FIXTURES, snapshot
 
 
 def in_a_process(*arguments, python=(), **environment):
+    """Run the program in a process of its own. `python` has options for the interpreter."""
     command = [sys.executable, *python, "-m", "bw_netl_pipeline", *arguments]
     return subprocess.run(
         command, capture_output=True, encoding="utf-8", env=os.environ | environment, cwd=support.ROOT
@@ -29,6 +31,7 @@ def in_a_process(*arguments, python=(), **environment):
 
 @pytest.fixture
 def run(project, tmp_path, monkeypatch):
+    """Return a function that runs a command on the test's project, and requires the exit status `code`."""
     monkeypatch.chdir(tmp_path)
 
     def invoke(line, code=0):
@@ -69,18 +72,19 @@ def test_help_does_not_import_brightway():
 def test_the_demo_runs_twice_on_real_flows_and_methods(tmp_path):
     """brightway2-io 277."""
     folder = {"BRIGHTWAY2_DIR": str(tmp_path)}
-    first, again = (in_a_process("demo", **folder) for _ in range(2))
+    first = in_a_process("demo", **folder)
+    again = in_a_process("demo", **folder)
     assert (first.returncode, again.stdout) == (0, first.stdout)
     assert "Try next" in first.stdout
     assert "Writing methods" in first.stderr
     result = in_a_process("lcia", "-p", "netl-demo", "--method", "ipcc gwp100", "--format", "json", **folder)
     records = json.loads(result.stdout)
-    assert [(each["line"], each["process"], each["unit"]) for each in records] == [
+    assert [(record["line"], record["process"], record["unit"]) for record in records] == [
         ("co2", "transport", "kg CO2-Eq"),
         ("gas", "delivery", "kg CO2-Eq"),
         ("gas trunk", "delivery", "kg CO2-Eq"),
     ]
-    assert [each["score"] for each in records[:2]] == approx([expected.transport(), expected.delivery()], rel=1e-6)
+    assert [record["score"] for record in records[:2]] == approx([expected.transport(), expected.delivery()], rel=1e-6)
 
 
 def test_the_demo_leaves_a_users_project_alone(run):
@@ -105,8 +109,8 @@ def test_verify_fails_on_a_mismatch(empty_project, monkeypatch, capsys):
             for row in support.source_table(name)
         ]
 
-    monkeypatch.setattr(tables, "source_table", misprinted)
-    assert trying.print_verification() == 1
+    monkeypatch.setattr(printed_figures, "source_table", misprinted)
+    assert demo_and_verify.print_verification() == 1
     assert capsys.readouterr().out.count("MISMATCH") == 1
 
 

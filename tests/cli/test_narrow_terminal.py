@@ -13,6 +13,7 @@ from tests.support import FIXTURES, plain_score
 
 @pytest.fixture
 def run(project, tmp_path, monkeypatch):
+    """Return a function that runs a command, and requires that all it prints fits, except commands to copy."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
 
@@ -27,7 +28,7 @@ def run(project, tmp_path, monkeypatch):
 
 
 def rows_of(result):
-    """The cells of each line of the output."""
+    """Return the cells of each line of the output."""
     return [[cell.strip() for cell in line.split("  ") if cell.strip()] for line in result.stdout.splitlines()]
 
 
@@ -71,7 +72,8 @@ def test_drivers_and_backgrounds(run, co2, tmp_path):
     assert [row[2] for row in drivers if row[1:] and row[1].endswith("%")][1:] == ["rest"]
     compared = rows_of(run(f"lcia co2 -m ipcc --background builtin --background {future} --plot both.png"))
     netl.link(background=future)
-    before, after = 1000 * expected.transport(), 1000 * plain_score("co2-transport")
+    before = 1000 * expected.transport()
+    after = 1000 * plain_score("co2-transport")
     assert compared[3:5] == [
         ["co2", f"{before:.4g}", "builtin"],
         ["co2", f"{after:.4g}", f"{after / before - 1:+.1%}", future],
