@@ -3,72 +3,106 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, LinkError, PipelineError, PipelineWarning, Problem, ProjectError
-from .gc_pause import garbage_collection_paused as _collector_paused
-
-if TYPE_CHECKING:
-    from .analysis.impacts import contributions, inventory, lcia
-    from .analysis.montecarlo import MonteCarloResult, montecarlo
-    from .analysis.sensitivity import sensitivity, swings
-    from .analysis.sweep import Sweeper, sweep
-    from .errors import Problem
-    from .health.check import check
-    from .health.upgrade import upgrade
-    from .importing.add_lines import ImportResult, add_lines
-    from .lines.add_and_remove import add_co2_line, add_gas_line, get_line, list_lines, remove
-    from .lines.install_and_link import install, link
-    from .lines.line import Line
-    from .outputs.exports.export import export
-    from .outputs.plots.comparison_plots import plot_backgrounds, plot_drivers
-    from .outputs.plots.network_plot import plot_network
-    from .outputs.plots.result_plots import (
-        plot_contributions,
-        plot_map,
-        plot_montecarlo,
-        plot_segments,
-        plot_sobol,
-        plot_sweep,
-        plot_tornado,
-    )
-    from .outputs.report import report
+from . import gc_pause
 
 __version__ = "0.2.0"
-__all__ = [
-    "ImportResult", "InputError", "Line", "LinkError", "MonteCarloResult", "PipelineError", "PipelineWarning",
-    "Problem", "ProjectError", "Sweeper", "add_co2_line", "add_gas_line", "add_lines", "check", "contributions",
-    "export", "get_line", "install", "inventory", "lcia", "link", "list_lines", "montecarlo",
-    "plot_backgrounds", "plot_contributions", "plot_drivers", "plot_map", "plot_montecarlo", "plot_network",
-    "plot_segments", "plot_sobol", "plot_sweep", "plot_tornado", "remove", "report", "sensitivity", "sweep", "swings",
-    "upgrade",
-]  # fmt: skip
 
-# Importing Brightway takes a second and opens its data directory, so names are loaded on first use.
-_MODULES = {
-    "analysis.impacts": "contributions inventory lcia",
-    "analysis.montecarlo": "MonteCarloResult montecarlo",
-    "analysis.sensitivity": "sensitivity swings",
-    "analysis.sweep": "Sweeper sweep",
-    "outputs.exports.export": "export",
-    "importing.add_lines": "ImportResult add_lines",
-    "outputs.plots.comparison_plots": "plot_backgrounds plot_drivers",
-    "outputs.plots.network_plot": "plot_network",
-    "outputs.plots.result_plots": " ".join(name for name in __all__ if name.startswith("plot_")),
-    "outputs.report": "report",
-    "health.check": "check",
-    "lines.line": "Line",
-    "lines.add_and_remove": "add_co2_line add_gas_line get_line list_lines remove",
-    "lines.install_and_link": "install link",
-    "health.upgrade": "upgrade",
+# Importing Brightway takes a second and opens its data directory, so each public name is imported on first use.
+_MODULE_OF_NAME = {
+    "contributions": ".analysis.impacts",
+    "inventory": ".analysis.impacts",
+    "lcia": ".analysis.impacts",
+    "MonteCarloResult": ".analysis.montecarlo",
+    "montecarlo": ".analysis.montecarlo",
+    "sensitivity": ".analysis.sensitivity",
+    "swings": ".analysis.sensitivity",
+    "Sweeper": ".analysis.sweep",
+    "sweep": ".analysis.sweep",
+    "InputError": ".errors",
+    "LinkError": ".errors",
+    "PipelineError": ".errors",
+    "PipelineWarning": ".errors",
+    "Problem": ".errors",
+    "ProjectError": ".errors",
+    "check": ".health.check",
+    "upgrade": ".health.upgrade",
+    "ImportResult": ".importing.add_lines",
+    "add_lines": ".importing.add_lines",
+    "add_co2_line": ".lines.add_and_remove",
+    "add_gas_line": ".lines.add_and_remove",
+    "get_line": ".lines.add_and_remove",
+    "list_lines": ".lines.add_and_remove",
+    "remove": ".lines.add_and_remove",
+    "install": ".lines.install_and_link",
+    "link": ".lines.install_and_link",
+    "Line": ".lines.line",
+    "export": ".outputs.exports.export",
+    "plot_backgrounds": ".outputs.plots.comparison_plots",
+    "plot_drivers": ".outputs.plots.comparison_plots",
+    "plot_network": ".outputs.plots.network_plot",
+    "plot_contributions": ".outputs.plots.result_plots",
+    "plot_map": ".outputs.plots.result_plots",
+    "plot_montecarlo": ".outputs.plots.result_plots",
+    "plot_segments": ".outputs.plots.result_plots",
+    "plot_sobol": ".outputs.plots.result_plots",
+    "plot_sweep": ".outputs.plots.result_plots",
+    "plot_tornado": ".outputs.plots.result_plots",
+    "report": ".outputs.report",
 }
+__all__ = sorted(_MODULE_OF_NAME)
+
+# Editors and type checkers do not run `__getattr__`, so they read the same names here. `x as x` marks one as public.
+if TYPE_CHECKING:
+    from .analysis.impacts import contributions as contributions
+    from .analysis.impacts import inventory as inventory
+    from .analysis.impacts import lcia as lcia
+    from .analysis.montecarlo import MonteCarloResult as MonteCarloResult
+    from .analysis.montecarlo import montecarlo as montecarlo
+    from .analysis.sensitivity import sensitivity as sensitivity
+    from .analysis.sensitivity import swings as swings
+    from .analysis.sweep import Sweeper as Sweeper
+    from .analysis.sweep import sweep as sweep
+    from .errors import InputError as InputError
+    from .errors import LinkError as LinkError
+    from .errors import PipelineError as PipelineError
+    from .errors import PipelineWarning as PipelineWarning
+    from .errors import Problem as Problem
+    from .errors import ProjectError as ProjectError
+    from .health.check import check as check
+    from .health.upgrade import upgrade as upgrade
+    from .importing.add_lines import ImportResult as ImportResult
+    from .importing.add_lines import add_lines as add_lines
+    from .lines.add_and_remove import add_co2_line as add_co2_line
+    from .lines.add_and_remove import add_gas_line as add_gas_line
+    from .lines.add_and_remove import get_line as get_line
+    from .lines.add_and_remove import list_lines as list_lines
+    from .lines.add_and_remove import remove as remove
+    from .lines.install_and_link import install as install
+    from .lines.install_and_link import link as link
+    from .lines.line import Line as Line
+    from .outputs.exports.export import export as export
+    from .outputs.plots.comparison_plots import plot_backgrounds as plot_backgrounds
+    from .outputs.plots.comparison_plots import plot_drivers as plot_drivers
+    from .outputs.plots.network_plot import plot_network as plot_network
+    from .outputs.plots.result_plots import plot_contributions as plot_contributions
+    from .outputs.plots.result_plots import plot_map as plot_map
+    from .outputs.plots.result_plots import plot_montecarlo as plot_montecarlo
+    from .outputs.plots.result_plots import plot_segments as plot_segments
+    from .outputs.plots.result_plots import plot_sobol as plot_sobol
+    from .outputs.plots.result_plots import plot_sweep as plot_sweep
+    from .outputs.plots.result_plots import plot_tornado as plot_tornado
+    from .outputs.report import report as report
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names.split():
-            with _collector_paused():
-                return getattr(import_module(f".{module}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Import a public name from its module, and return it."""
+    if name not in _MODULE_OF_NAME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    with gc_pause.garbage_collection_paused():
+        module = import_module(_MODULE_OF_NAME[name], __name__)
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:
+    """Return the public names, also those that have not been imported yet."""
     return list(__all__)

@@ -7,7 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def garbage_collection_paused() -> Iterator[None]:
-    """Also a decorator. It is for work that keeps most of what it makes, where it saves a third of the time."""
+    """Turn off garbage collection inside a `with` block, or inside a function that this decorates.
+
+    Use it for work that keeps most of the objects that it makes, such as reading a large network. There the
+    collector finds little to free, and the pause saves a third of the time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -71,8 +71,10 @@ def option(keyword: str, value: OptionValue = None, *, in_quotes: bool = False) 
     flag = _FLAGS.get(keyword, f"--{keyword.replace('_', '-')}")
     if value is None or value is True:
         return flag
-    texts = [f"{key}={each}" for key, each in value.items()] if isinstance(value, Mapping) else [str(value)]
-    return " ".join(f"{flag} {_argument(text, in_quotes=in_quotes)}" for text in texts)
+    if not isinstance(value, Mapping):
+        return f"{flag} {_argument(str(value), in_quotes=in_quotes)}"
+    pairs = [f"{key}={item}" for key, item in value.items()]
+    return " ".join(f"{flag} {_argument(pair, in_quotes=in_quotes)}" for pair in pairs)
 
 
 def _python_value(value: OptionValue) -> str:
@@ -98,11 +100,12 @@ def with_characters(argument: str) -> str:
 
 
 def _looks_like_prose(text: str) -> bool:
-    """Whether a reader could take the end of a bare argument for the end of the sentence."""
+    """Return whether a reader could take the end of a bare argument for the end of the sentence."""
     return text.endswith((".", ","))
 
 
 def _quoted_for_posix(text: str) -> str:
+    """Return an argument for sh or bash: bare if possible, else in double quotes, else in single quotes."""
     if _SPECIAL_TO_POSIX.search(text):
         return shlex.quote(text)
     if shlex.quote(text) == text and not _looks_like_prose(text):
@@ -111,7 +114,11 @@ def _quoted_for_posix(text: str) -> str:
 
 
 def _quoted_for_windows(text: str) -> str:
+    """Return an argument for cmd and PowerShell: bare if possible, else in double quotes.
+
+    Characters that quotes do not protect are spelled out, such as {dollar}.
+    """
     if _BARE_ON_WINDOWS.fullmatch(text) and not _looks_like_prose(text):
         return text
-    spelled = _SPECIAL_ON_WINDOWS.sub(lambda found: _SPELLED_OUT[found[0]], text)
+    spelled = _SPECIAL_ON_WINDOWS.sub(lambda match: _SPELLED_OUT[match[0]], text)
     return f'"{spelled}"'

@@ -1,3 +1,5 @@
+"""Notices and errors are wrapped and shortened for their reader, and reach the right place."""
+
 import io
 import logging
 import sys
@@ -36,7 +38,8 @@ def test_lists_keep_their_lines():
 def test_a_caveat_shows_once_and_stays_in_every_result(project, caplog):
     netl.install()
     netl.add_co2_line("north", length="100 km", flow="1 Mt/yr")
-    first, second = netl.lcia("co2"), netl.contributions("co2")
+    first = netl.lcia("co2")
+    second = netl.contributions("co2")
     assert first.attrs["notes"] == second.attrs["notes"]
     assert [caplog.messages.count(note) for note in first.attrs["notes"]] == [1, 1, 1]
     assert caplog.text.count("Using the built-in background") == 1

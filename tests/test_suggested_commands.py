@@ -10,7 +10,7 @@ import bw2data as bd
 import pytest
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline import suggestions as quoting
+from bw_netl_pipeline.suggestions import quoted, with_characters
 from tests import standins, support
 from tests.suggestions import run_suggested, warning_with, warnings_of
 
@@ -23,18 +23,20 @@ ECHO = "import json, sys; print(json.dumps(sys.argv[1:]))"
 
 @pytest.fixture
 def echo(tmp_path):
+    """Return a script that prints its arguments as JSON."""
     script = tmp_path / "echo.py"
     script.write_text(ECHO, encoding="utf-8")
     return script
 
 
 def received(printed):
-    return [quoting.with_characters(word) for word in json.loads(printed)]
+    """Return the arguments that the script `echo` printed, as our command line would read them."""
+    return [with_characters(word) for word in json.loads(printed)]
 
 
 def test_the_shell_of_this_system_passes_each_argument_on(echo):
     """That is cmd on Windows."""
-    line = " ".join(map(quoting.quoted, [sys.executable, str(echo), *AWKWARD]))
+    line = " ".join(map(quoted, [sys.executable, str(echo), *AWKWARD]))
     done = subprocess.run(line, shell=True, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert received(done.stdout) == AWKWARD
 
@@ -45,7 +47,7 @@ def test_powershell_passes_each_argument_on(echo, tmp_path, monkeypatch, style):
     """The style Legacy is that of PowerShell 5.1."""
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", "win32")
-        arguments = " ".join(map(quoting.quoted, AWKWARD))
+        arguments = " ".join(map(quoted, AWKWARD))
     script = tmp_path / "line.ps1"
     text = f"$PSNativeCommandArgumentPassing = '{style}'\n& '{sys.executable}' '{echo}' {arguments}"
     script.write_text(text, encoding="utf-8-sig")
@@ -67,6 +69,7 @@ def test_no_message_spells_out_a_command_without_its_project():
 
 @pytest.fixture
 def study(empty_project):
+    """Install the lines in a project whose name needs quotes."""
     bd.projects.set_current(f"my study {empty_project}")
     support.write_biosphere()
     netl.install()
