@@ -9,7 +9,7 @@ import bw_netl_pipeline as netl
 from ..errors import InputError
 from .console import Output, running_command
 from .line_tables import show_line, show_summaries
-from .shared_options import Links, Location, Project, parse_inputs, parse_links, parse_pairs, text_option
+from .shared_options import Links, Location, Project, parse_keywords, parse_links, parse_pairs, text_option
 
 _MOST_LINES_LISTED = 30
 # Arguments of the Python functions that add lines, which --set must not fill.
@@ -78,7 +78,7 @@ def add(
             "skip_invalid": skip_invalid,
             "dry_run": dry_run,
         }
-        inputs = parse_inputs(_input_arguments(length, flow, values), reserved=[*_RESERVED_NAMES, *table_options])
+        inputs = parse_keywords(_input_arguments(length, flow, values), reserved=[*_RESERVED_NAMES, *table_options])
         if source is not None:
             if name or length or link:
                 raise InputError("--from reads the lines from the table, so it takes no NAME, --length or --link.")

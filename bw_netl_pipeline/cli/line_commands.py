@@ -24,7 +24,7 @@ from .shared_options import (
     Name,
     Names,
     Project,
-    parse_inputs,
+    parse_keywords,
     parse_links,
 )
 
@@ -74,7 +74,7 @@ def set_(
     """Change a line's inputs, and recalculate it."""
     with running_command(project) as out:
         line = netl.get_line(name)
-        inputs = parse_inputs(values, reserved=["self"])
+        inputs = parse_keywords(values, reserved=["self"])
         if uncertainty:
             line.set_uncertainty(**inputs)
         else:

@@ -76,7 +76,7 @@ def parse_links(arguments: list[str] | None) -> dict[str, str]:
     return parse_pairs(arguments, "--link ROLE=DB:CODE")
 
 
-def parse_inputs(arguments: list[str], reserved: Collection[str]) -> dict[str, Any]:
+def parse_keywords(arguments: list[str], reserved: Collection[str]) -> dict[str, Any]:
     """Return NAME=VALUE arguments as keywords for a Python function that sets a line's inputs.
 
     Raise an InputError for a name in `reserved`, which that function would take for one of its other arguments.

@@ -227,13 +227,13 @@ def read_distribution(given: str | Mapping[str, float] | None, target: Input) ->
         if not fields and given.get("uncertainty type") not in (UNDEFINED, NO_UNCERTAINTY):
             raise InputError("the dictionary needs an 'uncertainty type'.", parameter=target.name)
     else:
-        fields = _parse_distribution(str(given), target)
+        fields = _parse_distribution_text(str(given), target)
     if fields:
         quantiles(fields, [0.5], target.name)  # raises if stats_arrays would refuse it
     return fields
 
 
-def _parse_distribution(text: str, target: Input) -> dict[str, float]:
+def _parse_distribution_text(text: str, target: Input) -> dict[str, float]:
     """Return the uncertainty fields for a text such as "normal(100 mi, 5 mi)", in the unit of the input `target`."""
     bounds = target.parameter.bounds
     if bounds and bounds.whole:
