@@ -1,4 +1,4 @@
-"""The only code that imports Brightway or peewee, and that tells the two generations apart."""
+"""The only code that imports Brightway or peewee, and that tells the two generations of Brightway apart."""
 
-# It refuses a bw2data that lacks what the other files import.
+# This import comes first because it raises a clear error if bw2data lacks a name that the other files import.
 from . import generations  # noqa: F401

@@ -1,4 +1,4 @@
-"""A project of its own in which to try the package, offline."""
+"""Make a separate project in which to try the package, with the flows and methods that come with bw2io."""
 
 import json
 import zipfile
@@ -11,44 +11,16 @@ import bw2data as bd
 
 from ..errors import ProjectError
 from ..linking.flows import COMPARTMENT, FLOWS
+from ..suggestions import option
 from .arrays.files import processed_path
 from .projects import open_project
 from .silence import quiet
 
 BIOSPHERE = "biosphere3"
-
-
-def write_biosphere() -> None:
-    with quiet():
-        import bw2io
-
-        bw2io.create_default_biosphere3()
-
-
-def write_minimal_biosphere(name: str = BIOSPHERE) -> None:
-    """Only the flows that lines emit, for throwaway projects."""
-    flow = {"unit": "kilogram", "categories": COMPARTMENT, "type": "emission"}
-    with quiet():
-        bd.Database(name).write({(name, uuid): {"name": label, **flow} for uuid, label, *_ in FLOWS.values()})
-
-
-def bundled_methods(wanted: Callable[[tuple[str, ...]], bool]) -> list[dict[str, Any]]:
-    """bw2io's own loader takes minutes for its 762 methods, and fails on Brightway 2.5."""
-    path = distribution("bw2io").locate_file("bw2io/data/lcia/lcia_39_ecoinvent.zip")
-    with zipfile.ZipFile(str(path)) as archive:
-        methods = json.loads(archive.read("data.json"))
-    return [method for method in methods if wanted(tuple(method["name"]))]
-
-
-def write_method(data: dict[str, Any]) -> None:
-    method = bd.Method(tuple(data["name"]))
-    with quiet():
-        method.register(unit=data["unit"], description=data["description"])
-        method.write([(tuple(factor["input"]), factor["amount"]) for factor in data["exchanges"]])
-
-
-_MARKER = "netl-pipeline-demo"  # a file in the project's folder; it lists the steps that are done
-_CATEGORIES = {
+# This file in a project's folder marks it as the demo's. It holds the biosphere's name once that is fully written.
+_MARKER_FILE = "netl-pipeline-demo"
+# The impact categories that the demo gets, by family of methods.
+_DEMO_CATEGORIES = {
     "IPCC 2021": ("climate change",),
     "TRACI v2.1": (
         "acidification", "climate change", "eutrophication", "particulate matter formation",
@@ -62,32 +34,73 @@ _CATEGORIES = {
 }  # fmt: skip
 
 
-def _wanted(name: tuple[str, ...]) -> bool:
-    horizon = name[0] != "IPCC 2021" or name[2].endswith(("(GWP100)", "(GWP20)"))
-    return name[1] in _CATEGORIES.get(name[0], ()) and horizon
-
-
 def prepare_demo_project(name: str, report_step: Callable[[str], None]) -> None:
-    """Give the demo project its flows and methods, or finish that. What a user has changed in it stays."""
+    """Open or create the demo project, and write the flows and methods that it still lacks.
+
+    What a user has changed in it stays. `report_step` is called with a description before each slow step.
+    """
     if name in bd.projects:
         open_project(name)
     else:
         bd.projects.set_current(name)
-    marker = Path(bd.projects.dir, _MARKER)
+    marker = Path(bd.projects.dir, _MARKER_FILE)
     if not marker.exists() and (len(bd.databases) or len(bd.methods)):
         raise ProjectError(
-            f"The project {name!r} is not the demo's, and will not be touched. Choose another with --project."
+            f"The project {name!r} is not the demo's, and will not be touched.",
+            remedy=f"Choose another with {option('project')}.",
         )
     marker.touch()
     if BIOSPHERE not in marker.read_text(encoding="utf-8"):
         report_step("Writing ecoinvent's elementary flows, from bw2io")
-        if BIOSPHERE in bd.databases:  # half written
-            with quiet():
-                del bd.databases[BIOSPHERE]
-        write_biosphere()
+        _write_full_biosphere()
         marker.write_text(BIOSPHERE, encoding="utf-8")
     report_step("Writing methods from IPCC 2021, TRACI, ReCiPe and EF")
-    for method in bundled_methods(_wanted):
-        key = tuple(method["name"])
-        if key not in bd.methods or not processed_path(bd.Method(key)).exists():
-            write_method(method)
+    for method_data in _read_demo_methods():
+        method_name = tuple(method_data["name"])
+        if method_name not in bd.methods or not processed_path(bd.Method(method_name)).exists():
+            _write_method(method_data)
+
+
+def write_minimal_biosphere(name: str = BIOSPHERE) -> None:
+    """Write a biosphere database with only the flows that lines emit, for a project that will be thrown away."""
+    shared_fields = {"unit": "kilogram", "categories": COMPARTMENT, "type": "emission"}
+    flows = {(name, uuid): {"name": flow_name, **shared_fields} for uuid, flow_name, *_ in FLOWS.values()}
+    with quiet():
+        bd.Database(name).write(flows)
+
+
+def _write_full_biosphere() -> None:
+    """Write ecoinvent's elementary flows, in place of any that an interrupted run left half written."""
+    with quiet():
+        if BIOSPHERE in bd.databases:
+            del bd.databases[BIOSPHERE]
+        import bw2io
+
+        bw2io.create_default_biosphere3()
+
+
+def _read_demo_methods() -> list[dict[str, Any]]:
+    """Return the data of the demo's methods, from the file that comes with bw2io.
+
+    bw2io's own loader takes minutes for its 762 methods, and fails on Brightway 2.5.
+    """
+    path = distribution("bw2io").locate_file("bw2io/data/lcia/lcia_39_ecoinvent.zip")
+    with zipfile.ZipFile(str(path)) as archive:
+        methods = json.loads(archive.read("data.json"))
+    return [method for method in methods if _is_demo_method(tuple(method["name"]))]
+
+
+def _is_demo_method(name: tuple[str, ...]) -> bool:
+    """Return whether the demo gets a method, whose name is its family, its category and its indicator."""
+    family, category = name[:2]
+    if family == "IPCC 2021" and not name[2].endswith(("(GWP100)", "(GWP20)")):
+        return False
+    return category in _DEMO_CATEGORIES.get(family, ())
+
+
+def _write_method(method_data: dict[str, Any]) -> None:
+    """Write one method of bw2io's file to the current project."""
+    method = bd.Method(tuple(method_data["name"]))
+    with quiet():
+        method.register(unit=method_data["unit"], description=method_data["description"])
+        method.write([(tuple(factor["input"]), factor["amount"]) for factor in method_data["exchanges"]])

@@ -1,4 +1,4 @@
-"""Brightway's own evaluation of a formula."""
+"""Evaluate a formula with asteval, the interpreter that Brightway uses."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,17 +11,20 @@ from .silence import quiet
 
 
 def interpret(formula: str, symbols: Mapping[str, Any]) -> Any:
-    """Whatever Brightway's interpreter makes of a formula. If it fails, an InputError says why."""
+    """Return the value that Brightway's interpreter gives a formula, or raise an InputError that says why it fails.
+
+    `symbols` holds the value of each name in the formula. The result can be of any type, not only a number.
+    """
     from asteval import Interpreter
 
     with quiet(), np.errstate(all="ignore"):
-        # Brightway 2.5 has a setting for the length, so the default is no limit to go by.
+        # Users of Brightway 2.5 can raise the limit on a formula's length, so asteval's default must not apply.
         interpreter = Interpreter(max_statement_length=len(formula) + 1)
         interpreter.symtable.update(symbols)
         value = interpreter.eval(formula.strip(), show_errors=False)
     if not interpreter.error:
         return value
-    cause = interpreter.error[0].exc or RuntimeError
-    if issubclass(cause, ArithmeticError):
+    error_type = interpreter.error[0].exc or RuntimeError
+    if issubclass(error_type, ArithmeticError):
         raise InputError(NO_FINITE_VALUE)
-    raise InputError(f"Brightway cannot evaluate a formula ({cause.__name__})")
+    raise InputError(f"Brightway cannot evaluate a formula ({error_type.__name__})")

@@ -1,11 +1,12 @@
-"""What a user does in plain Brightway, with none of this package's arithmetic: edit, recalculate and score."""
+"""Edit, recalculate and score as a user of plain Brightway does, with none of this package's arithmetic."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import bw2data as bd
 import numpy as np
 from bw2data.parameters import ActivityParameter
+from numpy.typing import NDArray
 
 from ..errors import ProjectError
 from ..linking.catalog import DATABASE, Key, databases_behind
@@ -13,13 +14,22 @@ from ..names import TAG
 from .arrays.ids import matrix_id
 from .arrays.matrices import datapackage, has_arrays
 from .arrays.processing import is_outdated, process
-from .checks.array_checks import blocking_databases
+from .checks.unprocessable import CORRECT_THE_EXCHANGE, describe_unprocessable_databases
 from .generations import LEGACY
 from .project_catalog import ProjectCatalog
 from .silence import quiet
 
 
+class PlainScores(NamedTuple):
+    """The results of bw2calc. Both arrays have a row for each activity and a column for each method."""
+
+    scores: NDArray[np.float64]
+    # The same sums with every term taken as positive. Rounding errors grow with these.
+    magnitudes: NDArray[np.float64]
+
+
 def edit_and_recalculate(group: str, values: Mapping[str, float]) -> dict[str, float]:
+    """Save `values` as the amounts of a group's parameters, recalculate it, and return all its amounts by name."""
     for name, value in values.items():
         parameter = ActivityParameter.get(group=group, name=name)
         parameter.amount = value
@@ -29,55 +39,78 @@ def edit_and_recalculate(group: str, values: Mapping[str, float]) -> dict[str, f
 
 
 def tagged_exchanges(key: Key) -> dict[str, dict[str, Any]]:
-    """An activity's exchanges, by the flow, role or process that each stands for."""
-    return {each[TAG].split()[-1]: each.as_dict() for each in bd.get_activity(key).exchanges()}
+    """Return the data of the exchanges of one of our activities, by the flow, role or process that each stands for."""
+    exchanges = {}
+    for exchange in bd.get_activity(key).exchanges():
+        last_word_of_tag = exchange[TAG].split()[-1]
+        exchanges[last_word_of_tag] = exchange.as_dict()
+    return exchanges
 
 
 def write_counter(method: tuple[str, ...], flow: Key) -> None:
-    """A method that counts one flow."""
+    """Write a method whose score is the amount of one flow, in kg."""
     counter = bd.Method(method)
     counter.register(unit="kg")
     counter.write([(flow, 1)])
 
 
-def plain_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]]) -> tuple[Any, Any]:
-    """The scores of one unit of each of our activities, as activities by methods.
+def plain_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]]) -> PlainScores:
+    """Return bw2calc's scores for one unit of each of some of our activities.
 
-    Also the same sums with every term taken as positive, which is what rounding errors scale with.
+    Our database and those that it draws on are processed first, if they need it.
     """
     databases = [*databases_behind(ProjectCatalog(), [DATABASE]), DATABASE]
-    for name in databases:
-        if name in bd.databases and (is_outdated(name) or not has_arrays(name)):
-            process(name)
-    # An ordinary LCA would fail at these, though the one here is given its arrays.
-    if blocking := next(blocking_databases(), None):
-        raise ProjectError(f"plain Brightway cannot calculate it. {blocking}")
+    for database in databases:
+        if database in bd.databases and (is_outdated(database) or not has_arrays(database)):
+            process(database)
+    # A user's own LCA would fail at such a database, although the one here would not: it is given its arrays.
+    unprocessable = next(describe_unprocessable_databases(), None)
+    if unprocessable:
+        raise ProjectError(f"plain Brightway cannot calculate it. {unprocessable}", remedy=CORRECT_THE_EXCHANGE)
     try:
         with quiet():
-            return _calculate(keys, methods, databases)
+            return _calculate_scores(keys, methods, databases)
     except Exception as error:
         raise ProjectError(f"plain Brightway cannot calculate it ({type(error).__name__}: {error})") from error
 
 
-def _calculate(keys: Sequence[Key], methods: Sequence[tuple[str, ...]], databases: list[str]) -> tuple[Any, Any]:
+def _calculate_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]], databases: list[str]) -> PlainScores:
+    """Score one unit of each activity with one `bw2calc.LCA`. `databases` are all that the activities draw on."""
+    demands = [{key if LEGACY else matrix_id(key): 1} for key in keys]
+    lca = _make_lca(demands[0], methods[0], databases)
+    lca.lci(factorize=len(keys) > 1)
+    factors = np.array([_characterization_factors(lca, method) for method in methods])
+    scores = []
+    magnitudes = []
+    for demand in demands:
+        if LEGACY:
+            lca.redo_lci(demand)
+        else:
+            lca.lci(demand)
+        flow_totals = np.asarray(lca.inventory.sum(axis=1)).ravel()
+        flow_magnitudes = np.asarray(abs(lca.inventory).sum(axis=1)).ravel()
+        scores.append(factors @ flow_totals)
+        magnitudes.append(np.abs(factors) @ flow_magnitudes)
+    return PlainScores(np.array(scores), np.array(magnitudes))
+
+
+def _make_lca(demand: Mapping[Any, int], method: tuple[str, ...], databases: list[str]) -> Any:
+    """Return a `bw2calc.LCA` for a demand. On 2.5 it reads the arrays of `databases` and no others."""
     import bw2calc
 
-    demands = [{key if LEGACY else matrix_id(key): 1} for key in keys]
     if LEGACY:
-        lca = bw2calc.LCA(demands[0], methods[0])
+        return bw2calc.LCA(demand, method)
+    # These are the packages that Brightway would choose. If it chose them itself, it would also process every other
+    # changed database in the project, and some backends then delete exchanges.
+    packages = [datapackage(database) for database in databases]
+    packages.append(bd.Method(method).datapackage())
+    return bw2calc.LCA(demand, data_objs=packages)
+
+
+def _characterization_factors(lca: Any, method: tuple[str, ...]) -> NDArray[np.float64]:
+    """Switch a `bw2calc.LCA` to a method, and return the method's factor for each row of the inventory."""
+    if LEGACY:
+        lca.switch_method(method)
     else:
-        # The packages that Brightway would choose. Left to do so, it would also process every other changed
-        # database in the project, and some backends then delete exchanges.
-        packages = [*map(datapackage, databases), bd.Method(methods[0]).datapackage()]
-        lca = bw2calc.LCA(demands[0], data_objs=packages)
-    lca.lci(factorize=len(keys) > 1)
-    factors = []
-    for method in methods:
-        lca.switch_method(method if LEGACY else [bd.Method(method).datapackage()])
-        factors.append(lca.characterization_matrix.diagonal())
-    weights, scores, sizes = np.array(factors), [], []
-    for demand in demands:
-        lca.redo_lci(demand) if LEGACY else lca.lci(demand)
-        scores.append(weights @ np.asarray(lca.inventory.sum(axis=1)).ravel())
-        sizes.append(np.abs(weights) @ np.asarray(abs(lca.inventory).sum(axis=1)).ravel())
-    return np.array(scores), np.array(sizes)
+        lca.switch_method([bd.Method(method).datapackage()])
+    return lca.characterization_matrix.diagonal()

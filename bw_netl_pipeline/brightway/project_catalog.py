@@ -1,4 +1,4 @@
-"""Look-ups in the current project. One catalog serves one operation, and remembers its answers."""
+"""Look up databases, activities and flows in the current project, for linking."""
 
 import pickle
 from collections.abc import Collection
@@ -10,19 +10,123 @@ import bw2data as bd
 from ..errors import LinkError, indented_list
 from ..linking.catalog import DATABASE, Key, Node
 from ..linking.locations import location_name
-from .arrays.processing import PLAIN_BACKEND, backend_of, is_outdated
-from .generations import Activities, Exchanges
-from .storage.nodes import location_in_column, output_of, products_of
+from .arrays.processing import is_outdated, uses_sqlite_backend
+from .generations import Activities
+from .storage.nodes import location_in_column, output_of, products_of, source_databases
 from .storage.sql import rows_where
 
-_FLOW_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
+_FLOW_NODE_TYPES = ("emission", "natural resource", "inventory indicator", "economic", "biosphere")
 
 
-def _categories(given: Any) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+class ProjectCatalog:
+    """The `Catalog` of the current project. It remembers its answers, so make one for each operation."""
+
+    def __init__(self) -> None:
+        # Every segment of a network asks the same questions. These caches end with the catalog.
+        self._node = cache(_read_node)
+        self._depends = cache(_read_depends)
+        self._has_flows = cache(_has_flows)
+        self._nodes_named = cache(_read_nodes_named)
+        self._locations = cache(_read_locations)
+        self.output_of = cache(output_of)
+
+    def databases(self) -> list[str]:
+        """Return the names of the project's databases, sorted."""
+        return sorted(bd.databases)
+
+    def depends(self, database: str) -> list[str]:
+        """Return the databases from which a database takes inputs or elementary flows."""
+        return self._depends(database)
+
+    def has_flows(self, database: str) -> bool:
+        """Return whether a database is listed in the project and holds any elementary flow."""
+        return self._has_flows(database)
+
+    def locations(self) -> set[str]:
+        """Return the locations of the activities outside our database."""
+        return self._locations()
+
+    def get(self, key: Key) -> Node | None:
+        """Return the node with a key, or None if there is none."""
+        return self._node(key)
+
+    def product_of(self, node: Node) -> Node:
+        """Return the node to link to for an activity's product. In most databases that is the activity itself.
+
+        Raise a LinkError if the activity makes several products, and is not itself one of them.
+        """
+        named_products = [self.get(key) for key in products_of(node.key)]
+        products = [product for product in named_products if product is not None]
+        if not products or node in products:
+            return node
+        if len(products) > 1:
+            choices = [f"{product.database}:{product.code}   {product}" for product in products]
+            raise LinkError(
+                f"{node.name} makes several products.", remedy=f"Link to one of them:{indented_list(choices)}"
+            )
+        return products[0]
+
+    def named(self, names: Collection[str], database: str) -> list[Node]:
+        """Return a database's nodes that have exactly one of these names."""
+        return self._nodes_named(tuple(names), database)
+
+    def containing(self, word: str, database: str) -> list[Node]:
+        """Return a database's nodes whose name contains a word."""
+        return _read_nodes(database, Activities.name.contains(word))
 
 
-def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> Node:
+def _read_depends(database: str) -> list[str]:
+    """Return the databases that a database takes from.
+
+    Brightway notes them under `depends` when it processes the database. If that is out of date, read the exchanges.
+    """
+    entry = bd.databases.get(database, {})
+    listed_sources = list(entry.get("depends", []))
+    if entry.get("processed") and not is_outdated(database):
+        return listed_sources
+    sources = source_databases(database)
+    # Other backends, such as an IO table, need not keep their exchanges in the table of exchanges.
+    if not uses_sqlite_backend(database):
+        sources.update(listed_sources)
+    return sorted(sources - {database})
+
+
+def _has_flows(database: str) -> bool:
+    """Return whether a database is listed in the project and holds any elementary flow."""
+    flows = Activities.select(Activities.id).where(Activities.database == database, Activities.type << _FLOW_NODE_TYPES)
+    return database in bd.databases and flows.exists()
+
+
+def _read_locations() -> set[str]:
+    """Return the names of the locations of all activities outside our database."""
+    query = Activities.select(Activities.location).where(Activities.database != DATABASE).distinct()
+    return {location_name(location_in_column(location)) for (location,) in query.tuples() if location}
+
+
+def _read_node(key: Key) -> Node | None:
+    """Return the node with a key, or None if there is none."""
+    database, code = key
+    rows = rows_where(Activities, "type, data", database=database, code=code)
+    if not rows:
+        return None
+    node_type, pickled_data = rows[0]
+    return _make_node(database, code, node_type, pickle.loads(pickled_data))
+
+
+def _read_nodes_named(names: tuple[str, ...], database: str) -> list[Node]:
+    """Return a database's nodes that have exactly one of these names."""
+    return _read_nodes(database, Activities.name << names)
+
+
+def _read_nodes(database: str, condition: Any) -> list[Node]:
+    """Return a database's nodes that meet a condition, which is an expression of peewee."""
+    rows = Activities.select().where(Activities.database == database, condition)
+    return [_make_node(row.database, row.code, row.type, row.data) for row in rows]
+
+
+def _make_node(database: str, code: str, node_type: str | None, data: dict[str, Any]) -> Node:
+    """Return a Node for a row of Brightway's table of nodes. Only elementary flows get their categories."""
+    is_flow = node_type in _FLOW_NODE_TYPES
     return Node(
         database=database,
         code=code,
@@ -30,76 +134,12 @@ def _node(database: str, code: str, kind: str | None, data: dict[str, Any]) -> N
         unit=str(data.get("unit") or ""),
         product=str(data.get("reference product") or ""),
         location=location_name(data.get("location")),
-        categories=_categories(data.get("categories") or ()) if kind in _FLOW_TYPES else (),
-        is_flow=kind in _FLOW_TYPES,
+        categories=_categories_of(data) if is_flow else (),
+        is_flow=is_flow,
     )
 
 
-def _nodes(database: str, condition: Any) -> list[Node]:
-    rows = Activities.select().where(Activities.database == database, condition)
-    return [_node(row.database, row.code, row.type, row.data) for row in rows]
-
-
-class ProjectCatalog:
-    def __init__(self) -> None:
-        self._get = cache(self._find)
-        self._depends = cache(self._find_depends)
-        self._has_flows = cache(self._find_flows)
-        self._named = cache(self._find_named)
-        self._locations = cache(self._find_locations)
-        self.output_of = cache(output_of)
-
-    def databases(self) -> list[str]:
-        return sorted(bd.databases)
-
-    def depends(self, database: str) -> list[str]:
-        return self._depends(database)
-
-    def _find_depends(self, database: str) -> list[str]:
-        metadata = bd.databases.get(database, {})
-        listed = list(metadata.get("depends", []))
-        if metadata.get("processed") and not is_outdated(database):
-            return listed
-        inputs = Exchanges.select(Exchanges.input_database).where(Exchanges.output_database == database)
-        found = {name for (name,) in inputs.distinct().tuples()}
-        # Other backends, such as an IO table, need not keep their exchanges in that table.
-        return sorted(found.union(listed if backend_of(database) != PLAIN_BACKEND else ()) - {database})
-
-    def has_flows(self, database: str) -> bool:
-        return self._has_flows(database)
-
-    def _find_flows(self, database: str) -> bool:
-        flows = Activities.select(Activities.id).where(Activities.database == database, Activities.type << _FLOW_TYPES)
-        return database in bd.databases and flows.exists()
-
-    def locations(self) -> set[str]:
-        return self._locations()
-
-    def _find_locations(self) -> set[str]:
-        places = Activities.select(Activities.location).where(Activities.database != DATABASE).distinct()
-        return {location_name(location_in_column(text)) for (text,) in places.tuples() if text}
-
-    def get(self, key: Key) -> Node | None:
-        return self._get(key)
-
-    def _find(self, key: Key) -> Node | None:
-        rows = rows_where(Activities, "type, data", database=key[0], code=key[1])
-        return next((_node(*key, kind, pickle.loads(data)) for kind, data in rows), None)
-
-    def product_of(self, node: Node) -> Node:
-        products = list(filter(None, map(self.get, products_of(node.key))))
-        if not products or node in products:
-            return node
-        if len(products) > 1:
-            keys = (f"{product.database}:{product.code}   {product}" for product in products)
-            raise LinkError(f"{node.name} makes several products. Link to one of them:{indented_list(keys)}")
-        return products[0]
-
-    def named(self, names: Collection[str], database: str) -> list[Node]:
-        return self._named(tuple(names), database)
-
-    def _find_named(self, names: tuple[str, ...], database: str) -> list[Node]:
-        return _nodes(database, Activities.name << names)
-
-    def containing(self, word: str, database: str) -> list[Node]:
-        return _nodes(database, Activities.name.contains(word))
+def _categories_of(flow_data: dict[str, Any]) -> tuple[str, ...]:
+    """Return a flow's compartment and subcompartment. Some databases store a single text in place of a tuple."""
+    categories = flow_data.get("categories") or ()
+    return (categories,) if isinstance(categories, str) else tuple(categories)

@@ -1,4 +1,4 @@
-"""Brightway prints, warns and draws progress bars as it goes."""
+"""Hide what Brightway prints while it works."""
 
 import io
 import warnings
@@ -8,7 +8,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Silence Brightway's own chatter."""
+    """Discard all printed text, progress bars and warnings inside the block."""
     with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.brightway.checks import metadata_checks as registries
+from bw_netl_pipeline.brightway.checks import metadata_checks
 from tests import support
 from tests.support import ACID, CLIMATE, LEGACY, OURS, add_activity, flow, our_score, plain_score
 
@@ -28,15 +28,15 @@ def capture_from(activity):
 @pytest.mark.parametrize(("edit", "right"), [("twin", 6), ("type", 0), ("self use", 4), ("amount", 14)])
 def test_a_lost_edit_of_a_provider_is_found(co2, monkeypatch, edit, right, large):
     if large:
-        monkeypatch.setattr(registries, "SAMPLE_EXCHANGES", 1)
-        monkeypatch.setattr(registries, "MOST_CHECKED_EXCHANGES", 1)
+        monkeypatch.setattr(metadata_checks, "SAMPLE_EXCHANGES", 1)
+        monkeypatch.setattr(metadata_checks, "MOST_CHECKED_EXCHANGES", 1)
     supplier = add_activity("mine", "supplier", co2=2)
     provider = add_activity("mine", "x", co2=1, inputs={supplier.key: 1, ("mine", "x"): 0.5})
     twin = provider.new_exchange(input=flow("CO2"), amount=1, type="biosphere")
     twin.save()
     capture_from(provider)
     assert netl.check() == []
-    inputs = {each["input"][1]: each for each in provider.technosphere()}
+    inputs = {exchange["input"][1]: exchange for exchange in provider.technosphere()}
     if edit in ("twin", "self use"):
         (twin if edit == "twin" else inputs["x"]).delete()
     else:
@@ -45,12 +45,12 @@ def test_a_lost_edit_of_a_provider_is_found(co2, monkeypatch, edit, right, large
     lose_dirty_flag("mine")
     with pytest.raises(netl.ProjectError, match="no longer match"):
         our_score("co2")
-    assert [each.repaired for each in netl.check(repair=True)] == [True]
+    assert [problem.repaired for problem in netl.check(repair=True)] == [True]
     assert plain_score(provider.key) == approx(right)
 
 
 def test_the_report_compares_as_much_as_check(co2, monkeypatch, tmp_path):
-    monkeypatch.setattr(registries, "SAMPLE_EXCHANGES", 1)
+    monkeypatch.setattr(metadata_checks, "SAMPLE_EXCHANGES", 1)
     supplier = add_activity("mine", "supplier", co2=2)
     capture_from(add_activity("mine", "x", inputs={supplier.key: 1}))
     next(iter(supplier.biosphere())).delete()
@@ -64,7 +64,7 @@ def test_a_consumer_that_dropped_off_the_list_is_restored(co2):
     del bd.databases.data["user"]
     bd.databases.flush()
     assert "'user' is missing" in str(netl.check()[0])
-    assert all(each.repaired for each in netl.check(repair=True))
+    assert all(problem.repaired for problem in netl.check(repair=True))
     assert plain_score(user.key) == approx(2 + plain_score(LINE))
 
 
@@ -77,10 +77,10 @@ def test_a_repair_after_the_biosphere_was_written_again_zeroes_nothing(co2, by_k
         bd.data_store.DataStore.write(method, keyed)  # as earlier bw2data stored them
     biosphere = bd.Database("biosphere3")
     biosphere.write({key: {k: v for k, v in data.items() if k != "id"} for key, data in biosphere.load().items()})
-    assert any("Methods have factors" in each.message for each in netl.check(scores=True))
+    assert any("Methods have factors" in problem.message for problem in netl.check(scores=True))
     with pytest.raises(netl.LinkError, match="written again"):
         our_score("co2")
-    assert {each.repaired for each in netl.check(repair=True)} == {by_key}
+    assert {problem.repaired for problem in netl.check(repair=True)} == {by_key}
     assert [plain_score(LINE), plain_score(unrelated.key)] == approx([right, 2])
     if not by_key:
         support.write_method(CLIMATE, {"CO2": 1, "CH4": 29.8, "N2O": 273})
@@ -107,8 +107,8 @@ def test_an_unrelated_database_that_stops_plain_brightway_is_named(co2):
     del bd.databases["gone"]
     before = support.snapshot(theirs_only=True)
     problems = netl.check(repair=True, scores=True)
-    assert [each.line for each in problems] == [None, "co2", "gas"]
-    assert all("'other' cannot be processed" in each.message and not each.repaired for each in problems)
+    assert [problem.line for problem in problems] == [None, "co2", "gas"]
+    assert all("'other' cannot be processed" in problem.message and not problem.repaired for problem in problems)
     assert support.snapshot(theirs_only=True) == before
     with pytest.raises(bd.errors.UnknownObject):
         plain_score(LINE)

@@ -68,7 +68,7 @@ def test_rescaled_draws(co2):
     table, steel, coal, gas = io_table()
     spread = {"uncertainty type": 4, "minimum": 1000, "maximum": 3000}
     table.write_exchanges(
-        [{"row": each, "col": each, "amount": 1} for each in (steel, coal)],
+        [{"row": node, "col": node, "amount": 1} for node in (steel, coal)],
         [{"row": gas, "col": steel, "amount": 2000, "rescale": 1e-3, **spread}],
         ["biosphere3"],
     )
@@ -146,7 +146,7 @@ def registered_types():
             if LEGACY:
                 bd.utils.TYPE_DICTIONARY.pop(kind, None)
             for kinds in () if LEGACY else (bd.labels.biosphere_edge_types, bd.labels.technosphere_negative_edge_types):
-                kinds[:] = [each for each in kinds if each != kind]
+                kinds[:] = [other for other in kinds if other != kind]
 
     yield forget
     forget()

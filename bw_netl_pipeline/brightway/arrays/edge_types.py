@@ -4,33 +4,48 @@ import bw2data as bd
 
 from ..generations import LEGACY
 
-# Legacy Brightway's arrays hold these numbers, and bw2calc sorts the entries by them.
-PRODUCTION, TECHNOSPHERE, BIOSPHERE, SUBSTITUTION = range(4)
+# Legacy Brightway's arrays hold these numbers for the types, and bw2calc puts each entry into a matrix by its number.
+PRODUCTION = 0
+TECHNOSPHERE = 1
+BIOSPHERE = 2
+SUBSTITUTION = 3
 
 
-def _numbered(*numbers: int) -> list[str]:
-    return [kind for kind, number in bd.utils.TYPE_DICTIONARY.items() if number in numbers]
+def _legacy_types(*numbers: int) -> list[str]:
+    """Return the exchange types that legacy Brightway stores as one of these numbers."""
+    return [edge_type for edge_type, number in bd.utils.TYPE_DICTIONARY.items() if number in numbers]
 
 
 def output_types() -> list[str]:
-    """Those that count as positive in the technosphere matrix."""
-    return _numbered(PRODUCTION, SUBSTITUTION) if LEGACY else list(bd.labels.technosphere_positive_edge_types)
+    """Return the exchange types that count as positive in the technosphere matrix: production and substitution."""
+    if LEGACY:
+        return _legacy_types(PRODUCTION, SUBSTITUTION)
+    return list(bd.labels.technosphere_positive_edge_types)
 
 
 def production_types() -> list[str]:
+    """Return the exchange types by which an activity makes its product."""
     if LEGACY:
-        return _numbered(PRODUCTION)
-    return [kind for kind in output_types() if kind not in bd.labels.substitution_edge_types]
+        return _legacy_types(PRODUCTION)
+    return [edge_type for edge_type in output_types() if edge_type not in bd.labels.substitution_edge_types]
 
 
 def input_types() -> list[str]:
-    return _numbered(TECHNOSPHERE) if LEGACY else list(bd.labels.technosphere_negative_edge_types)
+    """Return the exchange types that count as negative in the technosphere matrix."""
+    if LEGACY:
+        return _legacy_types(TECHNOSPHERE)
+    return list(bd.labels.technosphere_negative_edge_types)
 
 
 def flow_types() -> list[str]:
-    return _numbered(BIOSPHERE) if LEGACY else list(bd.labels.biosphere_edge_types)
+    """Return the exchange types that go into the biosphere matrix."""
+    if LEGACY:
+        return _legacy_types(BIOSPHERE)
+    return list(bd.labels.biosphere_edge_types)
 
 
 def known_types() -> list[str]:
-    """All that this Python process knows, whether or not they enter a matrix."""
-    return list(bd.utils.TYPE_DICTIONARY) if LEGACY else list(bd.labels.edge_types)
+    """Return all exchange types that are registered in this Python process, whether or not they enter a matrix."""
+    if LEGACY:
+        return list(bd.utils.TYPE_DICTIONARY)
+    return list(bd.labels.edge_types)

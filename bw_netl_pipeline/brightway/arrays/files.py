@@ -2,29 +2,44 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..generations import LEGACY
 
 
+class FileState(NamedTuple):
+    """What shows that a file has changed, without reading it."""
+
+    modified_ns: int
+    size_bytes: int
+
+
 def processed_path(store: Any) -> Path:
-    """Where a database's or a method's arrays are. On 2.5, `filepath_processed` would also write them."""
+    """Return the file with the processed arrays of `store`, which is Brightway's object for a database or a method."""
     if LEGACY:
         return Path(store.filepath_processed())
+    # On 2.5, `filepath_processed` would also write the arrays.
     return Path(store.dirpath_processed(), store.filename_processed())
 
 
 def array_paths(store: Any) -> list[Path]:
-    """The files that processing a database writes."""
-    return [processed_path(store), *([Path(store.filepath_geomapping())] if LEGACY else [])]
+    """Return all files that are written when `store`, Brightway's object for a database, is processed."""
+    paths = [processed_path(store)]
+    if LEGACY:
+        paths.append(Path(store.filepath_geomapping()))
+    return paths
 
 
-def file_state(path: Path) -> tuple[int, int] | None:
-    return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
+def file_state(path: Path) -> FileState | None:
+    """Return when a file was modified and how large it is, or None if it does not exist."""
+    if not path.exists():
+        return None
+    status = path.stat()
+    return FileState(status.st_mtime_ns, status.st_size)
 
 
 def discard_file(path: Path) -> None:
-    """Delete a file if possible, and else empty it.
+    """Delete a file if possible, and otherwise empty it.
 
     Windows deletes no file that is open, and a live `bw2calc.LCA` keeps its databases' arrays open.
     """

@@ -1,5 +1,10 @@
-"""The numbers by which processed arrays know nodes and locations."""
+"""The ids by which processed arrays refer to nodes and locations.
 
+On Brightway 2.5, a node's id is that of its row. Legacy Brightway keeps the ids of nodes in a list, `bw2data.mapping`.
+Both keep the ids of locations in `bw2data.geomapping`.
+"""
+
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import bw2data as bd
@@ -8,47 +13,78 @@ from ...linking.catalog import Key
 from ..generations import LEGACY, Activities, inventory_db
 from ..storage.sql import rows_in, rows_where
 
-
-def register_nodes(keys: Collection[Key], locations: Collection[str]) -> None:
-    if new_locations := [location for location in locations if location not in bd.geomapping]:
-        bd.geomapping.add(new_locations)
-    if LEGACY and (new_keys := [key for key in keys if key not in bd.mapping]):
-        bd.mapping.add(new_keys)
+NO_ID = -1  # no node has this id
 
 
-def unmapped_keys(database: str) -> list[Key]:
-    """A database's nodes that have no id. Only legacy Brightway keeps ids apart from the nodes."""
+def assign_missing_ids(keys: Collection[Key], locations: Collection[str]) -> None:
+    """Give an id to each of these nodes and locations that has none. On 2.5, every node has one already."""
+    locations_without_id = [location for location in locations if location not in bd.geomapping]
+    if locations_without_id:
+        bd.geomapping.add(locations_without_id)
+    if not LEGACY:
+        return
+    keys_without_id = [key for key in keys if key not in bd.mapping]
+    if keys_without_id:
+        bd.mapping.add(keys_without_id)
+
+
+def nodes_without_ids(database: str) -> list[Key]:
+    """Return the keys of a database's nodes that have no id. That can only happen on legacy Brightway."""
     if not LEGACY:
         return []
-    codes = inventory_db.db.execute(Activities.select(Activities.code).where(Activities.database == database))
-    return [(database, code) for (code,) in codes.fetchall() if (database, code) not in bd.mapping.data]
+    query = Activities.select(Activities.code).where(Activities.database == database)
+    rows = inventory_db.db.execute(query).fetchall()
+    return [(database, code) for (code,) in rows if (database, code) not in bd.mapping.data]
 
 
 def matrix_ids(database: str, codes: Collection[str] | None = None) -> dict[str, int]:
-    """The numbers by which processed arrays know the nodes that exist in a database, by code."""
+    """Return the ids of a database's nodes, by code: of those with `codes`, or of all if that is None.
+
+    A node that does not exist, or has no id, is left out.
+    """
     if codes is None:
-        ids = dict(rows_where(Activities, "code, id", database=database))
+        row_ids = dict(rows_where(Activities, "code, id", database=database))
     else:
-        ids = dict(rows_in(Activities, "code, id", "code", codes, database=database))
-    return {code: bd.mapping[database, code] for code in ids if (database, code) in bd.mapping} if LEGACY else ids
+        row_ids = dict(rows_in(Activities, "code, id", "code", codes, database=database))
+    if not LEGACY:
+        return row_ids
+    return {code: bd.mapping[database, code] for code in row_ids if (database, code) in bd.mapping}
 
 
 def matrix_id(key: Key) -> int:
-    """The same for one node; -1 if it does not exist."""
-    return matrix_ids(key[0], [key[1]]).get(key[1], -1)
+    """Return the id of one node, or NO_ID (-1) if it does not exist."""
+    database, code = key
+    return matrix_ids(database, [code]).get(code, NO_ID)
+
+
+def ids_by_key(keys: Iterable[Key]) -> dict[Key, int]:
+    """Return the ids of nodes in any databases. A node that does not exist, or has no id, is left out."""
+    codes_by_database: dict[str, set[str]] = defaultdict(set)
+    for database, code in keys:
+        codes_by_database[database].add(code)
+    ids = {}
+    for database, codes in codes_by_database.items():
+        for code, node_id in matrix_ids(database, codes).items():
+            ids[database, code] = node_id
+    return ids
 
 
 def keys_of(ids: Iterable[int]) -> dict[int, Key]:
-    """The nodes that processed arrays know by these numbers."""
-    wanted = {int(number) for number in ids}
+    """Return the keys of the nodes with these ids, by id. An unknown id is left out."""
+    wanted_ids = {int(node_id) for node_id in ids}
     if LEGACY:
-        return {number: key for key, number in bd.mapping.data.items() if number in wanted}
-    return {
-        number: (database, code) for number, database, code in rows_in(Activities, "id, database, code", "id", wanted)
-    }
+        return {node_id: key for key, node_id in bd.mapping.data.items() if node_id in wanted_ids}
+    rows = rows_in(Activities, "id, database, code", "id", wanted_ids)
+    return {node_id: (database, code) for node_id, database, code in rows}
 
 
 def lost_ids(ids: Iterable[int]) -> set[int]:
-    """Those of the ids that belong to no node. On 2.5, importing a database again gives it new ones."""
-    wanted = set() if LEGACY else {int(number) for number in ids}
-    return wanted - {number for (number,) in rows_in(Activities, "id", "id", wanted)}
+    """Return the ids among `ids` that belong to no node.
+
+    On 2.5, importing a database again gives its nodes other ids. Legacy Brightway keeps them, so there none is lost.
+    """
+    if LEGACY:
+        return set()
+    wanted_ids = {int(node_id) for node_id in ids}
+    existing_ids = {node_id for (node_id,) in rows_in(Activities, "id", "id", wanted_ids)}
+    return wanted_ids - existing_ids

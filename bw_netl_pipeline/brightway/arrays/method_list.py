@@ -6,13 +6,17 @@ from .files import file_state, processed_path
 
 
 def method_names() -> list[tuple[str, ...]]:
+    """Return the names of all methods in the current project."""
     return list(bd.methods)
 
 
 def method_unit(name: tuple[str, ...]) -> str:
+    """Return the unit of a method's scores, or the words "unit not stated"."""
     return str(bd.methods[name].get("unit") or "unit not stated")
 
 
 def method_state(name: tuple[str, ...]) -> object:
-    """Changes whenever the method does."""
-    return name in bd.methods and file_state(processed_path(bd.Method(name)))
+    """Return a value that changes whenever a method is written or deleted. Its only use is to be compared."""
+    if name not in bd.methods:
+        return False
+    return file_state(processed_path(bd.Method(name)))

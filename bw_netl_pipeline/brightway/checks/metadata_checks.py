@@ -1,321 +1,352 @@
-"""Find and restore what was lost when another program wrote its old lists back.
+"""Check and repair a project's lists and arrays: for `check`, before a write, and before a calculation.
 
-A process reads the lists of databases, of locations' ids and, on legacy Brightway, of nodes' ids on
-opening a project, and writes each back whole. Ids that it never saw go to its next nodes and locations.
-A lost key therefore gets a new id, and every array that holds the old one is processed again.
+They go wrong when a database is imported again, or when another program writes its old lists back (see
+project_lists.py). A repair here changes no row.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
-from ...errors import Kind, Problem, ProjectError
+from ...errors import Problem, ProjectError
 from ...linking.catalog import DATABASE, Catalog, Key, databases_behind
 from ...messages import warn
 from ...names import DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX
 from ..arrays.files import processed_path
-from ..arrays.ids import register_nodes, unmapped_keys
+from ..arrays.ids import assign_missing_ids
 from ..arrays.matrices import has_arrays, has_lost_ids
-from ..arrays.processing import arrays_path, is_outdated, process
+from ..arrays.processing import is_outdated, process, uses_sqlite_backend
 from ..generations import LEGACY, Activities, Exchanges
 from ..project_catalog import ProjectCatalog
-from ..projects import repair_advice
+from ..projects import metadata_of, repair_advice
 from ..silence import quiet
-from ..storage.nodes import has_records
+from ..storage.nodes import source_databases
 from ..storage.requirements import require_known_columns
-from ..transaction.our_database import drop_ours, index_ours, kept_defaults, our_entry
-from .array_checks import (
-    MOST_CHECKED_EXCHANGES,
-    SAMPLE_EXCHANGES,
-    blocking_databases,
-    exchanges_differ,
-    factors_differ,
-    is_plain,
-    places_differ,
-    places_of,
+from .array_checks import SAMPLE_EXCHANGES, exchanges_differ, factors_differ, has_location, locations_differ
+from .dead_flows import find_methods_with_dead_flows, flow_renewal_obstacle, format_method_names
+from .project_lists import (
+    OLD_LIST_WRITTEN_BACK,
+    MetadataProblem,
+    find_missing_ids,
+    find_problems_of_our_entry,
+    find_unlisted_databases,
+    has_array_file,
 )
-from .dead_flows import dead_factors, flow_renewal_obstacle, names_of
+from .unprocessable import CORRECT_THE_EXCHANGE, MOST_CHECKED_EXCHANGES, describe_unprocessable_databases
 
 REOPEN = (
     "If a notebook or Activity Browser has this project open, open the project again there before you go on "
     "(bw2data.projects.set_current), or it will write its old lists back."
 )
-_CAUSE = "Another program had the project open, and wrote its old list back."
 
 
-@dataclass(frozen=True)
-class MetadataProblem:
-    problem: Problem
-    repair_metadata: Callable[[], None]
+class MetadataSnapshot(NamedTuple):
+    """The things that we may change, and that another program with the project open holds in memory."""
 
-
-def _loss(kind: Kind, database: str, text: str, repair_metadata: Callable[[], None]) -> MetadataProblem:
-    return MetadataProblem(Problem(None, kind, f"The database {database!r} {text}"), repair_metadata)
-
-
-def _has_nodes(database: str, *conditions: Any) -> bool:
-    return Activities.select().where(Activities.database == database, *conditions).exists()
-
-
-def _has_array_file(database: str) -> bool:
-    """An empty file stands for one that Windows would not let us delete."""
-    path = arrays_path(database)
-    return path.exists() and path.stat().st_size > 0
-
-
-def _sources(database: str) -> set[str]:
-    inputs = Exchanges.select(Exchanges.input_database).where(Exchanges.output_database == database)
-    return {name for (name,) in inputs.distinct().tuples()} - {database}
-
-
-def _providers(database: str) -> list[str]:
-    """The codes of the nodes in a database that ours takes from."""
-    inputs = Exchanges.select(Exchanges.input_code).where(
-        Exchanges.output_database == DATABASE, Exchanges.input_database.concat("") == database
-    )
-    return [code for (code,) in inputs.distinct().tuples()]
-
-
-def _with_nodes() -> set[str]:
-    return {name for (name,) in Activities.select(Activities.database).distinct().tuples()}
-
-
-def _lost_entries(databases: Iterable[str]) -> Iterator[MetadataProblem]:
-    """Of the databases and ours, those that have nodes but are not listed, and what else our entry has lost."""
-    missing = f"is missing from the project's list of databases. {_CAUSE}"
-    for name in databases:
-        if name != DATABASE and name not in bd.databases and _has_nodes(name):
-            yield _loss("outdated database", name, missing, partial(_relist, name))
-    entry = bd.databases.get(DATABASE, {})
-    if FORMAT_KEY not in entry:
-        if has_records(DATABASE):
-            yield _loss("outdated database", DATABASE, missing, _relist_ours)
-    elif not _has_nodes(DATABASE) and not _has_array_file(DATABASE) and kept_defaults() is None:
-        yield _loss("outdated database", DATABASE, f"was removed, but is listed again. {_CAUSE}", drop_ours)
-    elif kept_defaults() not in (None, entry.get(DEFAULTS_KEY)):
-        text = f"has lost your last choice of background and providers for new lines. {_CAUSE}"
-        yield _loss("outdated database", DATABASE, text, _relist_ours)
-
-
-def _relist_ours() -> None:
-    entry = our_entry()
-    entry.update({DEFAULTS_KEY: kept_defaults()} if kept_defaults() else {})
-    entry.update(depends=sorted(_sources(DATABASE)), number=len(bd.Database(DATABASE)))
-    bd.databases.flush()
-    index_ours()
-
-
-def _relist(database: str) -> None:
-    """Its backend was lost with its entry, and processing it as a plain database would spoil any other kind."""
-    has_exchanges = Exchanges.select().where(Exchanges.output_database == database).exists()
-    other_types = ["multifunctional", "readonly_process", "product"] if has_exchanges else ["process", "product"]
-    if _has_nodes(database, Activities.type << other_types):
-        raise ProjectError("its backend is not known. Register it with its backend, or import it again.")
-    number = len(bd.Database(database))
-    bd.databases[database] = {"backend": "sqlite", "depends": sorted(_sources(database)), "number": number}
-
-
-def _lost_ids(databases: Iterable[str], *, every_location: bool = False) -> Iterator[MetadataProblem]:
-    for name in databases:
-        if keys := unmapped_keys(name):
-            text = f"has lost the ids of {len(keys):,} of its nodes, so plain Brightway can mistake them for others."
-            yield _loss("lost ids", name, f"{text} {_CAUSE}", partial(_register_keys, name, keys))
-        # Locations matter to a score only once the database is processed.
-        matters = every_location or name == DATABASE or bd.databases.get(name, {}).get("dirty")
-        if matters and (places := [place for place in places_of(name) if place not in bd.geomapping]):
-            text = f"has lost the id of its location {min(map(str, places))}, so Brightway cannot process it."
-            yield _loss("lost ids", name, f"{text} {_CAUSE}", partial(register_nodes, (), places))
-
-
-def _register_keys(database: str, keys: list[Key]) -> None:
-    if bd.databases.get(database, {}).get("backend") == "iotable":
-        raise ProjectError("an IO table cannot be processed again. Import it again.")
-    register_nodes(keys, ())
-    # The arrays of other backends cannot be compared with exchange rows later on.
-    for name, entry in list(bd.databases.items()):
-        if entry.get("backend") == "singlefile" and database in entry.get("depends", []):
-            process(name)
-
-
-def _outdated(database: str) -> MetadataProblem:
-    text = (
-        "has processed arrays that no longer match its exchanges, so plain Brightway fails or gives a wrong score. "
-        "One that it uses was imported again, or another program wrote its old lists back."
-    )
-    return _loss("outdated database", database, text, partial(process, database))
-
-
-def _is_settled(database: str) -> bool:
-    """Whether Brightway takes a database's arrays as they are. It processes a dirty one before it calculates."""
-    return database in bd.databases and not bd.databases[database].get("dirty")
-
-
-def _arrays_differ(database: str, our_sources: set[str], *, is_related: bool) -> bool:
-    if not is_plain(database):
-        return is_related and has_lost_ids(database)
-    if not _has_array_file(database):
-        return database == DATABASE or (is_related and bool(_sources(database)))
-    if database == DATABASE:
-        return _depends_wrongly(our_sources) or exchanges_differ(database, None) or places_differ(database)
-    # On 2.5, a database that has nothing to do with ours is only searched for ids that are gone.
-    if (LEGACY or is_related) and exchanges_differ(database, MOST_CHECKED_EXCHANGES, _providers(database)):
-        return True
-    return places_differ(database) or has_lost_ids(database)
-
-
-def _depends_wrongly(sources: set[str]) -> bool:
-    entry = bd.databases.get(DATABASE, {})
-    return FORMAT_KEY in entry and not entry.get("dirty") and set(entry.get("depends", [])) != sources
-
-
-def _outdated_arrays(unlisted: set[str], our_sources: set[str]) -> Iterator[MetadataProblem]:
-    consumers = Exchanges.select(Exchanges.output_database).where(Exchanges.input_database == DATABASE)
-    related = {DATABASE, *_behind(our_sources), *_copies(), *unlisted}
-    related |= {name for (name,) in consumers.distinct().tuples()}
-    for name in filter(_is_settled, sorted(bd.databases)):
-        if _arrays_differ(name, our_sources, is_related=name in related):
-            yield _outdated(name)
-    normalizations = map(bd.Normalization, bd.normalizations if LEGACY else ())
-    yield from _outdated_factors([*map(bd.Method, bd.methods), *normalizations])
-
-
-def _outdated_factors(stores: Iterable[Any]) -> Iterator[MetadataProblem]:
-    for store in filter(factors_differ, stores):
-        text = f"The method {store.name!r} holds ids that its flows or locations no longer have. {_CAUSE}"
-        yield MetadataProblem(Problem(None, "lost ids", text), partial(_reprocess_factors, store))
-
-
-def _refuse(obstacle: str) -> None:
-    raise ProjectError(obstacle)
-
-
-def _dead_methods() -> Iterator[MetadataProblem]:
-    """One finding for those that can be restored and one for the rest, since a project has hundreds of methods."""
-    dead = dead_factors()
-    text = "Methods have factors for flows that were deleted or written again, and such factors count as zero"
-    if restorable := [each for each in dead if each.is_restorable]:
-        problem = Problem(None, "lost ids", f"{text}: {names_of(restorable)}.")
-        yield from (MetadataProblem(problem, partial(_reprocess_factors, each.store)) for each in restorable)
-    if stranded := [each for each in dead if not each.is_restorable]:
-        problem = Problem(None, "lost ids", f"{text}: {names_of(stranded)}. Import them again, or delete them.")
-        yield MetadataProblem(problem, partial(_refuse, "nothing in the project says which flows they meant."))
-
-
-def _blocking() -> Iterator[MetadataProblem]:
-    # `check` has a finding of its own for links to a removed line.
-    for text in blocking_databases(with_links_to_ours=False):
-        yield MetadataProblem(
-            Problem(None, "outdated database", text), partial(_refuse, "a repair changes no exchange of yours.")
-        )
-
-
-def _reprocess_factors(store: Any) -> None:
-    factors, path = store.load(), processed_path(store)
-    register_nodes([tuple(each[0]) for each in factors if LEGACY], [each[2] for each in factors if len(each) > 2])
-    array = path.read_bytes()
-    try:
-        with quiet():
-            store.process()
-    except Exception as error:
-        path.write_bytes(array)
-        raise ProjectError(f"Brightway cannot process it: {error}. Import it again.") from error
-
-
-def _behind(sources: set[str]) -> list[str]:
-    return databases_behind(ProjectCatalog(), sources)
-
-
-def _copies() -> set[str]:
-    """The databases whose amounts come from our groups, and so may be changed by a repair."""
-    members = ActivityParameter.select(ActivityParameter.database).where(
-        ActivityParameter.group.startswith(GROUP_PREFIX)
-    )
-    return {name for (name,) in members.distinct().tuples()}
-
-
-def _in_use(our_sources: set[str]) -> list[str]:
-    """The databases that are listed or have nodes, ours, and whatever they draw on."""
-    drawn_on = {name for entry in bd.databases.values() for name in entry.get("depends", [])}
-    return sorted({DATABASE, *bd.databases, *_with_nodes(), *drawn_on, *_behind(our_sources)})
-
-
-def _losses(*, with_arrays: bool = True) -> Iterator[MetadataProblem]:
-    """In the order in which to restore them. Each step looks only once those before it are done."""
-    unlisted, our_sources = _with_nodes() - set(bd.databases), _sources(DATABASE)
-    yield from _lost_entries(_in_use(our_sources))
-    yield from _lost_ids(_in_use(our_sources), every_location=True)
-    if with_arrays:
-        yield from _outdated_arrays(unlisted, our_sources)
-        yield from _dead_methods()
-    yield from _blocking()
+    our_nodes: set[tuple[str, int]]  # the code and the row id of each
+    location_id_count: int
+    node_id_count: int  # 0 on Brightway 2.5, which has no list of them
+    our_depends: list[str]
+    defaults_json: str | None
 
 
 def find_metadata_problems() -> list[Problem]:
-    """Everything that the project's lists and arrays have lost."""
-    return list(dict.fromkeys(loss.problem for loss in _losses()))
+    """Return every problem in the project's lists and arrays, each once."""
+    problems = [metadata_problem.problem for metadata_problem in _find_in_order_of_repair()]
+    return list(dict.fromkeys(problems))
 
 
 def repair_metadata() -> dict[Problem, str | None]:
-    """Restore what was lost, and return it, each with the obstacle if there was one. No row changes."""
+    """Repair the project's lists and arrays. Return each problem, with why it could not be repaired, or with None."""
+    is_safe_to_process = not flow_renewal_obstacle()
     outcomes: dict[Problem, str | None] = {}
-    for loss in _losses(with_arrays=not flow_renewal_obstacle()):
+    for metadata_problem in _find_in_order_of_repair(with_arrays=is_safe_to_process):
         try:
-            loss.repair_metadata()
-            outcomes.setdefault(loss.problem, None)
+            metadata_problem.repair()
+            # Several repairs can share one problem, and a failure among them must not be overwritten.
+            outcomes.setdefault(metadata_problem.problem, None)
         except ProjectError as error:
-            outcomes[loss.problem] = str(error)
+            outcomes[metadata_problem.problem] = str(error)
     return outcomes
 
 
 def metadata_is_consistent() -> bool:
-    """A quick look before a write, which would otherwise build on the loss."""
-    our_sources = _sources(DATABASE)
-    databases = _in_use(our_sources)
-    return not (any(_lost_entries(databases)) or any(_lost_ids(databases)) or _depends_wrongly(our_sources))
-
-
-def _stop_at(losses: Iterable[MetadataProblem]) -> None:
-    for loss in losses:
-        raise ProjectError(f"{loss.problem} {repair_advice()}")
+    """Return whether the project's lists have lost nothing. This reads no arrays, so it is quick enough for a write."""
+    our_sources = source_databases(DATABASE)
+    databases = _databases_in_use(our_sources)
+    has_problem = (
+        any(find_unlisted_databases(databases))
+        or any(find_problems_of_our_entry())
+        or any(find_missing_ids(databases))
+        or _our_depends_differ(our_sources)
+    )
+    return not has_problem
 
 
 def require_current_arrays(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
-    """Stop a calculation on the nodes `inputs` that a loss would make wrong, and warn of one that would not."""
-    used = databases_behind(catalog, {name for name, _ in inputs} - {DATABASE})
+    """Raise an error if damaged lists or arrays would make a calculation wrong, and warn of damage that would not.
+
+    `inputs` are the nodes that the calculation takes from. With `thorough`, as many exchanges of each background
+    database are compared with its arrays as in `check`.
+    """
+    input_databases = {database for database, _ in inputs}
+    background = databases_behind(catalog, input_databases - {DATABASE})
     # Our own ids and arrays play no part in our calculations, unless the background takes from a line.
-    is_looped = any(DATABASE in catalog.depends(name) for name in used)
-    if is_looped:
-        used = sorted({*used, *_behind(_sources(DATABASE))})
-    own = [*_lost_entries([]), *_lost_ids([DATABASE])]
-    _stop_at([*(own if is_looped else ()), *_lost_ids(used)])
-    _stop_at(loss for loss in _lost_entries(used) if loss.problem not in [each.problem for each in own])
-    # The calculation itself processes those that are known to need it, or have no usable arrays.
-    trusted = [name for name in used if name in bd.databases and is_plain(name) and not is_outdated(name)]
-    most_exchanges = MOST_CHECKED_EXCHANGES if thorough else SAMPLE_EXCHANGES
-    for name in trusted:
-        providers = [code for database, code in inputs if database == name]
-        if exchanges_differ(name, most_exchanges, providers) and has_arrays(name):
-            _stop_at([_outdated(name)])
-    is_trusted = not own and _is_settled(DATABASE)
-    if is_trusted and (_depends_wrongly(_sources(DATABASE)) or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)):
-        own = [_outdated(DATABASE)]
-    for loss in own:
-        warn(f"{loss.problem} This result is not affected. {repair_advice()}")
+    background_uses_lines = any(DATABASE in catalog.depends(database) for database in background)
+    if background_uses_lines:
+        background = sorted({*background, *_with_all_suppliers(source_databases(DATABASE))})
+    our_problems = [*find_problems_of_our_entry(), *find_missing_ids([DATABASE])]
+    background_id_problems = list(find_missing_ids(background))
+    if background_uses_lines:
+        _raise_first(our_problems)
+    _raise_first(background_id_problems)
+    _raise_first(find_unlisted_databases(background))
+    _require_matching_arrays(background, inputs, MOST_CHECKED_EXCHANGES if thorough else SAMPLE_EXCHANGES)
+    if not our_problems and _our_sampled_arrays_differ():
+        our_problems = [_outdated_arrays_problem(DATABASE)]
+    for metadata_problem in our_problems:
+        warn(f"{metadata_problem.problem} This result is not affected. {repair_advice()}")
+
+
+def _require_matching_arrays(databases: list[str], inputs: Collection[Key], most_exchanges: int) -> None:
+    """Raise an error if a calculation would use a database's arrays as they are, but they differ from its exchanges.
+
+    Of a database with more than `most_exchanges`, a sample is compared. It has the exchanges of the nodes `inputs`.
+    """
+    for database in databases:
+        # The calculation itself processes a database that is known to be outdated, or has no usable arrays.
+        if database not in bd.databases or not uses_sqlite_backend(database) or is_outdated(database):
+            continue
+        providers = [code for input_database, code in inputs if input_database == database]
+        if exchanges_differ(database, most_exchanges, providers) and has_arrays(database):
+            _raise_first([_outdated_arrays_problem(database)])
+
+
+def _our_sampled_arrays_differ() -> bool:
+    """Return whether Brightway would use our database's arrays as they are, although a sample shows them outdated."""
+    if not _brightway_trusts_arrays(DATABASE):
+        return False
+    return _our_depends_differ(source_databases(DATABASE)) or exchanges_differ(DATABASE, SAMPLE_EXCHANGES)
 
 
 def require_current_methods(names: Iterable[tuple[str, ...]]) -> None:
+    """Raise an error if, on legacy Brightway, a method's array holds ids that its flows or locations no longer have."""
     if LEGACY:
-        _stop_at(_outdated_factors(map(bd.Method, names)))
+        _raise_first(_find_outdated_methods(bd.Method(name) for name in names))
 
 
-def metadata_snapshot() -> list[Any]:
-    """What we may change of the things that another open program holds in memory."""
+def _raise_first(metadata_problems: Iterable[MetadataProblem]) -> None:
+    """Raise the first of some problems as an error that suggests a repair. Do nothing if there is none."""
+    first = next(iter(metadata_problems), None)
+    if first is not None:
+        raise ProjectError(str(first.problem), remedy=repair_advice())
+
+
+def metadata_snapshot() -> MetadataSnapshot:
+    """Return a value to compare before and after a command. If it differs, other programs must reopen the project."""
     require_known_columns(writing=False)
-    entry = bd.databases.get(DATABASE, {})
-    nodes = Activities.select(Activities.code, Activities.id).where(Activities.database == DATABASE)
-    ids = len(bd.geomapping), len(bd.mapping) if LEGACY else 0
-    return [set(nodes.tuples()), ids, sorted(entry.get("depends", [])), entry.get(DEFAULTS_KEY)]
+    entry = metadata_of(DATABASE)
+    our_nodes = Activities.select(Activities.code, Activities.id).where(Activities.database == DATABASE)
+    return MetadataSnapshot(
+        our_nodes=set(our_nodes.tuples()),
+        location_id_count=len(bd.geomapping),
+        node_id_count=len(bd.mapping) if LEGACY else 0,
+        our_depends=sorted(entry.get("depends", [])),
+        defaults_json=entry.get(DEFAULTS_KEY),
+    )
+
+
+def _find_in_order_of_repair(*, with_arrays: bool = True) -> Iterator[MetadataProblem]:
+    """Yield the problems in the project's lists and, `with_arrays`, in its arrays, in the order of their repair.
+
+    This must stay lazy. A caller repairs each problem before it asks for the next, and each step here must see the
+    project as the earlier repairs have left it.
+    """
+    unlisted_databases = _databases_with_nodes() - set(bd.databases)
+    our_sources = source_databases(DATABASE)
+    yield from find_unlisted_databases(_databases_in_use(our_sources))
+    yield from find_problems_of_our_entry()
+    yield from find_missing_ids(_databases_in_use(our_sources), every_location=True)
+    if with_arrays:
+        yield from _find_outdated_databases(unlisted_databases, our_sources)
+        yield from _find_outdated_methods(_methods_to_compare())
+        yield from _find_dead_flows()
+    yield from _find_unprocessable_databases()
+
+
+def _databases_with_nodes() -> set[str]:
+    """Return the databases that have rows in the table of nodes, whether or not the project lists them."""
+    return {database for (database,) in Activities.select(Activities.database).distinct().tuples()}
+
+
+def _with_all_suppliers(databases: set[str]) -> list[str]:
+    """Return some databases and all that they draw on, directly or not, apart from ours."""
+    return databases_behind(ProjectCatalog(), databases)
+
+
+def _databases_in_use(our_sources: set[str]) -> list[str]:
+    """Return our database, those that are listed or have nodes, and all that they draw on.
+
+    `our_sources` are the databases that our exchanges name.
+    """
+    databases = {DATABASE, *bd.databases}
+    for entry in bd.databases.values():
+        databases.update(entry.get("depends", []))
+    databases.update(_databases_with_nodes())
+    databases.update(_with_all_suppliers(our_sources))
+    return sorted(databases)
+
+
+def _databases_with_our_parameters() -> set[str]:
+    """Return the databases with an activity in one of our parameter groups. A repair may change their amounts."""
+    query = ActivityParameter.select(ActivityParameter.database).where(ActivityParameter.group.startswith(GROUP_PREFIX))
+    return {database for (database,) in query.distinct().tuples()}
+
+
+def _databases_taking_from_ours() -> set[str]:
+    """Return the databases that have an exchange with a node of ours."""
+    query = Exchanges.select(Exchanges.output_database).where(Exchanges.input_database == DATABASE)
+    return {database for (database,) in query.distinct().tuples()}
+
+
+def _our_providers_in(database: str) -> list[str]:
+    """Return the codes of the nodes in a database that our database takes from."""
+    # The concatenation keeps SQLite on its index of outputs.
+    query = Exchanges.select(Exchanges.input_code).where(
+        Exchanges.output_database == DATABASE, Exchanges.input_database.concat("") == database
+    )
+    return [code for (code,) in query.distinct().tuples()]
+
+
+def _brightway_trusts_arrays(database: str) -> bool:
+    """Return whether Brightway uses a database's arrays as they are. It processes a dirty one before it calculates."""
+    return database in bd.databases and not bd.databases[database].get("dirty")
+
+
+def _our_depends_differ(our_sources: set[str]) -> bool:
+    """Return whether our entry is not dirty, yet its `depends` are not `our_sources`, which our exchanges name."""
+    entry = metadata_of(DATABASE)
+    if FORMAT_KEY not in entry or entry.get("dirty"):
+        return False
+    return set(entry.get("depends", [])) != our_sources
+
+
+def _find_outdated_databases(unlisted_databases: set[str], our_sources: set[str]) -> Iterator[MetadataProblem]:
+    """Yield a problem for each database whose arrays Brightway would trust, although they do not match its rows.
+
+    `unlisted_databases` were missing from the project's list before the repair. `our_sources` are the databases that
+    our exchanges name.
+    """
+    related_databases = {
+        DATABASE,
+        *_with_all_suppliers(our_sources),
+        *_databases_with_our_parameters(),
+        *unlisted_databases,
+        *_databases_taking_from_ours(),
+    }
+    for database in sorted(bd.databases):
+        if not _brightway_trusts_arrays(database):
+            continue
+        if _arrays_differ(database, our_sources, is_related=database in related_databases):
+            yield _outdated_arrays_problem(database)
+
+
+def _arrays_differ(database: str, our_sources: set[str], *, is_related: bool) -> bool:
+    """Return whether a database's arrays do not match its rows.
+
+    A database that `is_related` to ours, as a supplier or a user for instance, is compared more closely. `our_sources`
+    are the databases that our exchanges name.
+    """
+    if not uses_sqlite_backend(database):
+        return is_related and has_lost_ids(database)
+    if not has_array_file(database):
+        return database == DATABASE or (is_related and bool(source_databases(database)))
+    if database == DATABASE:
+        return (
+            _our_depends_differ(our_sources)
+            or exchanges_differ(database, most_exchanges=None)
+            or locations_differ(database)
+        )
+    # On 2.5, the exchanges of a database that has nothing to do with ours are only searched for ids that are gone.
+    if (LEGACY or is_related) and exchanges_differ(database, MOST_CHECKED_EXCHANGES, _our_providers_in(database)):
+        return True
+    return locations_differ(database) or has_lost_ids(database)
+
+
+def _outdated_arrays_problem(database: str) -> MetadataProblem:
+    """Return the problem of a database whose arrays do not match its exchanges. The repair processes it."""
+    message = (
+        f"The database {database!r} has processed arrays that no longer match its exchanges, so plain Brightway fails "
+        "or gives a wrong score. One that it uses was imported again, or another program wrote its old lists back."
+    )
+    return MetadataProblem(Problem(None, "outdated database", message), partial(process, database))
+
+
+def _methods_to_compare() -> list[Any]:
+    """Return Brightway's objects for all methods and, on legacy Brightway, for all normalizations."""
+    methods = [bd.Method(name) for name in bd.methods]
+    if LEGACY:
+        methods += [bd.Normalization(name) for name in bd.normalizations]
+    return methods
+
+
+def _find_outdated_methods(methods: Iterable[Any]) -> Iterator[MetadataProblem]:
+    """Yield a problem for each of Brightway's methods or normalizations whose array does not match its factors."""
+    for method in methods:
+        if factors_differ(method):
+            message = (
+                f"The method {method.name!r} holds ids that its flows or locations no longer have. "
+                f"{OLD_LIST_WRITTEN_BACK}"
+            )
+            yield MetadataProblem(Problem(None, "lost ids", message), partial(_process_method, method))
+
+
+def _find_dead_flows() -> Iterator[MetadataProblem]:
+    """Yield the problems of methods that have factors for ids that no node has.
+
+    A project has hundreds of methods. So those that can be restored share one Problem, and the rest share another.
+    """
+    methods = find_methods_with_dead_flows()
+    restorable = [method for method in methods if method.is_restorable]
+    unrestorable = [method for method in methods if not method.is_restorable]
+    symptom = "Methods have factors for flows that were deleted or written again, and such factors count as zero"
+    if restorable:
+        problem = Problem(None, "lost ids", f"{symptom}: {format_method_names(restorable)}.")
+        for method in restorable:
+            yield MetadataProblem(problem, partial(_process_method, method.store))
+    if unrestorable:
+        message = f"{symptom}: {format_method_names(unrestorable)}. Import them again, or delete them."
+        refuse = partial(_refuse_repair, "nothing in the project says which flows they meant.")
+        yield MetadataProblem(Problem(None, "lost ids", message), refuse)
+
+
+def _find_unprocessable_databases() -> Iterator[MetadataProblem]:
+    """Yield a problem for each dirty database at which every plain LCA would fail. Only the user can repair it."""
+    # `check` reports a link to a removed line as a problem of its own.
+    for description in describe_unprocessable_databases(with_links_to_ours=False):
+        problem = Problem(None, "outdated database", f"{description} {CORRECT_THE_EXCHANGE}")
+        yield MetadataProblem(problem, partial(_refuse_repair, "a repair changes no exchange of yours."))
+
+
+def _refuse_repair(reason: str) -> None:
+    """Raise the reason why a problem cannot be repaired."""
+    raise ProjectError(reason)
+
+
+def _process_method(method: Any) -> None:
+    """Write the array of one of Brightway's methods or normalizations again. After a failure it is as it was."""
+    factors = method.load()  # each is a flow, an amount and perhaps a location
+    path = processed_path(method)
+    flow_keys = [tuple(factor[0]) for factor in factors] if LEGACY else []
+    locations = [factor[2] for factor in factors if has_location(factor)]
+    assign_missing_ids(flow_keys, locations)
+    saved_array = path.read_bytes()
+    try:
+        with quiet():
+            method.process()
+    except Exception as error:
+        path.write_bytes(saved_array)
+        raise ProjectError(f"Brightway cannot process it: {error}.", remedy="Import it again.") from error
