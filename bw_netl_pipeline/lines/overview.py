@@ -1,36 +1,55 @@
-"""Tables that describe lines."""
+"""Describe lines: a summary in one sentence, the table of parameters, and the link table."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..brightway.storage.line_rows import ExchangeRow
 from ..linking.builtin import BUILTIN
 from ..linking.catalog import Node
 from ..linking.roles import ROLES
-from ..models.model import DELIVERED, Model
+from ..models.model import DELIVERED, FLOW, LENGTH, Model
 from ..parameters.distributions import describe
 from ..parameters.guards import GUARDS
+from ..parameters.schema import Parameter
 from .stored.blueprint import conversion_name
-from .stored.hand_edits import exchanges_repointed_by_hand, role_exchanges
+from .stored.hand_edits import exchanges_repointed_by_hand, has_users_conversion, role_exchanges
 from .stored.problems import require_no_missing_rows
 from .stored.reader import ProjectReader
 from .stored.stored_line import StoredLine
 from .stored.whole_networks import background_of, revision_of
 
-LINK_COLUMNS = ["line", "role", "provider", "location", "unit", "conversion", "why", "database", "code"]
+
+class _LinkRow(NamedTuple):
+    """One row of the link table. `Line.links` explains the columns."""
+
+    line: str
+    role: str
+    provider: str = "(none)"
+    location: str = ""
+    unit: str = ""
+    conversion: str = ""
+    why: str = ""
+    database: str = ""
+    code: str = ""
+
+
+LINK_COLUMNS = list(_LinkRow._fields)
 
 
 def title_of(model: Model) -> str:
+    """Return a model's title with its revision. A network has none of its own to show."""
     return model.title if model.is_network else f"{model.title}, revision {model.revision}"
 
 
 def summary(reader: ProjectReader, line: StoredLine) -> str:
-    record, values = line.record, reader.evaluate(line)
-    facts = [title_of(line.model), record.location]
-    if record.segments:
-        facts.append(f"{len(record.segments)} segments, revision {revision_of(reader, line)}")
-    elif "length_km" in values:
-        facts += [f"{values['length_km']:,.5g} km", f"{values['flow_t_per_day']:,.0f} t/day design flow"]
+    """Return a line's model, location, size and background, as one line of text."""
+    values = reader.evaluate(line)
+    facts = [title_of(line.model), line.record.location]
+    if line.record.segments:
+        facts.append(f"{len(line.record.segments)} segments, revision {revision_of(reader, line)}")
+    elif LENGTH in values:
+        facts += [f"{values[LENGTH]:,.5g} km", f"{values[FLOW]:,.0f} t/day design flow"]
     if DELIVERED in values:
         facts.append(f"{values[DELIVERED]:,.0f} t/yr delivered")
     background = background_of(reader, line)
@@ -39,64 +58,102 @@ def summary(reader: ProjectReader, line: StoredLine) -> str:
 
 
 def parameter_table(reader: ProjectReader, line: StoredLine, *, brief: bool = False) -> pd.DataFrame:
+    """Return the table of `Line.parameters`. With `brief`, it has only the inputs and the main calculated values."""
     return pd.DataFrame(parameter_records(reader, line, brief=brief)).set_index("parameter")
 
 
 def parameter_records(reader: ProjectReader, line: StoredLine, *, brief: bool = False) -> list[dict[str, Any]]:
-    """With `brief`, the inputs and the main derived values only."""
+    """Return the rows of `Line.parameters` as dictionaries: first the inputs, then the formulas, then the guards.
+
+    With `brief`, return only the inputs and the main calculated values.
+    """
     require_no_missing_rows(line)
-    values, planned, rows = reader.evaluate(line), line.planned_parameters(), []
+    values = reader.evaluate(line)
+    planned_parameters = line.planned_parameters()
+    rows = []
     for name, parameter in line.parameters().items():
-        model = planned.get(name)
-        trivial = name.endswith("_per_unit") and values[name] == 1
-        if not brief or (parameter.is_input and not trivial) or name in line.model.headlines:
-            edited = model is None or parameter.value != model.value
-            follows = name == DELIVERED and line.follows_nodes
-            rows.append(
-                {
-                    "parameter": name,
-                    "value": values[name],
-                    "unit": parameter.unit,
-                    "meaning": parameter.meaning,
-                    "origin": "user" if edited and not follows else parameter.origin,
-                    "formula": "" if parameter.is_input else parameter.value,
-                    "distribution": "; ".join(filter(None, [describe(parameter.uncertainty), parameter.range_basis])),
-                }
-            )
+        if brief and not _is_main_parameter(line, parameter, values[name]):
+            continue
+        distribution_parts = [describe(parameter.uncertainty), parameter.range_basis]
+        row = {
+            "parameter": name,
+            "value": values[name],
+            "unit": parameter.unit,
+            "meaning": parameter.meaning,
+            "origin": _origin(line, parameter, planned_parameters.get(name)),
+            "formula": "" if parameter.is_input else parameter.value,
+            "distribution": "; ".join(filter(None, distribution_parts)),
+        }
+        rows.append(row)
     rows.sort(key=lambda row: (row["parameter"] in GUARDS, bool(row["formula"])))
     return rows
 
 
-def _as_it_is_now(reader: ProjectReader, recorded: Node | None) -> Node | None:
-    """Return a provider with the name and location that it has now, since a user can change them."""
-    now = reader.catalog.get(recorded.key) if recorded else None
-    # A product that is a node of its own has no location, and was recorded with that of its activity.
-    return now if now and now.location else recorded
+def _is_main_parameter(line: StoredLine, parameter: Parameter, value: float) -> bool:
+    """Return whether a brief table shows a parameter: a model's main result, or any input but a conversion of 1."""
+    converts_nothing = parameter.name.endswith("_per_unit") and value == 1
+    return (parameter.is_input and not converts_nothing) or parameter.name in line.model.headlines
+
+
+def _origin(line: StoredLine, stored: Parameter, planned: Parameter | None) -> str:
+    """Return where a stored parameter comes from: "user" if it is not as its model has `planned` it, or is unknown."""
+    if stored.name == DELIVERED and line.follows_nodes:
+        return stored.origin  # the package has calculated it, though it is stored as a number
+    if planned is None or stored.value != planned.value:
+        return "user"
+    return stored.origin
 
 
 def link_table(reader: ProjectReader, lines: list[StoredLine]) -> pd.DataFrame:
+    """Return the table of `Line.links` for several lines."""
     rows = []
     for line in lines:
-        by_hand = exchanges_repointed_by_hand(line)
-        for role, link in line.record.links.items():
-            node, why = _as_it_is_now(reader, link.provider), link.why
-            if role in by_hand:
-                node, why = reader.catalog.get(by_hand[role][0].input) or node, "changed by hand"
-                why += "" if len(by_hand[role]) == len(role_exchanges(line, role)) else ", in some exchanges"
-            if node is None:
-                rows.append([line.name, role, "(none)", "", "", "", why, "", ""])
-                continue
-            size = reader.values.of_formula(reader.scope(line), conversion_name(role), role)
-            edited = line.rows.parameters[conversion_name(role)].definition != link.per_unit
-            basis = "your value" if edited else link.basis
-            conversion = "none" if basis == "same unit" else f"{size:.4g} {ROLES[role].unit} per {node.unit} ({basis})"
-            rows.append([line.name, role, node.name, node.location, node.unit, conversion, why, *node.key])
+        repointed = exchanges_repointed_by_hand(line)
+        for role in line.record.links:
+            rows.append(_role_row(reader, line, role, repointed.get(role, [])))
         for flow, code in line.record.named_flows.items():
-            if node := reader.catalog.get((line.record.biosphere, code)):
-                place = " / ".join(node.categories)
-                rows.append([line.name, flow, node.name, place, node.unit, "none", "your choice", *node.key])
-            else:
-                rows.append(
-                    [line.name, flow, "(none)", "", "", "", "gone" if code else "left out: your choice", "", ""]
-                )
+            rows.append(_flow_row(reader, line, flow, code))
     return pd.DataFrame(rows, columns=LINK_COLUMNS)
+
+
+def _role_row(reader: ProjectReader, line: StoredLine, role: str, repointed: list[ExchangeRow]) -> _LinkRow:
+    """Return a role's row of the link table. `repointed` holds its exchanges that the user has pointed elsewhere."""
+    link = line.record.links[role]
+    provider = _current_provider(reader, link.provider)
+    why = link.why
+    if repointed:
+        provider = reader.catalog.get(repointed[0].input) or provider
+        why = "changed by hand"
+        if len(repointed) != len(role_exchanges(line, role)):
+            why += ", in some exchanges"
+    if provider is None:
+        return _LinkRow(line.name, role, why=why)
+    conversion = _describe_conversion(reader, line, role, provider)
+    return _LinkRow(line.name, role, provider.name, provider.location, provider.unit, conversion, why, *provider.key)
+
+
+def _current_provider(reader: ProjectReader, recorded: Node | None) -> Node | None:
+    """Return a recorded provider with its present name and location, since a user can change them."""
+    if recorded is None:
+        return None
+    current = reader.catalog.get(recorded.key)
+    # A product that is a node of its own has no location, and was recorded with that of its activity.
+    return current if current and current.location else recorded
+
+
+def _describe_conversion(reader: ProjectReader, line: StoredLine, role: str, provider: Node) -> str:
+    """Return how much of a role is in one unit of its provider, and on what basis; "none" for the same unit."""
+    per_unit = reader.values.of_formula(reader.scope(line), conversion_name(role), role)
+    basis = "your value" if has_users_conversion(line, role) else line.record.links[role].basis
+    if basis == "same unit":
+        return "none"
+    return f"{per_unit:.4g} {ROLES[role].unit} per {provider.unit} ({basis})"
+
+
+def _flow_row(reader: ProjectReader, line: StoredLine, flow: str, code: str) -> _LinkRow:
+    """Return the link table's row for an emission whose flow the user chose. An empty `code` leaves it out."""
+    node = reader.catalog.get((line.record.biosphere, code))
+    if node is None:
+        return _LinkRow(line.name, flow, why="gone" if code else "left out: your choice")
+    categories = " / ".join(node.categories)
+    return _LinkRow(line.name, flow, node.name, categories, node.unit, "none", "your choice", *node.key)

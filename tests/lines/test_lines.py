@@ -1,3 +1,5 @@
+"""Lines as a user adds, changes and removes them, and what that leaves in the project."""
+
 import math
 import subprocess
 import sys
@@ -14,23 +16,24 @@ from tests.support import CLIMATE, OURS, activity, add_activity, our_score, plai
 
 
 def test_the_stored_layout(co2):
-    codes = {each["code"] for each in bd.Database(OURS) if not each["code"].startswith("builtin")}
+    codes = {node["code"] for node in bd.Database(OURS) if not node["code"].startswith("builtin")}
     processes = {"co2": ["construction", "pigging", "transport"], "gas": ["wellhead", "venting", "station", "delivery"]}
-    assert codes == {f"{line}-{process}" for line, own in processes.items() for process in own}
+    assert codes == {f"{line}-{process}" for line, keys in processes.items() for process in keys}
     assert {(group.name, group.fresh, tuple(group.order)) for group in Group.select()} == {
         ("netl_co2", True, ()),
         ("netl_gas", True, ()),
     }
     assert not ProjectParameter.select().count()
     assert (bd.databases[OURS]["netl_format_version"], bd.databases[OURS]["read_only"]) == (3, False)
-    for each in bd.Database(OURS):
-        assert all(each[field] for field in ("reference product", "unit", "location", "comment"))
-        assert all(e["formula"].isidentifier() and "loc" not in e for e in each.exchanges() if "formula" in e)
+    for node in bd.Database(OURS):
+        assert all(node[field] for field in ("reference product", "unit", "location", "comment"))
+        calculated = [edge for edge in node.exchanges() if "formula" in edge]
+        assert all(edge["formula"].isidentifier() and "loc" not in edge for edge in calculated)
     for parameter in ActivityParameter.select():
         assert parameter.data["origin"] in ("source", "inferred", "added")
         assert parameter.data["unit"] in parameter.data["comment"]
         assert "loc" not in parameter.data
-    assert "co2-pigging" in [found["code"] for found in bd.Database(OURS).search("pigging")]
+    assert "co2-pigging" in [node["code"] for node in bd.Database(OURS).search("pigging")]
 
 
 def test_it_recalculates_where_the_package_cannot_be_imported(co2, project):
@@ -94,7 +97,7 @@ def test_any_printable_name(project, name):
         (lambda line: netl.add_co2_line("CO2", length="1 km", flow="1 t/day"), "only in case"),
         (lambda line: netl.add_co2_line("x", length="1 km"), "needs a flow"),
         (lambda line: netl.add_gas_line("a\nb"), "cannot be a line's name"),
-        (lambda line: netl.remove(), "--all"),
+        (lambda line: netl.remove(), "everything=True"),
         (lambda line: line.set(capacity_factor=85), "write 85%"),
         (lambda line: line.set(valves="uniform(0, 1)"), "set_uncertainty"),
         (lambda line: netl.add_co2_line("x", lenght="1 km", flow="1 t/day"), "no parameter 'lenght'"),
@@ -132,6 +135,16 @@ def test_the_ends_of_a_range_do_not_warn(co2):
     with warnings.catch_warnings():
         warnings.simplefilter("error", netl.PipelineWarning)
         assert co2.set(length="200 mi").set(length="50 mi").parameters().loc["length_mi", "value"] == approx(50)
+
+
+def test_errors_carry_their_line_and_parameter(co2):
+    with pytest.raises(netl.InputError) as caught:
+        co2.set_uncertainty(length="uniform(5 km, 1 km)")
+    assert (caught.value.line, caught.value.parameter) == ("co2", "length_km")
+    plain_edit("co2", length_km=0, recalculate=False)
+    with pytest.raises(netl.InputError) as caught:
+        netl.lcia(co2)
+    assert (caught.value.line, caught.value.parameter) == ("co2", "length_km")
 
 
 def test_a_line_stays_with_its_project(co2):

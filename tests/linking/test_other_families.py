@@ -200,7 +200,7 @@ def test_a_flow_that_cannot_serve_is_refused(own_flows):
         ({"co2_fossil": ("grams", "CO2")}, "emissions are in kg"),
         ({"co2_fossil": add_activity("db", "steel")}, "it is an activity"),
         (own_flows | {"co2_fossil": ("second", "CO2")}, "one biosphere"),
-        ({"nox": "none"}, "also give the --biosphere"),
+        ({"nox": "none"}, "also give the biosphere="),
     ):
         with pytest.raises(netl.LinkError, match=cause):
             netl.install(links=links)

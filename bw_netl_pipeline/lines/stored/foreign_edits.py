@@ -1,4 +1,4 @@
-"""Edits by other tools that leave a line calculable, but no longer what its record says it is."""
+"""Find edits by other tools that leave a line calculable, but no longer what its record says it is."""
 
 import math
 from collections.abc import Iterator
@@ -11,20 +11,20 @@ from ...linking.locations import location_name, read_location
 from ...linking.providers import conversion, size_in
 from ...linking.roles import ROLES
 from ...parameters.formulas import real_number
-from .blueprint import conversion_name
-from .hand_edits import exchanges_repointed_by_hand, has_own_formula
+from .blueprint import FLOW_TAG, ROLE_TAG, conversion_name
+from .hand_edits import exchanges_repointed_by_hand, has_own_formula, has_users_conversion, planned_exchange
 from .reader import ProjectReader
 from .stored_line import StoredLine
 
 
 def changed_units(line: StoredLine) -> dict[str, str]:
-    """Return, by code, the model's unit of each activity that is now stated in another one."""
-    changed = {}
+    """Return, by code, the model's unit of each activity that is stored with another. A spelling is no change."""
+    planned_units = {}
     for code, process in zip(line.codes, line.record.processes, strict=True):
-        unit = line.rows.activities[code].get("unit")
-        if unit and unit != process.unit and size_in(str(unit), process.unit) != 1:
-            changed[code] = process.unit
-    return changed
+        stored_unit = line.rows.activities[code].get("unit")
+        if stored_unit and stored_unit != process.unit and size_in(str(stored_unit), process.unit) != 1:
+            planned_units[code] = process.unit
+    return planned_units
 
 
 def unit_problems(line: StoredLine) -> Iterator[Problem]:
@@ -38,29 +38,32 @@ def unit_problems(line: StoredLine) -> Iterator[Problem]:
 def flow_unit_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
     """Yield a problem for each elementary flow to which the model's kilograms go, though it has another unit."""
     for exchange in line.rows.exchanges:
-        flow = reader.catalog.get(exchange.input) if exchange.tag.startswith("flow ") else None
+        if not exchange.tag.startswith(FLOW_TAG):
+            continue
+        flow = reader.catalog.get(exchange.input)
         if flow is None or not flow.unit or size_in(flow.unit, "kg") == 1:
             continue
-        if not has_own_amount(line, exchange):
+        if not _has_users_amount(line, exchange):
             message = f"{exchange.code!r} emits kilograms to {flow}. Give that flow its unit back, or take another."
             yield Problem(line.name, "changed unit", message)
 
 
-def has_own_amount(line: StoredLine, exchange: ExchangeRow) -> bool:
+def _has_users_amount(line: StoredLine, exchange: ExchangeRow) -> bool:
     """Return whether the user has given one of the model's exchanges another formula or number."""
-    planned = next((each for each in line.blueprint.exchanges if each.slot == exchange.slot), None)
+    planned = planned_exchange(line.blueprint, exchange)
     if planned is None or planned.formula:
         return has_own_formula(line.rows, line.blueprint, exchange)
     return bool(exchange.formula) or exchange.data.get("amount") != planned.data["amount"]
 
 
 def location_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
-    """Yield a problem if the line's activity names another place than its providers were chosen for."""
-    stated = location_name(line.rows.activities[line.codes[0]].get("location"))
-    if stated == line.record.location:
+    """Yield a problem if the line's product names another place than its providers were chosen for."""
+    product = line.rows.activities[line.codes[0]]
+    stored_location = location_name(product.get("location"))
+    if stored_location == line.record.location:
         return
     try:
-        location = read_location(stated, reader.catalog)
+        location = read_location(stored_location, reader.catalog)
     except InputError:
         return  # a label of the user's, such as "North Sea"
     if location != line.record.location:
@@ -74,12 +77,13 @@ def location_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Probl
 def has_invalid_amount(exchange: ExchangeRow) -> bool:
     """Return whether Brightway would refuse to process an exchange, for lack of a finite number."""
     amount = exchange.data.get("amount")
+    # This runs for every exchange of a network, and nearly every amount is a float already.
     number = amount if type(amount) is float else real_number(amount)
     return number is None or not math.isfinite(number)
 
 
 def invalid_amount_message(exchange: ExchangeRow) -> str:
-    """Return a sentence that names such an exchange."""
+    """Return a sentence that names an exchange whose amount is not a finite number."""
     return (
         f"the exchange of {exchange.code!r} with {':'.join(exchange.input)} has the amount "
         f"{exchange.data.get('amount')!r}, so every plain LCA in the project can fail."
@@ -87,44 +91,49 @@ def invalid_amount_message(exchange: ExchangeRow) -> str:
 
 
 def amount_problems(line: StoredLine) -> Iterator[Problem]:
-    """Yield a problem for each exchange without a finite amount. Our results do not need one that has a formula."""
-    for exchange in filter(has_invalid_amount, line.rows.exchanges):
-        kind: Kind = "stale amounts" if exchange.formula else "invalid amount"
-        yield Problem(line.name, kind, invalid_amount_message(exchange))
+    """Yield a problem for each exchange without a finite amount."""
+    for exchange in line.rows.exchanges:
+        if has_invalid_amount(exchange):
+            # Where there is a formula, our own results do not need the stored amount.
+            kind: Kind = "stale amounts" if exchange.formula else "invalid amount"
+            yield Problem(line.name, kind, invalid_amount_message(exchange))
 
 
 def treatments(reader: ProjectReader, line: StoredLine) -> list[str]:
     """Return a sentence for each role whose provider makes a negative amount, as the treatment of a waste does."""
-    sentences: dict[str, None] = {}
+    sentences = []
     for exchange in line.rows.exchanges:
-        if not exchange.tag.startswith("role ") or builtin_role(exchange.input):
+        if not exchange.tag.startswith(ROLE_TAG) or builtin_role(exchange.input):
             continue
         provider = reader.catalog.get(exchange.input)
         output = reader.catalog.output_of(exchange.input)
         if provider and output < 0 and not has_own_formula(line.rows, line.blueprint, exchange):
-            role = exchange.tag.removeprefix("role ")
+            role = exchange.tag.removeprefix(ROLE_TAG)
             sentence = (
                 f"the provider of {role}, {provider}, has an output of {output:g}, as a treatment has. So its sign "
                 "is turned, and its burdens count as credits. Link an activity with a positive output"
             )
-            sentences[sentence] = None
-    return list(sentences)
+            if sentence not in sentences:
+                sentences.append(sentence)
+    return sentences
 
 
 def outdated_conversions(reader: ProjectReader, line: StoredLine) -> list[str]:
     """Return the roles whose stored conversion is not what their provider's unit gives, and is not the user's."""
     roles = []
-    by_hand = exchanges_repointed_by_hand(line)
+    repointed = exchanges_repointed_by_hand(line)
     for role, link in line.record.links.items():
-        now = reader.catalog.get(link.provider.key) if link.provider else None
-        if link.provider is None or now is None or now.unit != link.provider.unit or role in by_hand:
+        if link.provider is None:
             continue
+        provider = reader.catalog.get(link.provider.key)
+        if provider is None or provider.unit != link.provider.unit or role in repointed:
+            continue  # other checks report a provider that is gone, changed or replaced
         try:
-            per_unit, _ = conversion(reader.catalog, ROLES[role], now, quiet=True)
+            per_unit, _ = conversion(reader.catalog, ROLES[role], provider, quiet=True)
         except LinkError:
             continue
-        is_users = line.rows.parameters[conversion_name(role)].definition != link.per_unit
-        if per_unit != link.per_unit and not is_users and conversion_name(role) not in line.record.given:
+        is_users = has_users_conversion(line, role) or conversion_name(role) in line.record.given
+        if per_unit != link.per_unit and not is_users:
             roles.append(role)
     return roles
 
@@ -135,27 +144,30 @@ def group_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -
     Without `thorough`, only if that changes what plain Brightway does: where the line draws on another group.
     """
     scope = reader.scope(line)
+    # A line that was evaluated together with others is known to name no other group.
     needed = set() if scope.shape else outer_groups(reader, line)
     if not (needed or thorough):
         return
-    known = reader.group_dependencies
-    if scope.name not in known:
+    dependencies = reader.group_dependencies
+    if scope.name not in dependencies:
         message = f"Brightway no longer lists its group {scope.name!r}, and may not recalculate it."
         yield Problem(line.name, "lost group", message)
-    elif (recorded := known[scope.name]) is not None and not needed <= recorded:
-        missing = ", ".join(map(repr, sorted(needed - recorded)))
+        return
+    recorded = dependencies[scope.name]
+    if recorded is not None and not needed <= recorded:
+        missing = ", ".join(repr(group) for group in sorted(needed - recorded))
         message = f"Brightway no longer knows that it draws on {missing}, and will not recalculate it when they change."
         yield Problem(line.name, "lost group", message)
 
 
 def outer_groups(reader: ProjectReader, line: StoredLine) -> set[str]:
-    """Return the names of the other parameter groups that a line's formulas name."""
+    """Return the names of the other parameter groups whose parameters a line's formulas name."""
     scope = reader.scope(line)
-    used = []
+    variables = []
     for definition in scope.definitions.values():
         if isinstance(definition, str):
-            used += scope.parameter_references(definition)
+            variables += scope.parameter_references(definition)
     for exchange in line.rows.exchanges:
         if exchange.is_registered and exchange.group == scope.name:
-            used += scope.references(str(exchange.formula))
-    return {owner.name for owner, _ in used if owner is not scope}
+            variables += scope.references(str(exchange.formula))
+    return {owner.name for owner, _ in variables if owner is not scope}

@@ -1,12 +1,17 @@
-"""What can go wrong with a line after it is written. `check` and every calculation ask here."""
+"""Find what has gone wrong with a line since it was written. `check` and every calculation ask here.
+
+This runs for every segment of a network in every calculation. So the slow checks, which look only at a line's
+structure, are skipped for a line with the same structure as one that has passed them: see `_structure_key`.
+"""
 
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from ...brightway.projects import command, repair_advice
 from ...brightway.storage.line_rows import ExchangeRow
 from ...brightway.storage.nodes import inputs_of
-from ...errors import InputError, LinkError, Problem, ProjectError
+from ...errors import InputError, LinkError, PipelineError, Problem, ProjectError
 from ...linking.builtin import builtin_role
 from ...linking.catalog import DATABASE, Key, Node
 from ...linking.flows import biospheres, biospheres_behind, conflicting_biospheres
@@ -15,7 +20,8 @@ from ...linking.roles import ROLES
 from ...messages import warn
 from ...names import TAG
 from ...parameters.formulas import same_amount
-from .blueprint import conversion_name, plan_key
+from ...suggestions import option
+from .blueprint import blueprint_key, conversion_name
 from .foreign_edits import (
     amount_problems,
     flow_unit_problems,
@@ -25,16 +31,16 @@ from .foreign_edits import (
     treatments,
     unit_problems,
 )
-from .hand_edits import exchanges_repointed_by_hand, has_own_formula, is_split, role_exchanges
+from .hand_edits import exchanges_repointed_by_hand, has_own_formula, has_users_conversion, is_split, role_exchanges
 from .linked_sources import current_sources
-from .lost_formulas import fixed_amounts, lost_formula_problems
+from .lost_formulas import first_names, fixed_amounts, lost_formula_problems
 from .reader import ProjectReader
 from .record import split_code
 from .shared_methods import are_scored_together
 from .stored_line import StoredLine
 
-# With one of these, no score can be trusted.
-_BLOCKING = (
+# With a problem of these kinds, no score can be trusted.
+_BLOCKING_KINDS = (
     "deleted activity",
     "lost parameters",
     "missing provider",
@@ -43,217 +49,334 @@ _BLOCKING = (
     "changed unit",
     "invalid amount",
 )
-# With one of these, plain Brightway is out of date and our own results are not.
-_STALE = ("stale amounts", "unregistered formula", "lost group")
+# With a problem of these kinds, plain Brightway is out of date and our own results are not.
+_STALE_KINDS = ("stale amounts", "unregistered formula", "lost group")
 
 
-def missing_parts(line: StoredLine) -> list[Problem]:
-    problems = []
-    if gone := [code for code in line.codes if code not in line.rows.activities]:
-        problems.append(Problem(line.name, "deleted activity", f"the activity {', '.join(gone)} was deleted."))
-    if lost := [name for name in line.planned_parameters() if name not in line.rows.parameters]:
-        named = ", ".join(lost[:3]) + (f" and {len(lost) - 3} more" if len(lost) > 3 else "")
-        problems.append(Problem(line.name, "lost parameters", f"it has lost its parameters {named}."))
-    return problems
+class _Diagnosis(NamedTuple):
+    """All problems of a line and, if it cannot be evaluated, the error behind its problem "invalid value"."""
+
+    problems: list[Problem]
+    evaluation_error: PipelineError | None = None
 
 
-def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
-    present = {(exchange.code, exchange.tag) for exchange in line.rows.exchanges}
-    return [exchange for exchange in line.blueprint.exchanges if (exchange.code, exchange.tag) not in present]
+def require_no_missing_rows(line: StoredLine) -> None:
+    """Raise ProjectError if an activity or a parameter of the line has been deleted."""
+    problems = missing_parts(line)
+    if problems:
+        raise ProjectError.in_line(line.name, problems[0].message, remedy=repair_advice())
 
 
-def stale_exchanges(reader: ProjectReader, line: StoredLine) -> list[ExchangeRow]:
-    group, exchanges = line.rows.group, line.rows.exchanges
-    ours = [each for each in exchanges if each.data.get("formula") and (each.group == group or not each.in_users_group)]
-    fresh = zip(ours, reader.amounts(ours, line), strict=True)
-    return [each for each, (_, amount) in fresh if not same_amount(each.data.get("amount"), amount)]
-
-
-def _has_stale_parameters(reader: ProjectReader, line: StoredLine) -> bool:
-    columns, values = line.rows.columns, reader.evaluate(line)
-    stored, calculated = columns.amounts, tuple(map(values.__getitem__, columns))
-    return stored != calculated and not all(map(same_amount, stored, calculated))
-
-
-def _missing_inputs(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
-    planned, deleted = {each.input for each in line.blueprint.exchanges}, deleted_exchanges(line)
-    for key, code in {each.input: each.code for each in (*line.rows.exchanges, *deleted)}.items():
-        if not (key[0] == DATABASE and key[1] in line.rows.activities) and not reader.has(key):
-            remedy = "" if key in planned else f" Point that exchange of {code!r} elsewhere, or delete it."
-            yield Problem(line.name, "missing provider", f"its input {':'.join(key)} no longer exists.{remedy}")
-    for exchange in deleted:
-        message = f"the exchange '{exchange.tag}' of {exchange.code!r} was deleted, and counts as zero."
-        remedy = f"To restore it: {command('check', repair=True, force=True)}"
-        yield Problem(line.name, "deleted exchange", f"{message} {remedy}")
-
-
-def _biospheres_of(reader: ProjectReader, key: Key, own: str) -> list[str]:
-    """The biospheres that an input is in, or emits to."""
-    known = biospheres(reader.catalog, [own])
-    if key[0] in known:
-        return [key[0]] if key[0] in conflicting_biospheres(reader.catalog, own) else []
-    if key[0] != DATABASE:
-        used = biospheres_behind(reader.catalog, key[0], [own])
-        return used if own in used else [name for name in used if not are_scored_together(reader.catalog, own, name)]
-    if other := reader.find(split_code(key[1])[0]):
-        return [other.record.biosphere]
-    return sorted({database for database, _ in inputs_of(DATABASE, [key[1]])}.intersection(known))
-
-
-def biosphere_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
-    own, inputs = line.record.biosphere, {exchange.input for exchange in line.rows.exchanges}
-    sources = {
-        key[1] if key[0] == DATABASE else key[0]: key
-        for key in sorted(inputs)
-        if key[0] != own and not builtin_role(key)
-    }
-    for source, key in sources.items():
-        if source not in line.rows.activities and (used := _biospheres_of(reader, key, own)) and own not in used:
-            message = f"it emits to {own!r}, but its inputs from {source!r} belong to {used[0]!r}"
-            yield Problem(line.name, "wrong biosphere", f"{message}, and a method scores only one of them.")
-
-
-def _converts_alike(reader: ProjectReader, line: StoredLine, role: str, node: Node) -> bool:
-    """Whether the role's conversion fits a provider that the user put in, or has been seen to by the user."""
-    link = line.record.links[role]
-    try:
-        alike = conversion(reader.catalog, ROLES[role], node, quiet=True)[0] == link.per_unit
-    except LinkError:
-        alike = False
-    return alike or line.rows.parameters[conversion_name(role)].definition != link.per_unit
-
-
-def _changed_providers(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
-    by_hand, messages = exchanges_repointed_by_hand(line), []
-    for role, link in line.record.links.items():
-        if link.provider is None:
-            continue
-        unit, remedy = link.provider.unit, f"--link {role}=DB:CODE settles it."
-        if (now := reader.catalog.get(link.provider.key)) and now.unit != unit:
-            messages.append(f"the provider of {role} is now in {now.unit}, but it is still calculated in {unit}.")
-        for exchange in by_hand.get(role, []):
-            node, own = reader.catalog.get(exchange.input), has_own_formula(line.rows, line.blueprint, exchange)
-            if node and not own and not _converts_alike(reader, line, role, node):
-                messages.append(
-                    f"{role} now comes from {node}, but is still calculated in {unit} of the old provider. {remedy}"
-                )
-        mixed = len({exchange.input for exchange in role_exchanges(line, role)}) > 1
-        if line.model.fluid.enters_by(role) and mixed and (line.record.is_segment or not is_split(line, role)):
-            messages.append(f"its exchanges take {role} from different providers, so it is miscounted. {remedy}")
-    return (Problem(line.name, "changed provider", message) for message in dict.fromkeys(messages))
-
-
-def _structure(line: StoredLine) -> Hashable:
-    """All that `_structural_problems` looks at, apart from the line's name."""
-    rows = line.rows
-    own = {(rows.database, code): code.removeprefix(line.name) for code in rows.activities}
-    exchanges = [
-        (
-            own.get(data["input"], data["input"]),
-            own.get(data["output"]),
-            data.get(TAG),
-            data.get("formula"),
-            exchange.registered,
-            exchange.group == rows.group or exchange.group,
-        )
-        for exchange in rows.exchanges
-        for data in [exchange.data]
-    ]
-    layout = rows.columns.layout
-    parameters = layout.names, tuple(layout.inputs)
-    return plan_key(line.record), rows.database, tuple(own.values()), parameters, tuple(exchanges)
-
-
-def _wrong_registrations(line: StoredLine) -> list[str]:
-    """Another line's group is not followed: a copy, or an id that SQLite reused, leaves such rows by accident."""
-    messages: dict[str, None] = {}
-    for each in (each for each in line.rows.exchanges if not each.in_users_group):
-        if each.is_registered and each.group != line.rows.group:
-            message = (
-                f"a formula of {each.code!r} is registered with {each.group!r}, so plain Brightway evaluates it in "
-                "that group. Here, and after a repair, it takes the parameters of its own line."
-            )
-            messages[message] = None
-        elif (each.registered, each.group) != (each.formula, each.formula and line.rows.group):
-            messages["a formula is not registered with its group as written, so plain Brightway ignores it."] = None
-    return list(messages)
-
-
-def _structural_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> list[Problem]:
-    problems = [*_missing_inputs(reader, line), *biosphere_problems(reader, line), *_changed_providers(reader, line)]
-    problems += flow_unit_problems(reader, line)
-    problems += [Problem(line.name, "doubtful provider", f"{text}.") for text in treatments(reader, line)]
-    for role in outdated_conversions(reader, line):
-        message = f"{conversion_name(role)} is not the conversion that its provider's unit gives. {repair_advice()}"
-        problems.append(Problem(line.name, "doubtful provider", message))
-    problems += [Problem(line.name, "unregistered formula", message) for message in _wrong_registrations(line)]
-    if thorough and reader.stray_registrations(line):
-        message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
-        problems.append(Problem(line.name, "stray formula rows", message))
-    return [*problems, *(_builtin_problems(reader, line) if thorough else ())]
-
-
-def _is_like_a_sound_line(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> bool:
-    try:
-        is_known = (_structure(line), thorough) in reader.sound_structures
-    except TypeError:
-        return False  # Brightway accepts anything as a formula
-    return is_known and not (thorough and reader.stray_registrations(line))
+def require_calculable(reader: ProjectReader, line: StoredLine) -> None:
+    """Raise an error if a line's score would be wrong, and warn of each of its lesser problems."""
+    problems, error = _diagnose(reader, line, thorough=False)
+    for problem in problems:
+        if problem.kind in _BLOCKING_KINDS:
+            raise ProjectError.in_line(line.name, problem.message, remedy=repair_advice())
+    if error is not None:
+        raise InputError.in_line(line.name, error.cause, parameter=error.parameter, remedy=error.remedy)
+    for problem in problems:
+        if problem.kind in _STALE_KINDS:
+            warn(f"{problem} This result is up to date. {repair_advice()}")
+        else:
+            warn(str(problem))
 
 
 def line_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool = False) -> list[Problem]:
-    """Return all that is wrong with a line. `thorough` adds what changes no result of ours."""
+    """Return all that is wrong with a line. `thorough` adds the problems that change no result of ours."""
+    return _diagnose(reader, line, thorough=thorough).problems
+
+
+def _diagnose(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> _Diagnosis:
+    """Run every check on a line: first those of its structure, and then those of its values."""
     problems: list[Problem] = []
     has_fixed_amounts = False
-    if not _is_like_a_sound_line(reader, line, thorough=thorough):
-        if missing := missing_parts(line):
-            return missing
+    if not _has_sound_structure(reader, line, thorough=thorough):
+        missing = missing_parts(line)
+        if missing:
+            return _Diagnosis(missing)  # the other checks need those rows
         problems = _structural_problems(reader, line, thorough=thorough)
         has_fixed_amounts = bool(fixed_amounts(line, line.blueprint))
         # Whether another provider fits, or a formula was lost, depends on the parameters' values too.
         if not (problems or exchanges_repointed_by_hand(line) or has_fixed_amounts):
-            with suppress(TypeError):
-                reader.sound_structures.add((_structure(line), thorough))
-    problems += [*unit_problems(line), *location_problems(reader, line), *amount_problems(line)]
-    source = line.model.fluid.source
-    if source and line.record.segments and current_sources(line) != line.record.sources:
-        message = f"plain Brightway does not count the {source.label} that is now linked to its segments."
-        problems.append(Problem(line.name, "stale amounts", message))
+            _remember_sound_structure(reader, line, thorough=thorough)
+
+    problems += unit_problems(line)
+    problems += location_problems(reader, line)
+    problems += amount_problems(line)
+    problems += _uncounted_source_problems(line)
     try:
-        outdated = _has_stale_parameters(reader, line)
-        if stale_exchanges(reader, line) or outdated:
-            message = "its stored amounts are stale, so plain Brightway gives an outdated score."
-            problems.append(Problem(line.name, "stale amounts", message))
+        problems += _stale_amount_problems(reader, line)
         if has_fixed_amounts:
             problems += lost_formula_problems(reader, line)
         problems += group_problems(reader, line, thorough=thorough)
     except (InputError, ProjectError) as error:
         problems.append(Problem(line.name, "invalid value", error.cause_and_remedy))
+        return _Diagnosis(problems, error)
+    return _Diagnosis(problems)
+
+
+def _has_sound_structure(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> bool:
+    """Return whether a line has the same structure as one in which `_structural_problems` has found nothing."""
+    try:
+        is_known = (_structure_key(line), thorough) in reader.sound_structures
+    except TypeError:
+        return False  # Brightway accepts anything as a formula, even what cannot be hashed
+    if is_known and thorough:
+        return not reader.stray_registrations(line)  # the key does not cover these
+    return is_known
+
+
+def _remember_sound_structure(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> None:
+    """Note that a line's structure has no problem, so that other lines with the same one skip those checks."""
+    with suppress(TypeError):  # Brightway accepts anything as a formula, even what cannot be hashed
+        reader.sound_structures.add((_structure_key(line), thorough))
+
+
+def _structure_key(line: StoredLine) -> Hashable:
+    """Return all that `_structural_problems` looks at, less the line's name, so that segments can have equal keys."""
+    rows = line.rows
+    nameless_codes = {(rows.database, code): code.removeprefix(line.name) for code in rows.activities}
+    exchanges = []
+    for exchange in rows.exchanges:
+        data = exchange.data  # faster than the exchange's properties
+        input_key = data["input"]
+        # True stands for the line's own group, whose name holds that of the line.
+        group = True if exchange.group == rows.group else exchange.group
+        exchange_key = (
+            nameless_codes.get(input_key, input_key),
+            nameless_codes.get(data["output"]),
+            data.get(TAG),
+            data.get("formula"),
+            exchange.registered,
+            group,
+        )
+        exchanges.append(exchange_key)
+    layout = rows.columns.layout
+    parameters = (layout.names, tuple(layout.inputs))
+    return blueprint_key(line.record), rows.database, tuple(nameless_codes.values()), parameters, tuple(exchanges)
+
+
+def missing_parts(line: StoredLine) -> list[Problem]:
+    """Return a problem if activities of the line have been deleted, and one if parameters have."""
+    problems = []
+    deleted_codes = [code for code in line.codes if code not in line.rows.activities]
+    if deleted_codes:
+        problems.append(Problem(line.name, "deleted activity", f"the activity {', '.join(deleted_codes)} was deleted."))
+    lost_names = [name for name in line.planned_parameters() if name not in line.rows.parameters]
+    if lost_names:
+        problems.append(Problem(line.name, "lost parameters", f"it has lost its parameters {first_names(lost_names)}."))
     return problems
 
 
-def _builtin_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
-    codes = [each.input[1] for each in line.rows.exchanges if builtin_role(each.input)]
-    if all(map(reader.catalog.get, inputs_of(DATABASE, codes))):
+def _structural_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> list[Problem]:
+    """Return the problems with what a line's exchanges point at, and with how their formulas are registered."""
+    problems = list(_missing_input_problems(reader, line))
+    problems += biosphere_problems(reader, line)
+    problems += _changed_provider_problems(reader, line)
+    problems += flow_unit_problems(reader, line)
+    for sentence in treatments(reader, line):
+        problems.append(Problem(line.name, "doubtful provider", f"{sentence}."))
+    for role in outdated_conversions(reader, line):
+        message = f"{conversion_name(role)} is not the conversion that its provider's unit gives. {repair_advice()}"
+        problems.append(Problem(line.name, "doubtful provider", message))
+    problems += _registration_problems(line)
+    if thorough:
+        if reader.stray_registrations(line):
+            message = "its group has formulas for exchanges not its own; recalculating would fail or overwrite them."
+            problems.append(Problem(line.name, "stray formula rows", message))
+        problems += _builtin_provider_problems(reader, line)
+    return problems
+
+
+def deleted_exchanges(line: StoredLine) -> list[ExchangeRow]:
+    """Return the exchanges of the line's blueprint that the project no longer has."""
+    stored_slots = {exchange.slot for exchange in line.rows.exchanges}
+    return [exchange for exchange in line.blueprint.exchanges if exchange.slot not in stored_slots]
+
+
+def _missing_input_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
+    """Yield a problem for each input of a line that no longer exists, and for each exchange that was deleted."""
+    planned_inputs = {exchange.input for exchange in line.blueprint.exchanges}
+    deleted = deleted_exchanges(line)
+    consumer_by_input = {exchange.input: exchange.code for exchange in [*line.rows.exchanges, *deleted]}
+    for key, consumer in consumer_by_input.items():
+        is_in_this_line = key[0] == DATABASE and key[1] in line.rows.activities
+        if is_in_this_line or reader.has(key):
+            continue
+        message = f"its input {':'.join(key)} no longer exists."
+        if key not in planned_inputs:  # the user chose it, so a repair cannot replace it
+            message += f" Point that exchange of {consumer!r} elsewhere, or delete it."
+        yield Problem(line.name, "missing provider", message)
+    for exchange in deleted:
+        message = (
+            f"the exchange '{exchange.tag}' of {exchange.code!r} was deleted, and counts as zero. "
+            f"To restore it: {command('check', repair=True, force=True)}"
+        )
+        yield Problem(line.name, "deleted exchange", message)
+
+
+def biosphere_problems(reader: ProjectReader, line: StoredLine) -> Iterator[Problem]:
+    """Yield a problem for each supplier of a line that emits to another biosphere, so that one of them scores zero."""
+    biosphere = line.record.biosphere
+    # One input stands for each supplier. That is a whole database or, in our own, a single activity.
+    input_by_supplier = {}
+    for key in sorted({exchange.input for exchange in line.rows.exchanges}):
+        database, code = key
+        if database != biosphere and not builtin_role(key):
+            supplier = code if database == DATABASE else database
+            input_by_supplier[supplier] = key
+    for supplier, key in input_by_supplier.items():
+        if supplier in line.rows.activities:
+            continue
+        suppliers_biospheres = _biospheres_of_input(reader, key, biosphere)
+        if suppliers_biospheres and biosphere not in suppliers_biospheres:
+            message = (
+                f"it emits to {biosphere!r}, but its inputs from {supplier!r} belong to {suppliers_biospheres[0]!r}, "
+                "and a method scores only one of them."
+            )
+            yield Problem(line.name, "wrong biosphere", message)
+
+
+def _biospheres_of_input(reader: ProjectReader, key: Key, lines_biosphere: str) -> list[str]:
+    """Return the biospheres that the input `key` is in, or emits to. Leave out any that can go with the line's own."""
+    catalog = reader.catalog
+    database, code = key
+    all_biospheres = biospheres(catalog, [lines_biosphere])
+    if database in all_biospheres:  # an elementary flow
+        return [database] if database in conflicting_biospheres(catalog, lines_biosphere) else []
+    if database != DATABASE:  # an activity of a background, or of the user's database
+        emitted_to = biospheres_behind(catalog, database, [lines_biosphere])
+        if lines_biosphere in emitted_to:
+            return emitted_to
+        return [name for name in emitted_to if not are_scored_together(catalog, lines_biosphere, name)]
+    line_name, _ = split_code(code)
+    other_line = reader.find(line_name)
+    if other_line:
+        return [other_line.record.biosphere]
+    # What is left is an activity that the user has added to our database.
+    input_databases = {input_database for input_database, _ in inputs_of(DATABASE, [code])}
+    return sorted(input_databases.intersection(all_biospheres))
+
+
+def _changed_provider_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
+    """Return a problem for each way in which a role is miscounted because its provider was changed or replaced."""
+    repointed = exchanges_repointed_by_hand(line)
+    messages: list[str] = []
+    for role in line.record.links:
+        messages += _changed_provider_messages(reader, line, role, repointed.get(role, []))
+    return [Problem(line.name, "changed provider", message) for message in dict.fromkeys(messages)]
+
+
+def _changed_provider_messages(
+    reader: ProjectReader, line: StoredLine, role: str, repointed: list[ExchangeRow]
+) -> Iterator[str]:
+    """Yield a sentence for each way in which a role is miscounted. The user has pointed `repointed` elsewhere."""
+    recorded = line.record.links[role].provider
+    if recorded is None:
+        return
+    current = reader.catalog.get(recorded.key)
+    if current and current.unit != recorded.unit:
+        yield f"the provider of {role} is now in {current.unit}, but it is still calculated in {recorded.unit}."
+    for exchange in repointed:
+        provider = reader.catalog.get(exchange.input)
+        if provider is None or has_own_formula(line.rows, line.blueprint, exchange):
+            continue
+        if not _conversion_fits(reader, line, role, provider):
+            yield (
+                f"{role} now comes from {provider}, but is still calculated in {recorded.unit} of the old provider. "
+                f"{_link_advice(role)}"
+            )
+    if line.model.fluid.enters_by(role):
+        provider_keys = {exchange.input for exchange in role_exchanges(line, role)}
+        # A user may split the source of a single line between providers, but a network cannot follow that.
+        if len(provider_keys) > 1 and (line.record.is_segment or not is_split(line, role)):
+            yield f"its exchanges take {role} from different providers, so it is miscounted. {_link_advice(role)}"
+
+
+def _link_advice(role: str) -> str:
+    """Return the sentence that tells the user to name a role's provider."""
+    return f"{option('links', {role: 'DB:CODE'})} settles it."
+
+
+def _conversion_fits(reader: ProjectReader, line: StoredLine, role: str, provider: Node) -> bool:
+    """Return whether a role's recorded conversion fits another provider too, or the user has set the conversion."""
+    try:
+        per_unit, _ = conversion(reader.catalog, ROLES[role], provider, quiet=True)
+    except LinkError:
+        return has_users_conversion(line, role)
+    return per_unit == line.record.links[role].per_unit or has_users_conversion(line, role)
+
+
+def _registration_problems(line: StoredLine) -> list[Problem]:
+    """Return a problem for each way in which exchanges' formulas are not registered with the line's own group.
+
+    A group of the user's is accepted. Another line's group is not: a copy, or an id that SQLite reused, leaves such
+    rows by accident.
+    """
+    messages = []
+    for exchange in line.rows.exchanges:
+        if exchange.in_users_group:
+            continue
+        expected_group = line.rows.group if exchange.formula else None
+        if exchange.is_registered and exchange.group != line.rows.group:
+            messages.append(
+                f"a formula of {exchange.code!r} is registered with {exchange.group!r}, so plain Brightway evaluates "
+                "it in that group. Here, and after a repair, it takes the parameters of its own line."
+            )
+        elif exchange.registered != exchange.formula or exchange.group != expected_group:
+            messages.append("a formula is not registered with its group as written, so plain Brightway ignores it.")
+    return [Problem(line.name, "unregistered formula", message) for message in dict.fromkeys(messages)]
+
+
+def _builtin_provider_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
+    """Return a problem if a built-in provider of the line emits to a flow that has been deleted."""
+    codes = [exchange.input[1] for exchange in line.rows.exchanges if builtin_role(exchange.input)]
+    if all(reader.catalog.get(flow_key) for flow_key in inputs_of(DATABASE, codes)):
         return []
     return [Problem(line.name, "missing provider", "its built-in providers emit flows that no longer exist.")]
 
 
-def require_no_missing_rows(line: StoredLine) -> None:
-    if problems := missing_parts(line):
-        raise ProjectError.in_line(line.name, problems[0].message, remedy=repair_advice())
+def _uncounted_source_problems(line: StoredLine) -> list[Problem]:
+    """Return a problem if a network's segments are linked to other sources than its stored exchanges count."""
+    source = line.model.fluid.source
+    if source and line.record.segments and current_sources(line) != line.record.sources:
+        message = f"plain Brightway does not count the {source.label} that is now linked to its segments."
+        return [Problem(line.name, "stale amounts", message)]
+    return []
 
 
-def require_calculable(reader: ProjectReader, line: StoredLine) -> None:
-    """Stop a calculation that would be wrong, and warn where plain Brightway's would differ from ours."""
-    problems = line_problems(reader, line)
-    for problem in problems:
-        if problem.kind in _BLOCKING:
-            raise ProjectError.in_line(line.name, problem.message, remedy=repair_advice())
-        if problem.kind == "invalid value":
-            raise InputError.in_line(line.name, problem.message)
-    for problem in problems:
-        if problem.kind in _STALE:
-            warn(f"{problem} This result is up to date. {repair_advice()}")
-        else:
-            warn(str(problem))
+def _stale_amount_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
+    """Return a problem if a stored amount is not what its formula gives. Raise if a formula cannot be evaluated."""
+    # Both are always evaluated, since either can raise.
+    has_stale_parameters = _has_stale_parameters(reader, line)
+    has_stale_exchanges = bool(stale_exchanges(reader, line))
+    if has_stale_parameters or has_stale_exchanges:
+        message = "its stored amounts are stale, so plain Brightway gives an outdated score."
+        return [Problem(line.name, "stale amounts", message)]
+    return []
+
+
+def _has_stale_parameters(reader: ProjectReader, line: StoredLine) -> bool:
+    """Return whether any parameter's stored amount differs from what its formula gives, by more than rounding."""
+    columns = line.rows.columns
+    values = reader.evaluate(line)
+    calculated_amounts = tuple([values[name] for name in columns])
+    if columns.amounts == calculated_amounts:  # the usual case, and much faster than comparing them one by one
+        return False
+    return not all(map(same_amount, columns.amounts, calculated_amounts))
+
+
+def stale_exchanges(reader: ProjectReader, line: StoredLine) -> list[ExchangeRow]:
+    """Return the exchanges whose stored amount is not what their formula gives, apart from those in a user's group."""
+    group = line.rows.group
+    exchanges = []
+    for exchange in line.rows.exchanges:
+        # The group is compared first, since that is fast and nearly always decides.
+        if exchange.data.get("formula") and (exchange.group == group or not exchange.in_users_group):
+            exchanges.append(exchange)
+    stale = []
+    for exchange, (_, amount) in zip(exchanges, reader.amounts(exchanges, line), strict=True):
+        if not same_amount(exchange.data.get("amount"), amount):
+            stale.append(exchange)
+    return stale

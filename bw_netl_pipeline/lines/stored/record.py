@@ -23,88 +23,116 @@ from ...models.registry import process_keys, stored_model
 from ...names import GROUP_PREFIX, RECORD_KEY
 from ...parameters.schema import Process
 
-LONGEST_NAME = 100
+LONGEST_NAME = 100  # characters
 
 
 @dataclass
 class Record:
+    """What the package noted about a line when it last wrote it: its model, its links, and a network's segments."""
+
     name: str
-    model: str
+    model: str  # the model's key, such as "netl"
     location: str
     background: str
     biosphere: str
-    links: dict[str, Link] = field(default_factory=dict)
-    flows: dict[str, str] = field(default_factory=dict)  # codes in the biosphere
+    links: dict[str, Link] = field(default_factory=dict)  # by role
+    flows: dict[str, str] = field(default_factory=dict)  # by emission, the code of its flow in the biosphere
     is_segment: bool = False
-    # For a network: each segment's name, start node and end node.
+    # For a network: each segment's name, start node and end node. A node is empty if it is not known.
     segments: list[list[str]] = field(default_factory=list)
+    # For a network: whether its delivered tonnage is calculated from what arrives at its end nodes.
     follows_nodes: bool = False
     # The parameters that differ from the model's, as of our last write. Brightway drops parameters
     # when a database is copied, renamed or packaged; `check` restores them from here.
     edits: dict[str, dict[str, Any]] = field(default_factory=dict)
+
     # Format version 1 has none of the following.
-    revision: int = 1
+    revision: int = 1  # of the model
     kind: str | None = None  # the fluid's key
-    given: list[str] = field(default_factory=list)  # inputs that the user set, be it to their default
-    # For a network: the segments whose model has a supply, each with that model's key and revision.
+    given: list[str] = field(default_factory=list)  # the inputs that the user set, even if to their default
+    # For a network: the segments whose model has a supply, each with that model's key and revision: "engineering 2".
     entries: dict[str, str] = field(default_factory=dict)
-    route: str = ""  # simplified, for maps: see routes.py
+    route: str = ""  # simplified, for maps: see stored_routes.py
     # A digest of the file and the choice of rows that a network came from, or a line whose network could not be made.
     origin: str = ""
     # For a network: the tonnage that an import fixed since it skipped rows. The next import does not keep it.
     whole_table_t_per_year: float | None = None
-    named_flows: dict[str, str] = field(default_factory=dict)  # the codes that the user gave; "" leaves a flow out
+    # By emission, the code of the flow that the user chose. An empty code leaves the emission out.
+    named_flows: dict[str, str] = field(default_factory=dict)
+
     # Format version 2 lacks this. For a network: the segments with a source of their own, each with its provider's key.
     sources: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def flow_set(self) -> str:
-        """The same for lines that can share built-in providers."""
+        """A label for the flows that the line emits to. Lines with the same label can share built-in providers."""
+        if not self.named_flows:
+            return self.biosphere
         digest = zlib.crc32(json.dumps(self.named_flows, sort_keys=True).encode())
-        return f"{self.biosphere}, {digest:08x}" if self.named_flows else self.biosphere
+        return f"{self.biosphere}, {digest:08x}"
 
     @property
     def has_grid_of_2010(self) -> bool:
+        """Whether the line takes the old built-in electricity, which is that of the US in 2010."""
         return any(link.provider and is_grid_of_2010(link.provider.key) for link in self.links.values())
 
     @property
     def definition(self) -> Model:
+        """The model that the record names. Raises ProjectError if this release does not know it."""
         return stored_model(self.model, self.revision, self.kind)
 
     def take_model(self, model: Model) -> None:
-        self.model, self.revision, self.kind = model.key, model.revision, model.fluid.key
+        """Make the record name another model, with its revision and fluid."""
+        self.model = model.key
+        self.revision = model.revision
+        self.kind = model.fluid.key
 
     @property
     def processes(self) -> tuple[Process, ...]:
+        """The model's processes, the product first. A segment has one more: its year of service to a network."""
         return self.definition.line_processes(is_segment=self.is_segment)
 
-    def supplies(self) -> dict[Supply, list[str]]:
-        """For a network: each kind of supply, with the segments that have it."""
-        by_label = {label: self._supply_of(label) for label in set(self.entries.values())}
-        found: dict[Supply, list[str]] = {}
-        for segment, label in self.entries.items():
-            if supply := by_label[label]:
-                found.setdefault(supply, []).append(segment)
-        return found
-
-    def _supply_of(self, label: str) -> Supply | None:
-        key, _, revision = label.rpartition(" ")
-        return stored_model(key, int(revision), self.kind).supply
-
-    def segment_parameters(self) -> set[str]:
-        """For a network: those of its segments' parameters that bear on its own, or on the doubts about it."""
-        named = (name for supply in self.supplies() for name in (supply.switch, supply.level, *supply.source_only))
-        return {DELIVERED, *filter(None, named)}
-
-    def keeps_up_to_date(self, parameter: str) -> bool:
-        """Whether a parameter is stored as a number, but is no input: it follows from the segments."""
-        if self.sources and SOURCE_PARAMETER.fullmatch(parameter):
-            return True
-        return bool(self.entries) and (parameter == TOTAL or bool(SHARE_NAME.fullmatch(parameter)))
+    @property
+    def segment_names(self) -> list[str]:
+        """The names of a network's segments. The list is empty for any other line."""
+        return [segment[0] for segment in self.segments]
 
     @property
     def has_nodes(self) -> bool:
+        """Whether this is a network in which every segment has a start node and an end node."""
         return bool(self.segments) and all(start and end for _, start, end in self.segments)
+
+    def supplies(self) -> dict[Supply, list[str]]:
+        """Return each kind of supply in a network, such as compression, with the names of the segments that have it."""
+        # Thousands of segments share a few models, so each model is looked up once.
+        supply_by_entry = {entry: self._supply_of(entry) for entry in set(self.entries.values())}
+        segments_by_supply: dict[Supply, list[str]] = {}
+        for segment, entry in self.entries.items():
+            supply = supply_by_entry[entry]
+            if supply:
+                segments_by_supply.setdefault(supply, []).append(segment)
+        return segments_by_supply
+
+    def _supply_of(self, entry: str) -> Supply | None:
+        """Return the supply of the model that an entry such as "engineering 2" names, or None if it has none."""
+        model_key, _, revision = entry.rpartition(" ")
+        return stored_model(model_key, int(revision), self.kind).supply
+
+    def segment_parameters(self) -> set[str]:
+        """Return the names of the parameters that a network needs from its segments, for its own and for warnings."""
+        names = {DELIVERED}
+        for supply in self.supplies():
+            names.update([supply.switch, supply.level, *supply.source_only])
+        names.discard("")  # a supply may have no switch or level
+        return names
+
+    def keeps_up_to_date(self, parameter: str) -> bool:
+        """Return whether a network's parameter is stored as a number, but is no input: it follows from the segments."""
+        if self.sources and SOURCE_PARAMETER.fullmatch(parameter):
+            return True
+        if not self.entries:
+            return False
+        return parameter == TOTAL or bool(SHARE_NAME.fullmatch(parameter))
 
     def to_json(self) -> str:
         """Return the record as a project stores it. The keys here are the stored format: never rename one."""
@@ -214,6 +242,7 @@ def _read_provider(stored: Mapping[str, Any]) -> Node:
 
 
 def record_in(data: Mapping[str, Any]) -> Record | None:
+    """Return the record in an activity's data, or None if it has none that can be read."""
     if not isinstance(data.get(RECORD_KEY), str):
         return None
     try:
@@ -223,53 +252,72 @@ def record_in(data: Mapping[str, Any]) -> Record | None:
 
 
 def record_of(code: str, data: Mapping[str, Any]) -> Record | None:
-    """The record in one of a line's own activities. A user's copy of one has another code."""
+    """Return the record in an activity's data, if that is one of the line's own activities, and else None.
+
+    A user's copy of an activity holds the record too, but has another code.
+    """
     record = record_in(data)
-    line, process = split_code(code)
+    line, process_key = split_code(code)
     if record is None or line != record.name:
         return None
     processes = record.definition.line_processes(is_segment=True)  # refuses a model that is not known
-    return record if any(each.key == process for each in processes) else None
+    if any(process.key == process_key for process in processes):
+        return record
+    return None
 
 
 def code_of(line: str, process: str) -> str:
+    """Return the code of the activity for one process of a line, such as "north-transport"."""
     return f"{line}-{process}"
 
 
 def split_code(code: str) -> tuple[str, str]:
-    """The line and the process in a code. A line's name may hold hyphens; a process's does not."""
+    """Return the line's name and the process's key in a code. A line's name may hold hyphens; a key does not."""
     line, _, process = code.rpartition("-")
     return line, process
 
 
 def codes_of(line: str) -> list[str]:
+    """Return every code that an activity of a line could have, in any model."""
     return [code_of(line, process) for process in process_keys()]
 
 
 def group_of(line: str, database: str = DATABASE) -> str:
-    """A group cannot span databases, so a line in a copy of ours gets the name that bw2data 4 gives it."""
-    return GROUP_PREFIX + (line if database == DATABASE else f"{line}__{database}")
+    """Return the name of the Brightway group that holds a line's parameters."""
+    if database == DATABASE:
+        return GROUP_PREFIX + line
+    # A group cannot span databases, so a line in a copy of ours gets the name that bw2data 4 gives it.
+    return f"{GROUP_PREFIX}{line}__{database}"
 
 
 def read_records(database: str = DATABASE) -> dict[str, Record]:
-    records: dict[str, Record] = {}
-    unread: dict[str, list[str]] = {}
+    """Return the record of every line in a database, by the line's name and sorted by it."""
+    unread_codes: dict[str, list[str]] = {}  # by line
     for code in codes_in(database):
-        unread.setdefault(split_code(code)[0], []).append(code)
-    # One activity of each line mostly does.
-    while unread:
-        for code, data in nodes_in(database, among=[codes.pop(0) for codes in unread.values()]):
-            if record := record_of(code, data):
+        line, _ = split_code(code)
+        unread_codes.setdefault(line, []).append(code)
+    # Reading activities is slow, and one of each line is nearly always enough. So each round reads one more of
+    # every line whose record has not been found.
+    records: dict[str, Record] = {}
+    while unread_codes:
+        next_codes = [codes.pop(0) for codes in unread_codes.values()]
+        for code, data in nodes_in(database, among=next_codes):
+            record = record_of(code, data)
+            if record:
                 records[record.name] = record
-        unread = {line: codes for line, codes in unread.items() if codes and line not in records}
+        unread_codes = {line: codes for line, codes in unread_codes.items() if codes and line not in records}
     return dict(sorted(records.items()))
 
 
 def read_name(name: object) -> str:
-    text = unicodedata.normalize("NFC", name).strip() if isinstance(name, str) else ""
+    """Return a user's name for a line as it is stored: in Unicode's composed form, without spaces around it.
+
+    Raise InputError if it cannot be a line's name.
+    """
+    cleaned = unicodedata.normalize("NFC", name).strip() if isinstance(name, str) else ""
     # bw2io's Excel format would split a name at "::".
-    if not text or len(text) > LONGEST_NAME or not text.isprintable() or "::" in text:
+    if not cleaned or len(cleaned) > LONGEST_NAME or not cleaned.isprintable() or "::" in cleaned:
         raise InputError(
-            f"{name!r} cannot be a line's name. Use 1 to {LONGEST_NAME} printable characters, without '::'."
+            f"{name!r} cannot be a line's name.", remedy=f"Use 1 to {LONGEST_NAME} printable characters, without '::'."
         )
-    return text
+    return cleaned

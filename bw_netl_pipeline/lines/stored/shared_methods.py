@@ -1,6 +1,5 @@
-"""Whether a line can draw on a second database of flows without any of it scoring zero."""
+"""Tell whether a line can draw on a second database of flows without any of it scoring zero."""
 
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -15,13 +14,16 @@ from ...linking.flows import is_ecoinvents
 
 @lru_cache(maxsize=16)  # a catalog lasts for one call, in which every line asks
 def are_scored_together(catalog: Catalog, biosphere: str, other: str) -> bool:
-    """Whether `biosphere` is ecoinvent's, `other` is not, and a method of the project characterizes both."""
+    """Return whether `biosphere` is ecoinvent's, `other` is not, and a method of the project has flows of both."""
     if not is_ecoinvents(catalog, biosphere) or is_ecoinvents(catalog, other):
         return False
-    both = [np.fromiter(matrix_ids(name).values(), np.int64) for name in (other, biosphere)]
-    for name in method_names():
-        with suppress(PipelineError):  # a damaged method is reported when it is used
-            flows = method_factors(name)[0]
-            if all(np.isin(flows, ids).any() for ids in both):
-                return True
+    other_ids = np.fromiter(matrix_ids(other).values(), np.int64)
+    biosphere_ids = np.fromiter(matrix_ids(biosphere).values(), np.int64)
+    for method in method_names():
+        try:
+            characterized_ids = method_factors(method)[0]
+        except PipelineError:
+            continue  # a damaged method is reported when it is used
+        if np.isin(characterized_ids, other_ids).any() and np.isin(characterized_ids, biosphere_ids).any():
+            return True
     return False

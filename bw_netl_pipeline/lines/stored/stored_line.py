@@ -1,5 +1,6 @@
 """One line: its record, and the rows that the project holds for it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,85 +16,116 @@ from ...parameters.schema import Parameter, Process, Rule
 from .blueprint import blueprint, linked_processes
 from .record import Record, code_of
 
+_DUMMY_PREFIX = "__dummy_"  # of a parameter that Brightway adds only to make an activity a member of a group
+
 
 @dataclass
 class StoredLine:
+    """A line as it was read from the project.
+
+    `record` is what the package noted when it last wrote the line. `rows` are its activities, exchanges and
+    parameters, with any edit that the user has made since. "Planned" means: as its model has it, without edits.
+    """
+
     record: Record
     rows: LineRows
 
     @property
     def name(self) -> str:
+        """The line's name."""
         return self.record.name
 
     @property
     def model(self) -> Model:
+        """The line's model, in the revision that its record names."""
         return self.record.definition
 
     @cached_property
     def blueprint(self) -> LineRows:
+        """The rows that the line would have with its model's defaults, and without any edit."""
         return blueprint(self.record, self.rows.database)
 
     @cached_property
     def codes(self) -> list[str]:
-        """Those of the activities that its model asks for."""
+        """The codes of the activities that its model asks for. That of its product comes first."""
         return [code_of(self.name, process.key) for process in self.record.processes]
 
     @property
     def follows_nodes(self) -> bool:
-        """Whether a network's tonnage still follows from its end nodes, and not from an edit."""
-        row, written = self.rows.parameters.get(DELIVERED), self.record.edits.get(DELIVERED)
-        untouched = row is None or written is None or row.definition == written["amount"]
-        return self.record.follows_nodes and untouched
+        """Whether a network's delivered tonnage still follows from its end nodes, and not from an edit."""
+        stored = self.rows.parameters.get(DELIVERED)
+        last_written = self.record.edits.get(DELIVERED)
+        is_unedited = stored is None or last_written is None or stored.definition == last_written["amount"]
+        return self.record.follows_nodes and is_unedited
 
     def process(self, key: str | None = None) -> Process:
-        """One of its processes; by default the product."""
+        """Return the process with a key such as "construction", or for None the line's product."""
         processes = self.record.processes
+        if key is None:
+            return processes[0]
         for process in processes:
-            if key in (None, process.key):
+            if process.key == key:
                 return process
         raise InputError(
-            f"The line {self.name!r} has no process {key!r}. {suggest_names(key, [p.key for p in processes])}"
+            f"The line {self.name!r} has no process {key!r}.",
+            line=self.name,
+            remedy=suggest_names(key, [process.key for process in processes]),
         )
 
     def key(self, process: str | None = None) -> Key:
+        """Return the database and code of the activity for a process, or for None those of the line's product."""
         return self.rows.database, code_of(self.name, self.process(process).key)
 
     def uncertainty(self, name: str) -> dict[str, float]:
-        """A parameter's distribution; empty if it is certain."""
+        """Return a parameter's distribution, as Brightway's fields. It is empty if the parameter is certain."""
         row = self.rows.parameters[name]
         return uncertainty_in_force(row.data, row.definition)
 
     def parameters(self) -> Parameters:
-        """The stored parameters, described by the model or, for a user's own, by what the user wrote."""
-        known = self.planned_parameters()
-        described = {name: self._describe(name, known.get(name)) for name in self._names(known)}
-        return Parameters(described, parameters_of(self.model).absent)
+        """Return the stored parameters, described by the model or, for a user's own, by what the user wrote."""
+        planned = self.planned_parameters()
+        parameters = {name: self._stored_parameter(name, planned.get(name)) for name in self._stored_names(planned)}
+        return Parameters(parameters, parameters_of(self.model).absent)
 
     def parameter_names(self) -> list[str]:
-        return self._names(self.planned_parameters())
+        """Return the names in `parameters()`, without the work of describing each."""
+        return self._stored_names(self.planned_parameters())
 
     def planned_parameters(self) -> dict[str, Parameter]:
-        """Those that its model asks for, as the model has them."""
-        return {p.name: p for process in linked_processes(self.record) for p in process.parameters}
+        """Return, by name, the parameters that the line's model asks for, with its defaults and formulas."""
+        parameters = {}
+        for process in linked_processes(self.record):
+            for parameter in process.parameters:
+                parameters[parameter.name] = parameter
+        return parameters
 
     def broken_rule(self, message: str) -> Rule | None:
         """Return the rule whose guard stops with a message. A stored guard holds nothing else that identifies it."""
         rules = range_rules(self.planned_parameters().values())
-        rules += [rule for process in self.record.processes for rule in process.limits]
+        for process in self.record.processes:
+            rules += process.limits
         return next((rule for rule in rules if rule.message == message), None)
 
-    def _names(self, known: dict[str, Parameter]) -> list[str]:
+    def _stored_names(self, planned: dict[str, Parameter]) -> list[str]:
+        """Return the names of the stored parameters: first the `planned` ones in their order, then the user's own."""
         stored = self.rows.parameters
-        own = [name for name in stored if name not in known and not name.startswith("__dummy_")]
-        own = [name for name in own if not self.record.keeps_up_to_date(name)]
-        return [*(name for name in known if name in stored), *own]
+        names = [name for name in planned if name in stored]
+        for name in stored:
+            if name not in planned and not name.startswith(_DUMMY_PREFIX) and not self.record.keeps_up_to_date(name):
+                names.append(name)
+        return names
 
-    def _describe(self, name: str, known: Parameter | None) -> Parameter:
+    def _stored_parameter(self, name: str, planned: Parameter | None) -> Parameter:
+        """Return a parameter with its stored value and distribution. `planned` is None for one of the user's own."""
         row = self.rows.parameters[name]
         uncertainty = uncertainty_in_force(row.data, row.definition)
-        value = float("nan") if row.definition is None else row.definition
-        if known and known.value == value and isinstance(value, str) and known.uncertainty == uncertainty:
-            return known
-        known = known or Parameter(name, 0, str(row.data.get("unit", "")), str(row.data.get("comment", "")), "added")
-        basis = known.range_basis if uncertainty and is_default_distribution(row.data) else ""
-        return replace(known, value=value, uncertainty=uncertainty, range_basis=basis)
+        value = math.nan if row.definition is None else row.definition
+        if planned is None:
+            unit = str(row.data.get("unit", ""))
+            meaning = str(row.data.get("comment", ""))
+            return Parameter(name, value, unit, meaning, "added", uncertainty=uncertainty)
+        if isinstance(value, str) and planned.value == value and planned.uncertainty == uncertainty:
+            return planned  # most parameters are unedited formulas, and making a copy is slow
+        has_models_distribution = bool(uncertainty) and is_default_distribution(row.data)
+        range_basis = planned.range_basis if has_models_distribution else ""
+        return replace(planned, value=value, uncertainty=uncertainty, range_basis=range_basis)

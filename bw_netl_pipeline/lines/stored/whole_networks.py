@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...models.network_supply import recompresses_feeder
 from ...models.network_tonnage import net_inflows, pieces
 from ...models.registry import parameters_of
 from ...parameters.inputs import find_inputs
+from ...parameters.schema import Parameter
 from ...parameters.scopes import Variable
 from ...parameters.units import HEATING_VALUE
 from .hand_edits import background_in_use, biosphere_in_use
@@ -21,174 +22,287 @@ from .reader import ProjectReader
 from .record import Record
 from .stored_line import StoredLine
 
-_NOTABLE_RISE = 1.1
+_NOTABLE_PRESSURE_RATIO = 1.1  # of a segment's inlet pressure to its feeder's
+_SMALLEST_DELIVERY = 1e-6  # as a share of the largest; less is rounding
+_TONNAGE_TOLERANCE = 1e-9  # relative
+_MOST_NODES_NAMED = 10
 
 
 def with_segments(reader: ProjectReader, lines: list[StoredLine]) -> list[StoredLine]:
-    """The lines, each network preceded by its segments."""
-    names = [name for line in lines for name in (*(segment for segment, *_ in line.record.segments), line.name)]
-    return [line for name in dict.fromkeys(names) if (line := reader.find(name))]
+    """Return the lines with each network's segments before it. Each comes once, and a deleted one is left out."""
+    names = []
+    for line in lines:
+        names += line.record.segment_names
+        names.append(line.name)
+    stored_lines = [reader.find(name) for name in dict.fromkeys(names)]
+    return [line for line in stored_lines if line is not None]
+
+
+def _segments_of(reader: ProjectReader, line: StoredLine) -> list[StoredLine]:
+    """Return those of a network's segments that still exist. The list is empty for any other line."""
+    return with_segments(reader, [line])[:-1]
 
 
 def segment_revisions(records: Iterable[Record]) -> dict[str, int]:
-    """For each model among a network's segments, the oldest revision in use."""
-    found: dict[str, int] = {}
+    """Return the oldest revision in use of each model, by its key, among the records of a network's segments."""
+    oldest: dict[str, int] = {}
     for record in records:
-        found[record.model] = min(record.revision, found.get(record.model, record.revision))
-    return found
+        if record.model not in oldest or record.revision < oldest[record.model]:
+            oldest[record.model] = record.revision
+    return oldest
 
 
 def revision_of(reader: ProjectReader, line: StoredLine) -> int:
-    """A network's is that of its segments; where their models differ, of the most revised one."""
-    segments = [each.record for each in with_segments(reader, [line])[:-1]]
-    return max(segment_revisions(segments).values(), default=line.record.revision)
+    """Return the revision of a line's model.
+
+    A network's is the oldest among its segments. Where their models differ, it is that of the most revised model.
+    """
+    records = [segment.record for segment in _segments_of(reader, line)]
+    return max(segment_revisions(records).values(), default=line.record.revision)
 
 
 def background_of(reader: ProjectReader, line: StoredLine) -> str:
-    """Return the background that a line draws on now. A network's is that of most of its segments."""
-    lines = with_segments(reader, [line])[:-1] or [line]
-    backgrounds = Counter(background_in_use(reader.catalog, each) for each in lines)
-    return backgrounds.most_common(1)[0][0]
+    """Return the background that a line's exchanges draw on. A network's is that of most of its segments."""
+    single_lines = _segments_of(reader, line) or [line]
+    backgrounds = Counter(background_in_use(reader.catalog, single_line) for single_line in single_lines)
+    most_used, _ = backgrounds.most_common(1)[0]
+    return most_used
 
 
 def biosphere_of(reader: ProjectReader, line: StoredLine) -> str:
-    """Return the biosphere that a line emits to now. A network's is that of its segments, if they agree."""
-    biospheres = {biosphere_in_use(each) for each in with_segments(reader, [line])[:-1] or [line]}
+    """Return the biosphere that a line's exchanges emit to. A network's is that of its segments, if they agree."""
+    single_lines = _segments_of(reader, line) or [line]
+    biospheres = {biosphere_in_use(single_line) for single_line in single_lines}
     return biospheres.pop() if len(biospheres) == 1 else line.record.biosphere
 
 
-def _by_parameters(lines: list[StoredLine]) -> list[tuple[dict[str, bool], list[int]]]:
-    """For each set of lines with the same parameters: whether each of those is an input, and the lines' places."""
-    alike = defaultdict[Hashable, list[int]](list)
-    for place, line in enumerate(lines):
-        alike[line.model, line.rows.columns.layout].append(place)
+def net_mj_per_kg(reader: ProjectReader, line: StoredLine) -> float:
+    """Return the net heating value of what a line carries, or NaN for a fluid that is no fuel.
 
-    def input_flags(line: StoredLine) -> dict[str, bool]:
-        return {name: not isinstance(line.rows.parameters[name].definition, str) for name in line.parameter_names()}
+    A network's is the mean of its segments', weighted by their tonnage.
+    """
+    measures = line.model.fluid.measures
+    if not (measures and measures.net_mj_per_kg):
+        return np.nan
+    values_of_lines = []
+    for name in line.record.segment_names:
+        segment = reader.find(name)
+        if segment:
+            values_of_lines.append(reader.evaluate(segment))
+    if not values_of_lines:
+        values_of_lines.append(reader.evaluate(line))
+    heating_values = [values[HEATING_VALUE] for values in values_of_lines]
+    tonnages = [values.get(DELIVERED, 1) for values in values_of_lines]
+    return np.average(heating_values, weights=tonnages)
 
-    return [(input_flags(lines[places[0]]), places) for places in alike.values()]
+
+class _SimilarSegments(NamedTuple):
+    """Segments that have the same model, and the same parameters and formulas."""
+
+    is_input: dict[str, bool]  # by parameter: True for a number, and False for a formula
+    positions: list[int]  # in the list of the network's segments, rising
+
+
+def _group_similar(segments: list[StoredLine]) -> list[_SimilarSegments]:
+    """Group segments by their parameters, so that a large network needs a look at only one of each group."""
+    positions_by_layout = defaultdict[Hashable, list[int]](list)
+    for position, segment in enumerate(segments):
+        positions_by_layout[segment.model, segment.rows.columns.layout].append(position)
+    groups = []
+    for positions in positions_by_layout.values():
+        first = segments[positions[0]]
+        rows = first.rows.parameters
+        is_input = {name: not isinstance(rows[name].definition, str) for name in first.parameter_names()}
+        groups.append(_SimilarSegments(is_input, positions))
+    return groups
 
 
 class LineInputs:
-    """A line's parameters. For a network, a segment's input stands for that input in all segments that have it."""
+    """The inputs that a user can name for a line, and the lines that each belongs to.
+
+    `parameters` holds the line's own parameters. For a network it also holds its segments' inputs, each of which
+    stands for that input in all segments that have it.
+    """
 
     def __init__(self, reader: ProjectReader, line: StoredLine) -> None:
-        self._reader, self.parameters = reader, line.parameters()
-        self._line, self._own = line, set(self.parameters)
-        self._segments = with_segments(reader, [line])[:-1]
-        self._alike = _by_parameters(self._segments)
-        describers: dict[str, int] = {}  # the last segment that has an input describes it
-        for is_input, places in self._alike:
-            for name in (name for name in is_input if is_input[name] and name not in self._own):
-                describers[name] = max(places[-1], describers.get(name, 0))
-        described = cache(lambda place: self._segments[place].parameters())
-        self.parameters.update({name: described(place)[name] for name, place in describers.items()})
+        self._reader = reader
+        self._line = line
+        self.parameters = line.parameters()
+        self._own_names = set(self.parameters)
+        self._segments = _segments_of(reader, line)
+        self._groups = _group_similar(self._segments)
         if self._segments:
+            self.parameters.update(self._segment_inputs())
             self.parameters.absent = parameters_of(self._segments[-1].model).absent
 
+    def _segment_inputs(self) -> dict[str, Parameter]:
+        """Return the segments' inputs that the network itself lacks, each as the last segment with it has it."""
+        last_positions: dict[str, int] = {}
+        for group in self._groups:
+            for name, is_input in group.is_input.items():
+                if is_input and name not in self._own_names:
+                    last_positions[name] = max(group.positions[-1], last_positions.get(name, 0))
+        # Describing a segment's parameters is slow, so it is done once for each segment that is needed.
+        parameters_at = {position: self._segments[position].parameters() for position in set(last_positions.values())}
+        return {name: parameters_at[position][name] for name, position in last_positions.items()}
+
     def _segments_with(self, name: str, *, as_input: bool) -> list[StoredLine]:
-        found = [place for is_input, places in self._alike if is_input.get(name) is as_input for place in places]
-        return [self._segments[place] for place in sorted(found)]
+        """Return the segments that have a parameter as an input or, if not `as_input`, as a formula."""
+        positions = []
+        for group in self._groups:
+            if name in group.is_input and group.is_input[name] == as_input:
+                positions += group.positions
+        return [self._segments[position] for position in sorted(positions)]
 
     def _lines_with(self, name: str) -> list[StoredLine]:
+        """Return the lines in which an input is to be changed. Warn of segments in which it is a formula."""
         if self._line.record.segments and name in (LENGTH, FLOW):
-            raise InputError("Each segment has its own length and flow. Name a segment, or import the table again.")
-        if name in self._own:
+            raise InputError(
+                "Each segment has its own length and flow.",
+                line=self._line.name,
+                parameter=name,
+                remedy="Name a segment, or import the table again.",
+            )
+        if name in self._own_names:
             return [self._line]
-        if skipped := [segment.name for segment in self._segments_with(name, as_input=False)]:
+        skipped = [segment.name for segment in self._segments_with(name, as_input=False)]
+        if skipped:
             warn(message_about_lines(skipped, f"{name} is a formula there, and stays as it is"))
         return self._segments_with(name, as_input=True)
 
     def variables(self, name: str) -> list[Variable]:
+        """Return the variables that an input stands for: one in the line itself, or one in each segment with it."""
         return [(self._reader.scope(line), name) for line in self._lines_with(name)]
 
-    def shared_out(self, given: Mapping[str, object]) -> dict[str, dict[str, object]]:
-        """The given values, by the name of the line that each belongs to."""
-        shares: dict[str, dict[str, object]] = {}
-        for one in find_inputs(list(given), self.parameters):
-            for line in self._lines_with(one.name):
-                shares.setdefault(line.name, {})[one.spelled] = given[one.spelled]
-        return shares
+    def shared_out(self, values: Mapping[str, object]) -> dict[str, dict[str, object]]:
+        """Return a user's values by the name of the line that each belongs to. Their keys stay as they were spelled."""
+        values_by_line: dict[str, dict[str, object]] = {}
+        for named_input in find_inputs(list(values), self.parameters):
+            for line in self._lines_with(named_input.name):
+                line_values = values_by_line.setdefault(line.name, {})
+                line_values[named_input.spelled] = values[named_input.spelled]
+        return values_by_line
 
 
 def deliveries(reader: ProjectReader, network: StoredLine) -> dict[str, float]:
-    """The tonnes a year that leave the network at each end node."""
-    segments = zip(network.record.segments, _tonnages(reader, network), strict=True)
-    inflows = net_inflows((start, end, tonnage) for (_, start, end), tonnage in segments)
-    least = 1e-6 * max(inflows.values(), default=0)
-    return {node: inflow for node, inflow in inflows.items() if inflow > least}
+    """Return the tonnes a year that leave a network, by node: wherever more arrives than is carried on."""
+    flows = []
+    for (_, start, end), t_per_year in zip(network.record.segments, _tonnages(reader, network), strict=True):
+        flows.append((start, end, t_per_year))
+    inflows = net_inflows(flows)
+    smallest_t_per_year = _SMALLEST_DELIVERY * max(inflows.values(), default=0)
+    return {node: inflow for node, inflow in inflows.items() if inflow > smallest_t_per_year}
 
 
 def _tonnages(reader: ProjectReader, network: StoredLine) -> list[float]:
-    return reader.values_in([name for name, *_ in network.record.segments], DELIVERED)
+    """Return the tonnes a year that each segment of a network carries, in the order of its record."""
+    return reader.values_in(network.record.segment_names, DELIVERED)
 
 
 def delivery_notice(reader: ProjectReader, network: StoredLine) -> str:
-    places = (f"{node}: {tonnes:,.0f} t/yr" for node, tonnes in deliveries(reader, network).items())
+    """Return a notice that lists where a network delivers, and how much."""
+    places = [f"{node}: {t_per_year:,.0f} t/yr" for node, t_per_year in deliveries(reader, network).items()]
     return f"The network {network.name!r} delivers at these nodes:{indented_list(places)}"
 
 
 def network_warnings(reader: ProjectReader, network: StoredLine, *, about_supply: bool = True) -> Iterator[str]:
-    """Signs that a network's delivered tonnage, and so its score per tonne, is not what the user meant."""
-    name, segments = network.name, network.record.segments
-    carried = sum(_tonnages(reader, network))
-    if reader.evaluate(network)[DELIVERED] > carried * (1 + 1e-9):
+    """Yield a warning for each sign that a network's delivered tonnage, or its score, is not what the user meant.
+
+    Without `about_supply`, leave out those on how the fluid is brought to the segments' inlets.
+    """
+    carried_t_per_year = sum(_tonnages(reader, network))
+    if reader.evaluate(network)[DELIVERED] > carried_t_per_year * (1 + _TONNAGE_TOLERANCE):
         yield (
-            f"Network {name!r} delivers more than all its segments carry together ({carried:,.0f} t/yr). "
-            "A segment carries its design flow times its capacity_factor."
+            f"Network {network.name!r} delivers more than all its segments carry together "
+            f"({carried_t_per_year:,.0f} t/yr). A segment carries its design flow times its capacity_factor."
         )
     if about_supply and network.record.has_nodes:
-        for supply, names in network.record.supplies().items():
-            yield from _supply_doubts(reader, network, supply, names)
+        for supply, segments in network.record.supplies().items():
+            yield from _supply_warnings(reader, network, supply, segments)
     yield from source_warnings(reader, network)
-    if not network.follows_nodes:
-        return
-    sinks = deliveries(reader, network)
-    if junctions := sorted(sinks.keys() & {start for _, start, _ in segments}):
+    if network.follows_nodes:
+        yield from _delivery_warnings(reader, network)
+
+
+def _delivery_warnings(reader: ProjectReader, network: StoredLine) -> Iterator[str]:
+    """Yield a warning if a network counts as delivering at a junction, and one if it is in unconnected pieces."""
+    segments = network.record.segments
+    delivery_nodes = list(deliveries(reader, network))
+    start_nodes = {start for _, start, _ in segments}
+    junctions = sorted(start_nodes.intersection(delivery_nodes))
+    if junctions:
         yield (
-            f"Network {name!r}: more arrives than leaves at {', '.join(junctions[:10])}, and the difference counts "
-            "as delivered there. If it is not, give the delivered tonnage."
+            f"Network {network.name!r}: more arrives than leaves at {', '.join(junctions[:_MOST_NODES_NAMED])}, and "
+            "the difference counts as delivered there. If it is not, give the delivered tonnage."
         )
-    if (count := pieces((start, end) for _, start, end in segments)) > 1:
+    piece_count = pieces((start, end) for _, start, end in segments)
+    if piece_count > 1:
         yield (
-            f"Network {name!r} is in {count} unconnected pieces, and each counts as delivering, at "
-            f"{', '.join(list(sinks)[:10])}. If they should connect, look for a misspelt node."
+            f"Network {network.name!r} is in {piece_count} unconnected pieces, and each counts as delivering, at "
+            f"{', '.join(delivery_nodes[:_MOST_NODES_NAMED])}. If they should connect, look for a misspelt node."
         )
 
 
-def _supply_doubts(reader: ProjectReader, network: StoredLine, supply: Supply, names: list[str]) -> Iterator[str]:
-    """Where the inputs of a network's sources are not on its sources, or a rise in pressure is not counted."""
+def _supply_warnings(reader: ProjectReader, network: StoredLine, supply: Supply, segments: list[str]) -> Iterator[str]:
+    """Yield a warning wherever a supply counts twice or not at all, or a rise in pressure is not counted.
 
-    def values(parameter: str) -> dict[str, float]:
-        return dict(zip(names, reader.values_in(names, parameter) if parameter else [0] * len(names), strict=True))
-
-    arriving = defaultdict[str, list[str]](list)
-    for name, _, end in network.record.segments:
-        arriving[end].append(name)
-    feeders = {name: arriving[start] for name, start, _ in network.record.segments}
+    A supply, such as compression, brings the fluid to a segment's inlet. `segments` names those that have this one.
+    """
+    feeders = _feeders(network.record)
     for parameter in supply.source_only:
-        if misplaced := [name for name, value in values(parameter).items() if value and feeders[name]]:
-            yield message_about_lines(
-                misplaced, f"{parameter} belongs on a network's first segments only, and counts again"
+        values = _values_by_segment(reader, segments, parameter)
+        misplaced = [segment for segment, value in values.items() if value and feeders[segment]]
+        if misplaced:
+            warning = f"{parameter} belongs on a network's first segments only, and counts again"
+            yield message_about_lines(misplaced, warning)
+
+    supply_pressures = _values_by_segment(reader, segments, supply.switch)  # 0 where the supply is left out
+    inlet_pressures = _values_by_segment(reader, segments, supply.level)
+    if any(supply_pressures.values()):
+        first_segments = [segment for segment in feeders if not feeders[segment]]
+        unsupplied = [segment for segment in first_segments if not supply_pressures.get(segment)]
+        if unsupplied:
+            warning = (
+                f"what enters the network here has no {supply.process}, which counts only where it enters. "
+                f"Give {supply.switch} here, in a model that has it"
             )
-    starts, levels = values(supply.switch), values(supply.level)
-    if any(starts.values()) and (without := [name for name in feeders if not (feeders[name] or starts.get(name))]):
-        text = f"what enters the network here has no {supply.process}, which counts only where it enters"
-        yield message_about_lines(without, f"{text}. Give {supply.switch} here, in a model that has it")
+            yield message_about_lines(unsupplied, warning)
 
-    def rises_for_free(name: str, feeder: str) -> bool:
-        is_rise = feeder in levels and levels[name] > _NOTABLE_RISE * levels[feeder]
-        return is_rise and not recompresses_feeder((starts[name], levels[name]), (starts[feeder], levels[feeder]))
+    rising = []
+    for segment in segments:
+        if any(_is_rise_uncounted(segment, feeder, supply_pressures, inlet_pressures) for feeder in feeders[segment]):
+            rising.append(segment)
+    if rising:
+        warning = "the fluid arrives at a lower pressure, and raising it is not counted"
+        if supply.switch:
+            warning += f". Give the feeder's pressure as {supply.switch} here"
+        yield message_about_lines(rising, warning)
 
-    if free := [name for name in names if any(rises_for_free(name, feeder) for feeder in feeders[name])]:
-        remedy = f". Give the feeder's pressure as {supply.switch} here" if supply.switch else ""
-        yield message_about_lines(free, f"the fluid arrives at a lower pressure, and raising it is not counted{remedy}")
+
+def _feeders(network: Record) -> dict[str, list[str]]:
+    """Return, for each segment of a network, the segments that end where it starts."""
+    segments_by_end = defaultdict[str, list[str]](list)
+    for segment, _, end in network.segments:
+        segments_by_end[end].append(segment)
+    return {segment: segments_by_end[start] for segment, start, _ in network.segments}
 
 
-def net_mj_per_kg(reader: ProjectReader, line: StoredLine) -> float:
-    """NaN for a fluid that is no fuel. A network's is the mean of its segments', by tonnage."""
-    if not (line.model.fluid.measures and line.model.fluid.measures.net_mj_per_kg):
-        return np.nan
-    segments = [reader.evaluate(each) for name, *_ in line.record.segments if (each := reader.find(name))]
-    values = segments or [reader.evaluate(line)]
-    return np.average([each[HEATING_VALUE] for each in values], weights=[each.get(DELIVERED, 1) for each in values])
+def _values_by_segment(reader: ProjectReader, segments: list[str], parameter: str) -> dict[str, float]:
+    """Return a parameter's value in each segment. An empty name, for one that the model lacks, gives 0 in all."""
+    if not parameter:
+        return dict.fromkeys(segments, 0)
+    return dict(zip(segments, reader.values_in(segments, parameter), strict=True))
+
+
+def _is_rise_uncounted(
+    segment: str, feeder: str, supply_pressures: dict[str, float], inlet_pressures: dict[str, float]
+) -> bool:
+    """Return whether a segment has a notably higher pressure than its feeder, and its supply does not raise it."""
+    if feeder not in inlet_pressures:
+        return False
+    is_rise = inlet_pressures[segment] > _NOTABLE_PRESSURE_RATIO * inlet_pressures[feeder]
+    if not is_rise:
+        return False
+    segment_pressures = (supply_pressures[segment], inlet_pressures[segment])
+    feeder_pressures = (supply_pressures[feeder], inlet_pressures[feeder])
+    return not recompresses_feeder(segment_pressures, feeder_pressures)

@@ -15,6 +15,7 @@ TABLE = pd.DataFrame({"name": ["a", "b"], "from": ["x", "y"], "to": ["y", "z"], 
 
 
 def change(edge, **fields):
+    """Edit an exchange in plain Brightway, register its formula with its line's group, and recalculate."""
     edge.update(fields)
     edge.save()
     bd.parameters.add_exchanges_to_group(f"netl_{edge['output'][1].rpartition('-')[0]}", edge.output)
@@ -22,6 +23,7 @@ def change(edge, **fields):
 
 
 def refused(call, cause):
+    """Assert that a call raises an error that matches `cause`, and leaves the project as it was."""
     before = snapshot()
     with pytest.raises(netl.PipelineError, match=cause):
         call()
@@ -30,6 +32,7 @@ def refused(call, cause):
 
 @pytest.fixture
 def by_the_ton(co2):
+    """Return a steel provider with the built-in steel's emissions, but in tons."""
     return add_activity("mine", "steel", unit="ton", co2=1000 * STEEL)
 
 
@@ -57,7 +60,8 @@ def test_a_conversion_set_by_hand_does_not_outlive_its_provider(co2, by_the_ton)
 
 
 def test_an_input_split_between_providers_stays_split(co2, by_the_ton):
-    half, green = exchange("co2-construction", "hot"), add_activity("mine", "green", co2=0.3)
+    half = exchange("co2-construction", "hot")
+    green = add_activity("mine", "green", co2=0.3)
     activity("co2-construction").new_exchange(**half.as_dict() | {"input": green.key}).save()
     for edge in activity("co2-construction").technosphere():
         change(edge, formula="construction_steel_input / 2")
@@ -138,7 +142,7 @@ def test_a_biosphere_that_was_imported_again(co2):
     del bd.databases["biosphere3"]
     support.write_biosphere()
     if not support.LEGACY:  # there, nodes keep their numbers
-        refused(netl.lcia, "--repair")
+        refused(netl.lcia, "repair=True")
         assert [problem.repaired for problem in netl.check(repair=True)] == [True, True]
     assert [our_score(co2), plain_score("co2-transport")] == approx(
         [expected.transport(captured_co2=0.1)] * 2, rel=1e-6
@@ -191,7 +195,9 @@ def test_switching_models_respects_the_users_parameters(co2):
     own.save()
     with pytest.warns(netl.PipelineWarning) as caught:
         co2.set(model="netl")
-    assert all(text in str([each.message for each in caught]) for text in ("distribution of pump_eff", "Recalculate"))
+    assert all(
+        text in str([warning.message for warning in caught]) for text in ("distribution of pump_eff", "Recalculate")
+    )
     bd.parameters.recalculate()
 
 
@@ -202,7 +208,7 @@ def test_cleaning_up_spares_what_the_user_added_to(co2):
     netl.link(links={"captured_co2": add_activity("mine", "capture")})
     netl.remove(network)
     assert [len(activity(code).biosphere()) for code in ("a-service", "builtin captured_co2")] == [1, 1]
-    assert "b-service" not in [each["code"] for each in bd.Database(OURS)]
+    assert "b-service" not in [node["code"] for node in bd.Database(OURS)]
 
 
 def test_a_network_keeps_its_tonnage_and_links_when_imported_again(project):
@@ -216,7 +222,8 @@ def test_a_network_keeps_its_tonnage_and_links_when_imported_again(project):
 
 
 def test_two_invalid_segments_can_be_mended_one_by_one(project):
-    for line in (lines := netl.add_lines(TABLE).lines):
+    lines = netl.add_lines(TABLE).lines
+    for line in lines:
         plain_edit(line.name, length_km=0, recalculate=False)
     for line in lines:
         line.set(length="90 km")

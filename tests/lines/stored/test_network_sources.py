@@ -17,14 +17,17 @@ TIGHT = {"model": "engineering", "vented_share": 0, "leakage_g_per_tkm": 0}
 
 
 def network_of(rows, **options):
+    """Import rows with the columns `COLUMNS` as the network "net", and return it."""
     return netl.add_lines(pd.DataFrame(rows, columns=COLUMNS), network="net", **options).network
 
 
 def link_capture(line, co2_kg, **fields):
+    """Link a line to a capture activity of its own, which emits `co2_kg` for each unit of its product."""
     netl.link(line, links={"captured_co2": add_activity("mine", f"capture of {line}", co2=co2_kg, **fields)})
 
 
 def assert_score(network, expected, rel=1e-6):
+    """Assert that we and plain Brightway give the expected score, and that `check` finds no problem."""
     assert our_score(network) == approx(expected, rel=rel)
     assert plain_score("net-network") == approx(expected, rel=max(rel, 1e-5))
     assert netl.check() == []
@@ -32,7 +35,7 @@ def assert_score(network, expected, rel=1e-6):
 
 @pytest.fixture
 def hub(project):
-    """A hub that loses nothing, with its score before any capture is linked."""
+    """Return a hub that loses nothing, with its score before any capture is linked."""
     network = network_of(HUB, **TIGHT)
     transport = our_score(network)
     link_capture("f1", 0.08)
@@ -115,8 +118,8 @@ def test_a_feeder_that_is_linked_by_hand_counts_too(hub):
     network, transport = hub
     other = add_activity("mine", "other", co2=0.48)
     for node in bd.Database(OURS):
-        for edge in [each for each in node.technosphere() if each["input"] == ("mine", "capture of f1")]:
-            if node["code"].startswith("f1-"):
+        for edge in list(node.technosphere()):
+            if node["code"].startswith("f1-") and edge["input"] == ("mine", "capture of f1"):
                 edge.input = other
                 edge.save()
     assert our_score(network) == approx(transport + (1 * 0.48 + 3 * 0.02) / 4)
@@ -149,7 +152,8 @@ def test_every_analysis_and_export_counts_it(hub, tmp_path):
 
 def test_a_network_that_release_2_scored_without_its_capture_is_right_at_once(tmp_path):
     facts = open_format(2)
-    before, right = snapshot(), facts["lines"]["mixed"]["lcia"][0] + 0.035
+    before = snapshot()
+    right = facts["lines"]["mixed"]["lcia"][0] + 0.035
     assert our_score("mixed") == approx(right, rel=1e-3)
     assert netl.sweep("mixed", grid={"capacity_factor": [0.85]}, methods=CLIMATE).iloc[0, -1] == approx(right, rel=1e-3)
     netl.report(tmp_path / "report.html", "mixed", methods=CLIMATE, iterations=20)
@@ -160,6 +164,7 @@ def test_a_network_that_release_2_scored_without_its_capture_is_right_at_once(tm
 
 
 def source_exchanges(line):
+    """Return the exchanges by which a line takes from the database "mine"."""
     nodes = [node for node in bd.Database(OURS) if node["code"].startswith(f"{line}-")]
     return [edge for node in nodes for edge in node.technosphere() if edge["input"][0] == "mine"]
 
@@ -193,7 +198,7 @@ def test_one_repair_mends_a_feeder_and_its_network(hub):
 
 def test_link_overrules_a_hand_edit_and_says_what_it_replaces(hub):
     network, transport = hub
-    edge = next(each for each in source_exchanges("net") if each["input"][1] == "capture of f1")
+    edge = next(edge for edge in source_exchanges("net") if edge["input"][1] == "capture of f1")
     edge.input = add_activity("mine", "other", co2=0.48)
     edge.save()
     netl.link("f1", links={"captured_co2": ("mine", "capture of f1")})
@@ -211,9 +216,9 @@ def test_a_trunks_leak_that_earns_the_feeders_credit(project):
 
 def test_a_repair_does_not_restore_a_capture_that_the_user_replaced(hub):
     network, transport = hub
-    next(
-        each for each in network.activity().technosphere() if each.get("netl_exchange") == "segment source f1"
-    ).delete()
+    edges = network.activity().technosphere()
+    capture_of_f1 = next(edge for edge in edges if edge.get("netl_exchange") == "segment source f1")
+    capture_of_f1.delete()
     own = support.add_activity("mine", "other capture", co2=0.1)
     network.activity().new_exchange(input=own.key, amount=0.25, type="technosphere").save()
     netl.check(repair=True)

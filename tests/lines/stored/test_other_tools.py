@@ -15,10 +15,12 @@ from tests.support import CLIMATE, OURS, activity, add_activity, exchange, our_s
 
 
 def kinds(**options):
+    """Return the kind of each problem that `check` reports, and whether it was repaired."""
     return [(problem.kind, problem.repaired) for problem in netl.check(**options)]
 
 
 def restate(code, unit, output):
+    """Give one of our activities another unit and amount of production, in plain Brightway."""
     node = activity(code)
     node["unit"] = unit
     node.save()
@@ -72,14 +74,16 @@ def test_a_location_that_was_typed_on_the_activity_is_named(project):
 
 
 def drop_exchange_formulas():
+    """Write our database back without its exchanges' formulas, as some tools do."""
     data = bd.Database(OURS).load()
     for dataset in data.values():
-        for each in dataset["exchanges"]:
-            each.pop("formula", None)
+        for edge in dataset["exchanges"]:
+            edge.pop("formula", None)
     bd.Database(OURS).write(data)
 
 
 def drop_parameter_formulas():
+    """Turn every formula of the line "co2" into its stored number."""
     ActivityParameter.update(formula=None).where(ActivityParameter.group == "netl_co2").execute()
 
 
@@ -124,6 +128,7 @@ def test_plain_brightway_follows_a_project_parameter_again_after_a_repair(co2, t
 
 
 def spoil(edge, amount):
+    """Store an amount in an exchange, though Brightway's own `save` may refuse it."""
     edge._document.data["amount"] = amount
     edge._document.save()
     bd.databases.set_dirty(OURS)
@@ -135,7 +140,7 @@ def test_an_exchange_without_an_amount_is_named(co2, code, amount):
     edge = activity(code).new_exchange(input=support.flow("N2O"), amount=1, type="biosphere")
     edge.save()
     spoil(edge, amount)
-    (problem,) = [each for each in netl.check(repair=True) if each.kind == "invalid amount"]
+    (problem,) = [problem for problem in netl.check(repair=True) if problem.kind == "invalid amount"]
     assert not problem.repaired
     assert f"the exchange of {code!r} with biosphere3:{support.flow('N2O')[1]}" in problem.message
     with pytest.raises(netl.PipelineError, match="has the amount"):
@@ -151,21 +156,24 @@ def test_a_blank_amount_of_the_models_is_restored(co2, name):
 
 
 def twin_in(database, node):
-    (twin,) = [each for each in bd.Database(database) if all(each[key] == node[key] for key in ("name", "location"))]
+    """Return the one activity in a database with the same name and location as `node`."""
+    wanted = (node["name"], node["location"])
+    (twin,) = [other for other in bd.Database(database) if (other["name"], other["location"]) == wanted]
     return twin
 
 
 def relink_database(old, new):
-    """What Activity Browser does."""
+    """Point our exchanges with the database `old` at their twins in `new`, as Activity Browser does."""
     for node in list(bd.Database(OURS)):
-        for edge in [each for each in node.technosphere() if each["input"][0] == old]:
-            edge.input = twin_in(new, edge.input)
-            edge.save()
+        for edge in list(node.technosphere()):
+            if edge["input"][0] == old:
+                edge.input = twin_in(new, edge.input)
+                edge.save()
 
 
 @pytest.fixture
 def relinked(project):
-    """A network that was written on one background, and then relinked to a second."""
+    """Return a network that was written on "2020" and relinked to "2030", and its scores on "2030" and "2050"."""
     standins.write("2020", "3.10")
     table = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "length [km]": 90, "flow [Mt/yr]": 2})
     network = netl.add_lines(table, network="chain", model="engineering").network
@@ -241,9 +249,10 @@ def test_a_repair_leaves_parameters_that_were_moved_to_another_group(co2):
 
 def test_a_repair_follows_a_biosphere_that_was_relinked(co2):
     support.write_biosphere("second", prefix=("second",))
-    for edge in [each for node in bd.Database(OURS) for each in node.biosphere()]:
-        edge.input = activity(("second", edge["input"][1]))
-        edge.save()
+    for node in list(bd.Database(OURS)):
+        for edge in list(node.biosphere()):
+            edge.input = activity(("second", edge["input"][1]))
+            edge.save()
     assert all(repaired for _, repaired in kinds(repair=True))
     method = ("second", *CLIMATE)
     assert [our_score(co2, method), plain_score("co2-transport", method)] == approx([expected.transport()] * 2)

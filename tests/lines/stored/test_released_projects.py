@@ -15,12 +15,15 @@ from tests.support import CLIMATE, OURS, activity, our_score, snapshot, stored
 
 @pytest.fixture
 def facts():
+    """Open the frozen project of format version 1, and return what its release said of it."""
     return open_format_1()
 
 
 def assert_released_scores(facts):
-    """Ours and plain Brightway's, for every line and for the user's activity that links to them."""
-    methods, lines, users = facts["methods"], facts["lines"], facts["users_activity"]
+    """Assert that we and plain Brightway give the release's scores, for every line and for the user's activity."""
+    methods = facts["methods"]
+    lines = facts["lines"]
+    users = facts["users_activity"]
     table = netl.lcia(methods=methods)
     for name, line in lines.items():
         assert table.loc[table["line"] == name, "score"].tolist() == approx(line["lcia"], rel=1e-9, abs=0), name
@@ -34,16 +37,25 @@ def assert_released_scores(facts):
             assert lca.score == approx(scores[index], rel=1e-6, abs=0), key
 
 
+def assert_released_lines(facts):
+    """Assert that the project has the release's lines, with their models and segments."""
+    lines = {}
+    for line in netl.list_lines():
+        lines[line.name] = (line.model, [segment.name for segment in line.segments])
+    assert lines == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
+
+
 def problems(**options):
+    """Return the line and kind of each problem that `check` reports."""
     return [[problem.line, problem.kind] for problem in netl.check(**options)]
 
 
 def test_it_opens_whole_with_the_same_scores(facts):
-    found = {line.name: (line.model, [each.name for each in line.segments]) for line in netl.list_lines()}
-    assert found == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
+    assert_released_lines(facts)
     assert problems() == facts["problems"] == [["trimmed", "deleted exchange"]]
     assert_released_scores(facts)
-    north, edited = netl.get_line("north"), netl.get_line("edited").parameters()
+    north = netl.get_line("north")
+    edited = netl.get_line("edited").parameters()
     assert north.parameters().loc["length_km", "distribution"].startswith("triangular")
     providers = north.links().set_index("role")["provider"]
     assert (providers["steel"], providers["captured_co2"]) == ("steel by the tonne", "capture")
@@ -52,6 +64,7 @@ def test_it_opens_whole_with_the_same_scores(facts):
 
 
 def analyse(folder):
+    """Run the analyses on the frozen project."""
     netl.lcia()
     netl.sweep("edited", grid={"length": ["100 km", "200 km"]})
     netl.sweep("hub", grid={"vented_share": [0, 1]})
@@ -59,6 +72,7 @@ def analyse(folder):
 
 
 def look_and_install_again(folder):
+    """Check and show the frozen project, and install into it again."""
     netl.check()
     shown = CliRunner().invoke(app, ["show", "-p", bd.projects.current, "edited", "hub"], catch_exceptions=False)
     assert shown.exit_code == 0
@@ -66,6 +80,7 @@ def look_and_install_again(folder):
 
 
 def write_files(folder):
+    """Write a report and exports of the frozen project into a folder."""
     netl.report(folder / "report.html", ["edited", "given"], methods=CLIMATE, iterations=20)
     for kind in ("results", "inventory", "scenarios"):
         netl.export(folder / f"{kind}.xlsx", ["edited", "given"], kind=kind)
@@ -84,7 +99,8 @@ def test_scores_return_after_setting_an_input_and_back(facts):
     changes = dict.fromkeys(["north", "built", "tuned", "edited", "trimmed"], "length_km")
     changes |= {"field": "fuel_share", "trunk": "flow_t_per_day", "given": "delivered_t_per_year"}
     for name, parameter in changes.items():
-        line, value = netl.get_line(name), stored(name)[parameter]
+        line = netl.get_line(name)
+        value = stored(name)[parameter]
         line.set(**{parameter: value * 1.1})
         assert our_score(line) != approx(facts["lines"][name]["lcia"][0], rel=1e-4), name
         line.set(**{parameter: value})
@@ -104,10 +120,11 @@ def test_scores_stay_through_link_but_for_the_grid(facts):
     assert our_score("built") == approx(facts["lines"]["built"]["lcia"][0] + kwh * (US_GRID - SCREENING["electricity"]))
     old_grid = netl.add_co2_line("old", length_km=1, flow_t_per_day=99, model="engineering", revision=1).links()
     old_grid = old_grid.set_index("role").loc["electricity", "code"]
-    for exchange in [each for node in bd.Database(OURS) for each in node.technosphere()]:
-        if exchange["input"][1].startswith("builtin electricity"):
-            exchange["input"] = OURS, old_grid
-            exchange.save()
+    for node in list(bd.Database(OURS)):
+        for exchange in list(node.technosphere()):
+            if exchange["input"][1].startswith("builtin electricity"):
+                exchange["input"] = OURS, old_grid
+                exchange.save()
     assert_released_scores(facts)
 
 
@@ -124,8 +141,7 @@ def test_scores_stay_through_repair(facts):
 def test_format_version_2_opens_whole_with_the_same_scores():
     facts = open_format(2)
     before = snapshot()
-    found = {line.name: (line.model, [each.name for each in line.segments]) for line in netl.list_lines()}
-    assert found == {name: (line["model"], line["segments"]) for name, line in facts["lines"].items()}
+    assert_released_lines(facts)
     # That release left out the capture of this network's feeders: see test_network_sources.py.
     assert problems() == [*facts["problems"], ["mixed", "stale amounts"]]
     del facts["lines"]["mixed"]
