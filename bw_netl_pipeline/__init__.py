@@ -40,13 +40,13 @@ _MODULE_OF_NAME = {
     "plot_backgrounds": ".outputs.plots.comparison_plots",
     "plot_drivers": ".outputs.plots.comparison_plots",
     "plot_network": ".outputs.plots.network_plot",
-    "plot_contributions": ".outputs.plots.result_plots",
-    "plot_map": ".outputs.plots.result_plots",
-    "plot_montecarlo": ".outputs.plots.result_plots",
-    "plot_segments": ".outputs.plots.result_plots",
-    "plot_sobol": ".outputs.plots.result_plots",
-    "plot_sweep": ".outputs.plots.result_plots",
-    "plot_tornado": ".outputs.plots.result_plots",
+    "plot_contributions": ".outputs.plots.contribution_plots",
+    "plot_map": ".outputs.plots.variation_plots",
+    "plot_montecarlo": ".outputs.plots.variation_plots",
+    "plot_segments": ".outputs.plots.contribution_plots",
+    "plot_sobol": ".outputs.plots.variation_plots",
+    "plot_sweep": ".outputs.plots.variation_plots",
+    "plot_tornado": ".outputs.plots.variation_plots",
     "report": ".outputs.report",
 }
 __all__ = sorted(_MODULE_OF_NAME)
@@ -83,14 +83,14 @@ if TYPE_CHECKING:
     from .outputs.exports.export import export as export
     from .outputs.plots.comparison_plots import plot_backgrounds as plot_backgrounds
     from .outputs.plots.comparison_plots import plot_drivers as plot_drivers
+    from .outputs.plots.contribution_plots import plot_contributions as plot_contributions
+    from .outputs.plots.contribution_plots import plot_segments as plot_segments
     from .outputs.plots.network_plot import plot_network as plot_network
-    from .outputs.plots.result_plots import plot_contributions as plot_contributions
-    from .outputs.plots.result_plots import plot_map as plot_map
-    from .outputs.plots.result_plots import plot_montecarlo as plot_montecarlo
-    from .outputs.plots.result_plots import plot_segments as plot_segments
-    from .outputs.plots.result_plots import plot_sobol as plot_sobol
-    from .outputs.plots.result_plots import plot_sweep as plot_sweep
-    from .outputs.plots.result_plots import plot_tornado as plot_tornado
+    from .outputs.plots.variation_plots import plot_map as plot_map
+    from .outputs.plots.variation_plots import plot_montecarlo as plot_montecarlo
+    from .outputs.plots.variation_plots import plot_sobol as plot_sobol
+    from .outputs.plots.variation_plots import plot_sweep as plot_sweep
+    from .outputs.plots.variation_plots import plot_tornado as plot_tornado
     from .outputs.report import report as report
 
 

@@ -1,7 +1,5 @@
 """A sweep's inputs in the units in which they were typed."""
 
-import re
-
 import pandas as pd
 
 from ..errors import InputError
@@ -9,16 +7,23 @@ from ..parameters.units import split_quantity
 
 
 def as_typed(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A copy of the result with its grid converted back, and a label for each input."""
-    table, labels = result.copy(), dict(result.attrs["inputs"])
-    for name, typed in result.attrs.get("typed_units", {}).items():
-        table[name] = (table[name] - typed["shift"]) / typed["scale"]
-        labels[name] = _with_unit(labels[name], typed["unit"])
+    """Return a copy of a `sweep` table with its grid in the units that the user typed, and a label for each input.
+
+    A label names the unit, as in "Length [mi]".
+    """
+    table = result.copy()
+    labels = dict(result.attrs["inputs"])
+    for name, conversion in result.attrs.get("typed_units", {}).items():
+        table[name] = (table[name] - conversion["shift"]) / conversion["scale"]
+        labels[name] = _with_unit(labels[name], conversion["unit"])
     return table, labels
 
 
 def as_numbers(column: pd.Series, label: str) -> tuple[pd.Series, str]:
-    """A column and its label, with the unit moved to the label if the cells are texts such as "100 mi"."""
+    """Return a column as numbers, and its label. If the cells are texts such as "100 mi", the unit moves to the label.
+
+    Raise InputError unless all such texts are quantities in one unit.
+    """
     if pd.api.types.is_numeric_dtype(column):
         return column, label
     try:
@@ -28,11 +33,16 @@ def as_numbers(column: pd.Series, label: str) -> tuple[pd.Series, str]:
     units = {unit for _, unit in quantities.values()}
     if len(units) != 1:
         raise InputError(
-            f"The column {column.name!r} holds text. To plot it, use numbers, with the unit in the header."
+            f"The column {column.name!r} holds text.", remedy="To plot it, use numbers, with the unit in the header."
         )
-    numbers = column.map({cell: number for cell, (number, _) in quantities.items()}).astype(float)
-    return numbers, _with_unit(label, unit) if (unit := units.pop()) else label
+    numbers = {cell: number for cell, (number, _) in quantities.items()}
+    unit = units.pop()
+    if unit:
+        label = _with_unit(label, unit)
+    return column.map(numbers).astype(float), label
 
 
 def _with_unit(label: str, unit: str) -> str:
-    return re.sub(r"\[.*", lambda _: f"[{unit}]", label)
+    """Return a label such as "Length [km]" with another unit in its brackets. One without brackets stays as it is."""
+    quantity, bracket, _ = label.partition("[")
+    return f"{quantity}[{unit}]" if bracket else label

@@ -14,10 +14,12 @@ EF = "EF v3.1 | climate change | global warming potential (GWP100)"
 
 
 def bar_totals(ax):
+    """Return the length of each stacked bar, from the top down."""
     return pd.Series([bar.get_width() for bar in ax.patches]).groupby([bar.get_y() for bar in ax.patches]).sum()
 
 
 def labels_of(ax):
+    """Return the bars' labels, each on one line."""
     return [label.get_text().replace("\n", " ") for label in ax.get_yticklabels()]
 
 
@@ -70,5 +72,5 @@ def test_a_gas_line_does_not_flatten_a_co2_line(gas):
     (ax,) = netl.plot_backgrounds(netl.lcia(backgrounds=["builtin"])).axes
     assert list(bar_totals(ax)) == approx([100, 100])
     assert [text.get_text() for text in ax.texts] == [
-        f"{1000 * each():.3g}" for each in (expected.transport, expected.delivery)
+        f"{1000 * score():.3g}" for score in (expected.transport, expected.delivery)
     ]

@@ -14,6 +14,7 @@ from pytest import approx
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.network_tonnage import delivered
 from bw_netl_pipeline.outputs.exports.formula_text import traced
+from bw_netl_pipeline.suggestions import on_command_line
 from tests import browser, expected, standins, support
 from tests.support import CLIMATE, FIXTURES, OURS, plain_edit, plain_score
 
@@ -22,6 +23,7 @@ HOSTILE = ["=1+1", "<b>$\\x$</b>", "_Activity"]
 
 @pytest.fixture
 def hostile(co2):
+    """Add lines with names that a spreadsheet, a browser or Matplotlib could take for code."""
     return [netl.add_co2_line(name, length="100 km", flow="5000 t/day") for name in HOSTILE]
 
 
@@ -34,6 +36,7 @@ def test_the_results_workbook(hostile, tmp_path):
 
 
 def colleague_imports(path, background=None):
+    """Import a workbook with plain bw2io into a new project, which gets a stand-in for ecoinvent if one is named."""
     from bw2io import ExcelImporter
 
     support.new_project()
@@ -108,6 +111,7 @@ def two_segments(first, second):
 
 
 def scenario_file(folder, line, **columns):
+    """Export and read a file with one scenario, "new", that has these inputs. Without inputs, it is the template."""
     scenarios = {"scenario": ["new"], **{name: [value] for name, value in columns.items()}} if columns else None
     return pd.read_excel(netl.export(folder / "s.xlsx", line, kind="scenarios", scenarios=scenarios))
 
@@ -144,7 +148,20 @@ def test_the_template_is_fresh_and_says_what_does_not_follow(net, tmp_path):
     assert plain_score("net-network") == approx(two_segments(3000, 9000), rel=1e-6)
 
 
+def test_messages_suggest_a_keyword_in_python_and_a_flag_on_the_command_line(net, tmp_path):
+    with pytest.raises(netl.InputError, match='add kind="scenarios"'):
+        netl.export(tmp_path / "s.xlsx", net, scenarios={"capacity_factor": [0.5]})
+    with pytest.warns(netl.PipelineWarning, match=r"to export \(scenarios=\)"):
+        scenario_file(tmp_path, net)
+    with on_command_line():
+        with pytest.raises(netl.InputError, match="add --kind scenarios"):
+            netl.export(tmp_path / "s.xlsx", net, scenarios={"capacity_factor": [0.5]})
+        with pytest.warns(netl.PipelineWarning, match=r"to export \(--from\)"):
+            scenario_file(tmp_path, net)
+
+
 def draw_on_a_group_of_the_users(line, name):
+    """Make a line's input follow a parameter, of 222 km, in the group of one of the user's activities."""
     support.add_activity("mine", "plant")
     row = {"name": "route_km", "amount": 222, "database": "mine", "code": "plant"}
     bd.parameters.new_activity_parameters([row], "my plant")
@@ -172,6 +189,7 @@ def test_what_activity_browser_would_pass_over_is_pointed_out(co2, tmp_path):
 
 
 def hand_over(folder, lines=None, **options):
+    """Export lines for Activity Browser, and import them into a new project that has a parameter of its own."""
     path = netl.export(folder / "b.xlsx", lines, kind="activity-browser")
     support.new_project()
     bd.parameters.new_project_parameters([{"name": "detour", "amount": 77}])
@@ -255,7 +273,8 @@ def test_the_tonnage_of_a_large_network_fits_into_formulas(shape):
     rows = {f"t{n}": {"amount": tonnage} for n, tonnage in enumerate(tonnages)}
 
     def add_part(formula):
-        rows[name := f"part{len(rows)}"] = {"formula": formula}
+        name = f"part{len(rows)}"
+        rows[name] = {"formula": formula}
         return name
 
     formula = traced(lambda t: delivered((*pair, x) for pair, x in zip(ends, t, strict=True)), list(rows), add_part)

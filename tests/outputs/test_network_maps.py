@@ -1,3 +1,5 @@
+"""Maps and diagrams of networks, and their export for a GIS."""
+
 import json
 import sqlite3
 import sys
@@ -20,6 +22,7 @@ NAMES = ["=1+1", "<b>$x^$", "trunk"]
 
 @pytest.fixture
 def pacific(project):
+    """Add a network with routes, one of which crosses the antimeridian."""
     routes = ["LINESTRING (178 0, 179 0)", "LINESTRING (179 -1, 179 0)", "LINESTRING (179 0, -179 2)"]
     table = pd.DataFrame({"name": NAMES, "flow_Mtpa": [2, 1, 3], "geometry": routes})
     return netl.add_lines(table, network="$pacific^$", model="engineering").network

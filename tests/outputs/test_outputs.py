@@ -23,6 +23,7 @@ HOSTILE = ["=1+1", "<b>$\\x$</b>", "_Activity"]
 
 @pytest.fixture
 def hostile(co2):
+    """Add lines with names that a spreadsheet, a browser or Matplotlib could take for code."""
     return [netl.add_co2_line(name, length="100 km", flow="5000 t/day") for name in HOSTILE]
 
 

@@ -1,6 +1,9 @@
-"""What an exported inventory holds: the lines, and all that they need from our database."""
+"""What an exported inventory holds: the lines, and all that they need from our database.
 
-from collections.abc import Iterator, Mapping, Sequence
+The inventory is live: it keeps its parameters and formulas, so that a colleague can change an input and recalculate.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -14,113 +17,186 @@ from ...errors import InputError, indented_list
 from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import record_in
 from ...lines.stored.stored_line import StoredLine
-from ...linking.catalog import DATABASE
+from ...linking.catalog import DATABASE, Key
 from ...messages import notice
 from ...names import FORMAT_KEY, FORMAT_VERSION, RECORD_KEY
-from ...parameters.scopes import dependency_order
-from ..file_writing import EXCEL_CHARACTERS
-from .bw2io_layout import Activity, sheet_rows
+from ...parameters.scopes import Scope, Variable, dependency_order
+from ..file_writing import EXCEL_CHARACTERS, SheetRow
+from .bw2io_layout import Activity, Fields, sheet_rows
 
-# ecoinvent has activities that differ only in their product.
+# The importer finds an exchange's input by these. ecoinvent has activities that differ only in their product.
 _LINKING_FIELDS = ("name", "unit", "location", "categories", "reference product")
+# The sheet gives the name and the database in its headings, and an id holds in one project only.
+_OMITTED_ACTIVITY_FIELDS = ("id", "database", "name")
 
 
 class Inventory:
-    """Activities, exchanges and parameters, with amounts fresh from the formulas."""
+    """The activities, exchanges and parameters that some lines need, with amounts fresh from the formulas.
+
+    Attributes
+    ----------
+    lines
+        The lines that were asked for, and those that they draw on, such as a network's segments.
+    rows_by_code
+        For each activity, in the order of their codes, the stored rows among which it is.
+    formulas
+        The exchanges whose formulas are evaluated, each with the scope in which its names are looked up.
+    variables
+        The parameters of the lines and of those formulas, each after all that it depends on.
+    values
+        The value of each of those parameters, by its group and name.
+    """
 
     def __init__(self, reader: ProjectReader, lines: list[StoredLine]) -> None:
-        foreground = Foreground(reader)
-        for line in lines:
-            foreground.include(line.key())
-        for line in list(foreground.lines.values()):
-            for process in line.record.processes:
-                foreground.include(line.key(process.key))
+        """Read the lines' supply chains as far as they lie in our database, and evaluate their parameters."""
+        foreground = _read_foreground(reader, lines)
         vertices = [vertex for vertex in foreground.vertices.values() if vertex.key[0] == DATABASE]
         self.lines = list(foreground.lines.values())
-        # By code, the rows among which each activity is.
-        self.rows: dict[str, LineRows] = {
-            vertex.key[1]: vertex.line.rows if vertex.line else read_rows(DATABASE, None, [vertex.key[1]])
-            for vertex in sorted(vertices, key=lambda vertex: vertex.key)
-        }
-        self._node = cache(data_of)
-        self.edges = [edge for vertex in vertices for edge in (*vertex.own_product, *vertex.edges)]
-        self.amounts = {edge.row.id: edge.amount for edge in self.edges if edge.row}
-        # The exchanges whose formulas are evaluated, each with its name space.
-        self.formulas = [(edge.row, edge.scope) for edge in self.edges if edge.row and edge.scope]
-        named = [variable for row, scope in self.formulas for variable in scope.references(str(row.formula))]
-        own = [(reader.scope(line), name) for line in self.lines for name in line.rows.parameters]
-        self.variables = dependency_order([*own, *named])
+        self.rows_by_code: dict[str, LineRows] = {}
+        for vertex in sorted(vertices, key=lambda vertex: vertex.key):
+            code = vertex.key[1]
+            self.rows_by_code[code] = vertex.line.rows if vertex.line else read_rows(DATABASE, None, [code])
+
+        edges = []
+        for vertex in vertices:
+            edges += vertex.own_product
+            edges += vertex.edges
+        self._input_databases = {edge.target[0] for edge in edges}
+        self._amounts_by_row_id = {edge.row.id: edge.amount for edge in edges if edge.row}
+        self._linking_fields = cache(_linking_fields)  # a network's segments share their providers and flows
+        self.formulas = [(edge.row, edge.scope) for edge in edges if edge.row and edge.scope]
+        self.variables = _needed_variables(reader, self.lines, self.formulas)
         self.values = {(scope.name, name): float(reader.values[scope, name]) for scope, name in self.variables}
 
-    def activity(self, code: str) -> Activity:
-        """One activity, without its parameters and exchanges."""
-        data = self.rows[code].activities[code] | {"code": code}
-        fields = {
-            name: value
-            for name, value in data.items()
-            if name not in ("id", "database", "name") and not isinstance(value, dict | list)
-        }
-        # Both generations take the type "process". The record of a very large network overflows a cell.
-        fields |= {"type": "process"} if "type" in fields else {}
-        record = record_in(data)
-        if record and record.route and len(data[RECORD_KEY]) > EXCEL_CHARACTERS:
+    def activity_name(self, code: str) -> str | None:
+        """Return the stored name of an activity, or None if it has none."""
+        return self.rows_by_code[code].activities[code].get("name")
+
+    def activity_fields(self, code: str) -> dict[str, Any]:
+        """Return those fields of an activity that belong in the sheet and fit in a cell."""
+        stored = self.rows_by_code[code].activities[code] | {"code": code}
+        fields = {}
+        for name, value in stored.items():
+            if name not in _OMITTED_ACTIVITY_FIELDS and not isinstance(value, dict | list):
+                fields[name] = value
+        if "type" in fields:
+            fields["type"] = "process"  # which both generations of Brightway take
+        record = record_in(stored)
+        if record and record.route and len(stored[RECORD_KEY]) > EXCEL_CHARACTERS:
             fields[RECORD_KEY] = replace(record, route="").to_json()  # a line is of more use than its route
-        fields = {name: value for name, value in fields.items() if len(str(value)) <= EXCEL_CHARACTERS}
-        return Activity(data.get("name"), fields, None, [], [])
+        # The record of a very large network overflows a cell even so.
+        return {name: value for name, value in fields.items() if len(str(value)) <= EXCEL_CHARACTERS}
 
     def exchanges(self, code: str) -> list[ExchangeRow]:
-        return [row for row in self.rows[code].exchanges if row.code == code]
+        """Return the stored exchanges of an activity."""
+        return [row for row in self.rows_by_code[code].exchanges if row.code == code]
 
     def exchange_fields(self, row: ExchangeRow) -> dict[str, Any]:
-        """An exchange, with its input described as the importer needs it in order to link."""
-        node = self._node(row.input) or {}
-        fields = row.data | {name: node[name] for name in _LINKING_FIELDS if node.get(name)}
-        fields |= {"amount": self.amounts.get(row.id, row.data["amount"]), "database": row.input[0]}
-        del fields["input"], fields["output"]
+        """Return an exchange's fields, with a fresh amount, and its input described so that the importer can link."""
+        fields = row.data | self._linking_fields(row.input)
+        fields["amount"] = self._amounts_by_row_id.get(row.id, row.data["amount"])
+        fields["database"] = row.input[0]
+        del fields["input"]
+        del fields["output"]
         return {name: value for name, value in fields.items() if not isinstance(value, dict)}
 
-    def announce_needs(self) -> None:
-        others = sorted({edge.target[0] for edge in self.edges} - {DATABASE})
-        notice(f"To import the inventory, a project needs counterparts of: {', '.join(others)}.")
+    def announce_needed_databases(self) -> None:
+        """Give a notice that names the other databases to which the inventory links."""
+        databases = sorted(self._input_databases - {DATABASE})
+        notice(f"To import the inventory, a project needs counterparts of: {', '.join(databases)}.")
 
 
-def inventory_rows(reader: ProjectReader, lines: list[StoredLine]) -> Iterator[Sequence[Any]]:
-    """The inventory for bw2io, with its groups as they are stored."""
+def _read_foreground(reader: ProjectReader, lines: list[StoredLine]) -> Foreground:
+    """Read the supply chains of the lines, and every process of each line that is met in them."""
+    foreground = Foreground(reader)
+    for line in lines:
+        foreground.include(line.key())
+    for line in list(foreground.lines.values()):
+        for process in line.record.processes:
+            foreground.include(line.key(process.key))
+    return foreground
+
+
+def _needed_variables(
+    reader: ProjectReader, lines: list[StoredLine], formulas: list[tuple[ExchangeRow, Scope]]
+) -> list[Variable]:
+    """Return the parameters of the lines and of the exchanges' formulas, each after all that it depends on."""
+    variables: list[Variable] = []
+    for line in lines:
+        line_scope = reader.scope(line)
+        variables += [(line_scope, name) for name in line.rows.parameters]
+    for row, scope in formulas:
+        variables += scope.references(str(row.formula))
+    return dependency_order(variables)
+
+
+def _linking_fields(key: Key) -> dict[str, Any]:
+    """Read the fields by which the importer finds an activity or a flow. A node that is gone has none."""
+    node = data_of(key) or {}
+    return {name: node[name] for name in _LINKING_FIELDS if node.get(name)}
+
+
+def inventory_rows(reader: ProjectReader, lines: list[StoredLine]) -> Iterator[SheetRow]:
+    """Return the rows of the inventory sheet for bw2io, with the parameter groups as they are stored.
+
+    Raise InputError if a formula draws on a group that is not the project's, our database's or an exported line's.
+    """
     inventory = Inventory(reader, lines)
-    groups = {line.rows.group for line in inventory.lines}
-    if outside := sorted({group for group, _ in inventory.values} - groups - {"project", DATABASE}):
+    needed_groups = {group for group, _ in inventory.values}
+    line_groups = {line.rows.group for line in inventory.lines}
+    other_groups = needed_groups - line_groups - {"project", DATABASE}
+    if other_groups:
         raise InputError(
-            f"Your formulas draw on parameter groups that the file cannot carry:{indented_list(outside)}\n"
-            "An export of the kind activity-browser carries them, and bw2io reads that too."
+            f"Your formulas draw on parameter groups that the file cannot carry:{indented_list(sorted(other_groups))}",
+            remedy="An export of the kind activity-browser carries them, and bw2io reads that too.",
         )
-    inventory.announce_needs()
-    # What the formulas do not need could only overwrite something in the colleague's project.
-    project, database = (
-        _parameters(inventory, group, {name: row for name, row in rows.items() if (group, name) in inventory.values})
-        for group, rows in (("project", project_parameters()), (DATABASE, database_parameters(DATABASE)))
+    inventory.announce_needed_databases()
+    return sheet_rows(
+        DATABASE,
+        database_fields={FORMAT_KEY: FORMAT_VERSION, "read_only": "False"},
+        project_parameters=_needed_parameters(inventory, "project", project_parameters()),
+        database_parameters=_needed_parameters(inventory, DATABASE, database_parameters(DATABASE)),
+        activities=_activities(inventory),
     )
-    fields = {FORMAT_KEY: FORMAT_VERSION, "read_only": "False"}
-    return sheet_rows(DATABASE, fields, project, database, _activities(inventory))
+
+
+def _needed_parameters(inventory: Inventory, group: str, rows: Mapping[str, ParameterRow]) -> list[Fields]:
+    """Return the fields of those project or database parameters that the inventory's formulas need.
+
+    The others could only overwrite something in the colleague's project.
+    """
+    return [
+        _parameter_fields(inventory, group, name, row)
+        for name, row in rows.items()
+        if (group, name) in inventory.values
+    ]
 
 
 def _activities(inventory: Inventory) -> Iterator[Activity]:
+    """Yield each activity with its parameters and exchanges, one at a time, so that they need not fit in memory."""
     groups = groups_by_code(DATABASE)
-    for code, rows in inventory.rows.items():
-        activity = inventory.activity(code)
-        if group := groups.get(code):
-            stored = rows.parameters if group == rows.group else group_parameters(group)
-            own = {name: row for name, row in stored.items() if row.code == code}
-            activity.group, activity.parameters = group, _parameters(inventory, group, own)
-        activity.exchanges = [inventory.exchange_fields(row) for row in inventory.exchanges(code)]
-        yield activity
+    for code, rows in inventory.rows_by_code.items():
+        group = groups.get(code) or None
+        parameters = []
+        if group:
+            group_rows = rows.parameters if group == rows.group else group_parameters(group)
+            for name, row in group_rows.items():
+                if row.code == code:
+                    parameters.append(_parameter_fields(inventory, group, name, row))
+        exchanges = [inventory.exchange_fields(exchange) for exchange in inventory.exchanges(code)]
+        yield Activity(inventory.activity_name(code), inventory.activity_fields(code), group, parameters, exchanges)
 
 
-def _parameters(inventory: Inventory, group: str, rows: Mapping[str, ParameterRow]) -> list[dict[str, Any]]:
-    """As Brightway's `dict` gives them, with fresh amounts."""
-    found = []
-    for name, row in rows.items():
-        columns = {"database": None if group == "project" else DATABASE, "code": row.code or None}
-        columns |= {"name": name, "formula": row.formula}
-        fields = {column: value for column, value in columns.items() if value is not None} | row.data
-        found.append(fields | {"amount": inventory.values.get((group, name), fields.get("amount", row.amount))})
-    return found
+def _parameter_fields(inventory: Inventory, group: str, name: str, row: ParameterRow) -> Fields:
+    """Return a parameter's fields as Brightway's `dict` gives them, but with a fresh amount."""
+    fields: dict[str, Any] = {"name": name}
+    if group != "project":
+        fields["database"] = DATABASE
+    if row.code:
+        fields["code"] = row.code
+    if row.formula is not None:
+        fields["formula"] = row.formula
+    fields.update(row.data)
+    stored_amount = fields.get("amount", row.amount)
+    fields["amount"] = inventory.values.get((group, name), stored_amount)
+    return fields

@@ -1,7 +1,6 @@
 """The sheets of the results workbook."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -16,43 +15,59 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.whole_networks import with_segments
 from ...parameters.guards import GUARDS
-from ..file_writing import table_rows
+from ..file_writing import SheetRow, table_rows
 from ..provenance import versions
+
+_PARAMETER_COLUMNS = ("parameter", "value", "unit", "meaning", "formula", "distribution")
 
 
 @garbage_collection_paused()
-def result_sheets(reader: ProjectReader, lines: list[StoredLine], methods: Methods) -> dict[str, Any]:
-    scores, parts, flows, notes = [], [], [], []
+def result_sheets(reader: ProjectReader, lines: list[StoredLine], methods: Methods) -> dict[str, Iterator[SheetRow]]:
+    """Score the lines, and return the rows of each sheet of results by its title. The inventory is not among them."""
+    scores = []
+    contributions = []
+    flows = []
+    notes = []
     for targets in by_biosphere([(line, None) for line in lines]):
         system = ProductSystem(reader, targets, methods)
-        members = {name for line, _ in targets for name, *_ in line.record.segments}
         scores.append(score_table(system, targets, segments=True))
-        parts.append(contribution_table(system, targets))
+        contributions.append(contribution_table(system, targets))
         # With ecoinvent, each line has thousands of flows, so those of a network stand for its segments.
-        flows.append(inventory_table(system, [target for target in targets if target[0].name not in members]))
+        segment_names: set[str] = set()
+        for line, _ in targets:
+            segment_names.update(name for name, *_ in line.record.segments)
+        whole_targets = [(line, process) for line, process in targets if line.name not in segment_names]
+        flows.append(inventory_table(system, whole_targets))
         notes += show_caveats(system, [line.key() for line, _ in targets])
-    everyone = with_segments(reader, lines)
-    about = [*(("note", text) for text in dict.fromkeys(notes)), *versions(everyone).items()]
+
+    lines_and_segments = with_segments(reader, lines)
+    about = [("note", note) for note in dict.fromkeys(notes)]
+    about.extend(versions(lines_and_segments).items())
     # bw2io looks for its keywords in the first column of every sheet, so no user's text may stand there.
     return {
-        "Scores": _rows(pd.concat(scores), first="process"),
-        "Contributions": _rows(pd.concat(parts), first="scope"),
-        "Flows": _rows(pd.concat(flows), first="per"),
-        "Parameters": _parameter_rows(reader, everyone),
-        "Links": _rows(link_table(reader, everyone), first="role"),
-        "About": _rows(pd.DataFrame(about, columns=["item", "text"]), first="item"),
+        "Scores": _rows_starting_with("process", pd.concat(scores)),
+        "Contributions": _rows_starting_with("scope", pd.concat(contributions)),
+        "Flows": _rows_starting_with("per", pd.concat(flows)),
+        "Parameters": _parameter_rows(reader, lines_and_segments),
+        "Links": _rows_starting_with("role", link_table(reader, lines_and_segments)),
+        "About": table_rows(pd.DataFrame(about, columns=["item", "text"])),
     }
 
 
-def _rows(table: pd.DataFrame, *, first: str) -> Iterator[Sequence[Any]]:
-    return table_rows(table[list(dict.fromkeys([first, "line" if "line" in table else first, *table.columns]))])
+def _rows_starting_with(first_column: str, table: pd.DataFrame) -> Iterator[SheetRow]:
+    """Return a table's header and rows, with this column first and the column "line", if it has one, second."""
+    leading_columns = [first_column, "line"] if "line" in table else [first_column]
+    other_columns = [column for column in table.columns if column not in leading_columns]
+    return table_rows(table[leading_columns + other_columns])
 
 
-def _parameter_rows(reader: ProjectReader, lines: list[StoredLine]) -> Iterator[Sequence[Any]]:
-    """Line by line, since a network has too many for one table."""
-    columns = ["parameter", "value", "unit", "meaning", "formula", "distribution"]
-    yield ["origin", "line", *columns]
+def _parameter_rows(reader: ProjectReader, lines: list[StoredLine]) -> Iterator[SheetRow]:
+    """Yield a header, and a row for each parameter of each line but its guards.
+
+    They are made line by line, since a network has too many for one table.
+    """
+    yield ["origin", "line", *_PARAMETER_COLUMNS]
     for line in lines:
         for record in parameter_records(reader, line):
             if record["parameter"] not in GUARDS:
-                yield [record["origin"], line.name, *map(record.get, columns)]
+                yield [record["origin"], line.name, *map(record.get, _PARAMETER_COLUMNS)]

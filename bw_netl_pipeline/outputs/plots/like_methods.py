@@ -9,34 +9,47 @@ from ...models.model import SERVICE
 
 
 def without_segments(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of whole lines and networks, unless there are only segments."""
-    whole = table[table["process"] != SERVICE]
-    return whole if len(whole) else table
-
-
-def _without_release(label: str) -> str:
-    reading = parse_method_name(name_of(label))
-    return label_of(reading.name[1:]) if reading.release else label
-
-
-def _is_plain_climate(label: str) -> bool:
-    reading = parse_method_name(name_of(label))
-    return reading.is_total and not reading.variants and reading.metric in ("gwp100", "")
-
-
-def _merged(table: pd.DataFrame, names: pd.Series, common: pd.Series) -> pd.Series:
-    """The common names, except where one background has two methods that would share one."""
-    clashes = names.groupby([table["background"], common]).transform("nunique") > 1
-    return common.where(~common.isin(common[clashes]), names)
+    """Return the rows of an `lcia` table that are for whole lines and networks, or all if it has only segments."""
+    whole_lines = table[table["process"] != SERVICE]
+    return whole_lines if len(whole_lines) else table
 
 
 def like_methods(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """The rows of `lcia`, in groups of one method and unit. `own_method` is its name without ecoinvent's version.
+    """Split an `lcia` table into groups of rows that have one method and unit, and so can be compared.
 
-    The 100-year climate totals of different families make one group, in which `own_method` tells them apart.
+    Each group gets a column "own_method": the method's name without ecoinvent's version. The 100-year climate totals
+    of different families make one group, in which that column tells them apart.
     """
     table = table.reset_index(drop=True)
-    own = _merged(table, table["method"], table["method"].map(_without_release))
-    kinds = _merged(table, own, own.mask(own.map(_is_plain_climate), "climate total"))
-    units = table["unit"].map(lambda unit: re.sub(r"[\s.-]", "", str(unit).casefold()))
-    return [rows for _, rows in table.assign(own_method=own).groupby([kinds, units], sort=False)]
+    full_names = table["method"]
+    backgrounds = table["background"]
+    short_names = _common_unless_ambiguous(full_names, full_names.map(_without_release), backgrounds)
+    climate_as_one = short_names.mask(short_names.map(_is_usual_climate_total), "climate total")
+    group_names = _common_unless_ambiguous(short_names, climate_as_one, backgrounds)
+    units = table["unit"].map(_comparable_unit)
+    groups = table.assign(own_method=short_names).groupby([group_names, units], sort=False)
+    return [rows for _, rows in groups]
+
+
+def _without_release(label: str) -> str:
+    """Return a method's label without a first part that names a release, such as "ecoinvent-3.10"."""
+    parsed = parse_method_name(name_of(label))
+    return label_of(parsed.name[1:]) if parsed.release else label
+
+
+def _is_usual_climate_total(label: str) -> bool:
+    """Return whether a method is a climate total that is no variant, and is for 100 years or names no metric."""
+    parsed = parse_method_name(name_of(label))
+    return parsed.is_total and not parsed.variants and parsed.metric in ("gwp100", "")
+
+
+def _common_unless_ambiguous(names: pd.Series, common_names: pd.Series, backgrounds: pd.Series) -> pd.Series:
+    """Return each row's common name, or its entry in `names` if two methods of one background would share the first."""
+    methods_per_common_name = names.groupby([backgrounds, common_names]).transform("nunique")
+    ambiguous_names = common_names[methods_per_common_name > 1]
+    return common_names.mask(common_names.isin(ambiguous_names), names)
+
+
+def _comparable_unit(unit: object) -> str:
+    """Return a unit without case, spaces, points or hyphens, so that "kg CO2-Eq" equals "kg CO2 eq"."""
+    return re.sub(r"[\s.-]", "", str(unit).casefold())

@@ -3,6 +3,8 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,158 +22,318 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_routes import Points, decode_route
 from ...models.model import DELIVERED
 from ...models.network_tonnage import net_inflows
-from ..network_results import placed_rows
-from .chart_style import finish, pick_method, plain_text, prepare_axes, require_table
+from ..network_results import scores_with_layout
+from .chart_style import GRID_COLOUR, chart_text, finish_chart, pick_method, prepare_axes, require_table
 
-_BASES = {"per_year": "per year", "per_tonne": "per tonne delivered", "per_tonne_km": "per tonne-km"}
-_MOST_LABELS = 30
-_MOST_VECTORS = 500  # more lines than this are pixels in an SVG or a PDF
-_THINNEST_PT = 0.5
+Route = list[Points]  # the parts in which one line is drawn
+
+# The columns that can give the colour, with their words in its legend.
+_COLOUR_COLUMNS = {"per_year": "per year", "per_tonne": "per tonne delivered", "per_tonne_km": "per tonne-km"}
 # Viridis, from light to dark, without the yellow that is lost on white.
-_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0.88, 0, 256)))
+_SCORE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0.88, 0, 256)))
+_OUTLINE_COLOUR = "#333333"
+_LARGEST_RATIO_ON_LINEAR_SCALE = 100
+_MOST_LINES_IN_LOW_DIAGRAM = 8
+_MOST_LABELLED_NODES = 30
+_LONGEST_NODE_LABEL_CHARACTERS = 32
+_MOST_VECTOR_LINES = 500  # more lines than this are pixels in an SVG or a PDF
+_THINNEST_LINE_PT = 0.5
+_POINTS_PER_CURVE = 13
+_HIGHEST_SCALED_LATITUDE_DEG = 80  # nearer to a pole, a degree of longitude would shrink to nothing
+_TONNES_PER_MT = 1e6
 
 
 def plot_network(
     table: pd.DataFrame, *, method: str | None = None, by: str = "per_year", ax: Axes | None = None
 ) -> Figure:
-    """A network from its `lcia`, with width by flow and colour by score: a map, or else a diagram of its nodes.
+    """Draw a network, with each segment's width by the tonnage that it carries and its colour by its score.
 
-    `by` is the column that gives the colour: "per_year", "per_tonne" or "per_tonne_km". Routes and flows
-    are read from the current project.
+    It is a map, without coastlines, if at least half the segments have routes or if they lack end nodes. Otherwise it
+    is a diagram of the nodes. Routes and tonnages are read from the current project.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `lcia` returns for one network, on one background.
+    method : str, optional
+        The method to show: its label in the result, or words that mean only one, such as "gwp100". By default,
+        the first.
+    by : {"per_year", "per_tonne", "per_tonne_km"}, default "per_year"
+        The column that gives the colour: the score per year, per tonne delivered, or per tonne-km.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the chart. Save it with its method `savefig`.
+
+    Examples
+    --------
+    >>> import bw_netl_pipeline as netl
+    >>> import pandas as pd
+    >>> segments = pd.DataFrame({
+    ...     "name": ["spur", "trunk"], "from": ["plant", "hub"], "to": ["hub", "storage"],
+    ...     "length [km]": [40, 150], "flow [t/day]": [3000, 6000],
+    ... })
+    >>> network = netl.add_lines(segments, network="cluster").network
+    >>> figure = netl.plot_network(netl.lcia(network), by="per_tonne_km")
+    >>> figure.savefig("cluster.png")
     """
-    require_table(table, ["line", "method", "process", *_BASES], "lcia()")
-    if by not in _BASES:
-        raise InputError(f"The colour cannot be by {by!r}. {suggest_names(by, _BASES)}")
-    rows = placed_rows(ProjectReader(), table[table["method"] == pick_method(table["method"], method)])
-    if rows.loc[rows["network"] != "", "network"].nunique() > 1:
-        raise InputError("The table has several networks, which would hide each other. Call lcia with one.")
+    require_table(table, ["line", "method", "process", *_COLOUR_COLUMNS], "lcia()")
+    if by not in _COLOUR_COLUMNS:
+        raise InputError(f"The colour cannot be by {by!r}.", remedy=suggest_names(by, _COLOUR_COLUMNS))
+    reader = ProjectReader()
+    method_label = pick_method(table["method"], method)
+    rows = scores_with_layout(reader, table[table["method"] == method_label])
+    if len(_network_names(rows)) > 1:
+        raise InputError("The table has several networks, which would hide each other.", remedy="Call lcia with one.")
     if not can_draw(rows):
         raise InputError(
-            "There is nothing to draw. Call lcia with a network that has routes or end nodes: "
-            "import it from a map file, or with columns 'from' and 'to'."
+            "There is nothing to draw.",
+            remedy="Call lcia with a network that has routes or end nodes: "
+            "import it from a map file, or with columns 'from' and 'to'.",
         )
     rows.attrs = table.attrs
     return draw_network(rows, by, ax)
 
 
-def _has_nodes(rows: pd.DataFrame) -> bool:
-    return bool(len(rows) and (rows["from"] != "").all())
-
-
 def can_draw(rows: pd.DataFrame) -> bool:
-    return bool((rows["route"] != "").any()) or _has_nodes(rows)
+    """Return whether rows from `scores_with_layout` make a picture: one has a route, or all have end nodes."""
+    return bool((rows["route"] != "").any()) or _all_have_nodes(rows)
+
+
+def _all_have_nodes(rows: pd.DataFrame) -> bool:
+    """Return whether there are rows, and each of them names its end nodes."""
+    return not rows.empty and bool((rows["from"] != "").all())
+
+
+def _network_names(rows: pd.DataFrame) -> list[str]:
+    """Return the names of the networks to which the rows' lines belong."""
+    return [name for name in rows["network"].unique() if name]
 
 
 def draw_network(rows: pd.DataFrame, by: str = "per_year", ax: Axes | None = None) -> Figure:
-    """Draw the `placed_rows` of one method."""
-    routed = rows[rows["route"] != ""]
-    is_map = 2 * len(routed) >= len(rows) or not _has_nodes(rows)
-    ax = prepare_axes(ax, 5.6 if is_map or len(rows) > 8 else 3.8)
-    shown = routed if is_map else rows
-    shapes = _map(ax, shown) if is_map else _diagram(ax, shown)
-    _draw_lines(ax, shown, shapes, by)
-    name = next(filter(None, rows["network"]), "Lines")
-    missing = f" (not shown: {len(rows) - len(shown):,} without a route)" if len(shown) < len(rows) else ""
-    return finish(ax, f"{name}: {short_label(rows['method'].iloc[0])}{missing}", rows)
+    """Draw one method's rows from `scores_with_layout` as a map or a diagram, coloured by the column `by`."""
+    rows_with_route = rows[rows["route"] != ""]
+    is_map = 2 * len(rows_with_route) >= len(rows) or not _all_have_nodes(rows)
+    is_tall = is_map or len(rows) > _MOST_LINES_IN_LOW_DIAGRAM
+    ax = prepare_axes(ax, height_in=5.6 if is_tall else 3.8)
+    if is_map:
+        shown = rows_with_route
+        routes = _prepare_map(ax, shown)
+    else:
+        shown = rows
+        routes = _prepare_diagram(ax, shown)
+    _draw_routes(ax, shown, routes, by)
+
+    networks = _network_names(rows)
+    subject = networks[0] if networks else "Lines"
+    title = f"{subject}: {short_label(rows['method'].iloc[0])}"
+    if len(shown) < len(rows):
+        title += f" (not shown: {len(rows) - len(shown):,} without a route)"
+    return finish_chart(ax, title, rows)
 
 
-def _map(ax: Axes, rows: pd.DataFrame) -> list[list[Points]]:
-    shapes = [decode_route(route) for route in rows["route"]]
-    parts = [part for shape in shapes for part in shape]
-    # The map is cut where the longitudes leave their widest gap, which need not be the antimeridian.
-    starts = np.sort([part[0, 0] % 360 for part in parts])
-    west = starts[(np.argmax(np.diff(starts, append=starts[0] + 360)) + 1) % len(starts)]
-    for part in parts:
-        part[:, 0] -= 360 * math.floor((part[0, 0] - west) / 360 + 1e-9)
+def _prepare_map(ax: Axes, rows: pd.DataFrame) -> list[Route]:
+    """Set the axes up for longitude and latitude, and return each row's route in degrees."""
+    routes = [decode_route(encoded) for encoded in rows["route"]]
+    parts = []
+    for route in routes:
+        parts.extend(route)
+    _bring_longitudes_together(parts)
     latitudes = np.concatenate(parts)[:, 1]
-    middle = np.clip((latitudes.min() + latitudes.max()) / 2, -80, 80)
-    ax.set_aspect(1 / math.cos(math.radians(middle)), adjustable="datalim")
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "WE")))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "SN")))
+    middle_latitude = (latitudes.min() + latitudes.max()) / 2
+    middle_latitude = np.clip(middle_latitude, -_HIGHEST_SCALED_LATITUDE_DEG, _HIGHEST_SCALED_LATITUDE_DEG)
+    # At the middle latitude, a kilometre is then as long from west to east as from south to north.
+    ax.set_aspect(1 / math.cos(math.radians(middle_latitude)), adjustable="datalim")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda longitude, _: _longitude_label(longitude)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda latitude, _: _degree_label(latitude, "S", "N")))
     ax.locator_params(nbins=6)
-    ax.grid(color="#e5e5e5")
-    return shapes
+    ax.grid(color=GRID_COLOUR)
+    return routes
 
 
-def _degrees(value: float, sides: str) -> str:
-    size = round(abs(value), 5)
-    return f"{size:.8g}\N{DEGREE SIGN}" + (sides[int(value > 0)] if size % 180 else "")
+def _bring_longitudes_together(parts: list[Points]) -> None:
+    """Shift the parts of routes, in place, by whole turns of 360 degrees, so that they lie together on the map.
+
+    The globe is cut where their longitudes leave the widest gap, which need not be the antimeridian.
+    """
+    start_longitudes = np.sort([part[0, 0] % 360 for part in parts])
+    gaps_to_next = np.diff(start_longitudes, append=start_longitudes[0] + 360)
+    first_after_widest_gap = (np.argmax(gaps_to_next) + 1) % len(start_longitudes)
+    west_edge = start_longitudes[first_after_widest_gap]
+    for part in parts:
+        # The small term keeps rounding from moving the westernmost part by a whole turn.
+        turns = math.floor((part[0, 0] - west_edge) / 360 + 1e-9)
+        part[:, 0] -= 360 * turns
 
 
-def _diagram(ax: Axes, rows: pd.DataFrame) -> list[list[Points]]:
+def _longitude_label(longitude: float) -> str:
+    """Return a longitude as degrees west or east. It may lie beyond 180 degrees."""
+    within_half_turn = (longitude + 180) % 360 - 180
+    return _degree_label(within_half_turn, "W", "E")
+
+
+def _degree_label(degrees: float, negative_side: str, positive_side: str) -> str:
+    """Return an angle without its sign, and with the letter of its side. 0 and 180 degrees have no side."""
+    size = round(abs(degrees), 5)
+    label = f"{size:.8g}\N{DEGREE SIGN}"
+    if size % 180 == 0:
+        return label
+    return label + (positive_side if degrees > 0 else negative_side)
+
+
+class Place(NamedTuple):
+    """Where a node stands in a diagram. Neighbouring columns are 1 apart, and so are neighbouring rows."""
+
+    x: float
+    y: float
+
+
+def _prepare_diagram(ax: Axes, rows: pd.DataFrame) -> list[Route]:
+    """Lay the nodes out, label them if they are few, and return the curve that joins each row's end nodes."""
     segments = list(zip(rows["from"], rows["to"], rows[DELIVERED], strict=True))
     places = node_places(segments)
-    shapes, seen = [], Counter[frozenset[str]]()
-    along = np.linspace(0, 1, 13)
+    curves = []
+    curve_counts: Counter[frozenset[str]] = Counter()
     for start, end, _ in segments:
-        (x0, y0), (x1, y1) = places[start], places[end]
-        twins = seen[frozenset((start, end))]
-        seen[frozenset((start, end))] += 1
-        # Parallel lines bow to either side in turn, and one within a column bows out of it.
-        bow = 0.6 * math.ceil(twins / 2) * (-1) ** twins * along * (1 - along)
-        x = x0 + (x1 - x0) * along + (x0 == x1) * (along * (1 - along) + bow)
-        y = y0 + (y1 - y0) * (3 * along**2 - 2 * along**3) + bow
-        shapes.append([np.column_stack([x, y])])
-    if len(places) <= _MOST_LABELS:
-        _label_nodes(ax, places, [points for (points,) in shapes])
+        node_pair = frozenset((start, end))
+        curves.append(_curve(places[start], places[end], curve_counts[node_pair]))
+        curve_counts[node_pair] += 1
+    if len(places) <= _MOST_LABELLED_NODES:
+        _draw_nodes(ax, places)
+        _draw_arrows(ax, curves)
+        ax.margins(0.1, 0.15)
     ax.set_axis_off()
-    return shapes
+    return [[curve] for curve in curves]
 
 
-def _label_nodes(ax: Axes, places: dict[str, tuple[float, float]], curves: list[Points]) -> None:
-    x, y = zip(*places.values(), strict=True)
-    ax.scatter(x, y, s=36, color="white", edgecolor="#333333", zorder=3)
+def _curve(start: Place, end: Place, earlier_curves: int) -> Points:
+    """Return an S-shaped curve between two nodes, which `earlier_curves` other curves join already."""
+    along = np.linspace(0, 1, _POINTS_PER_CURVE)
+    arch = along * (1 - along)  # zero at both ends
+    # Parallel lines bow to either side in turn, and further out with each pair.
+    side = (-1) ** earlier_curves
+    bow = 0.6 * math.ceil(earlier_curves / 2) * side * arch
+    x = start.x + (end.x - start.x) * along
+    if start.x == end.x:
+        x += arch + bow  # a line within a column bows out of it
+    smooth_step = 3 * along**2 - 2 * along**3  # from 0 to 1, and level at both ends
+    y = start.y + (end.y - start.y) * smooth_step + bow
+    return np.column_stack([x, y])
+
+
+def _draw_nodes(ax: Axes, places: dict[str, Place]) -> None:
+    """Draw a dot for each node of a diagram, with its name above it."""
+    x = [place.x for place in places.values()]
+    y = [place.y for place in places.values()]
+    ax.scatter(x, y, s=36, color="white", edgecolor=_OUTLINE_COLOUR, zorder=3)
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-    for node, place in places.items():
-        text = plain_text(node if len(node) <= 32 else node[:31] + "\N{HORIZONTAL ELLIPSIS}", 16)
-        ax.annotate(text, place, (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=backing)
-    arrow = {"arrowstyle": "-|>", "facecolor": "white", "edgecolor": "#333333", "linewidth": 0.6}
+    for name, place in places.items():
+        if len(name) > _LONGEST_NODE_LABEL_CHARACTERS:
+            name = name[: _LONGEST_NODE_LABEL_CHARACTERS - 1] + "\N{HORIZONTAL ELLIPSIS}"
+        label = chart_text(name, width=16)
+        ax.annotate(label, place, (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=backing)
+
+
+def _draw_arrows(ax: Axes, curves: list[Points]) -> None:
+    """Draw an arrowhead at the middle of each curve, in the direction of its flow."""
+    style = {
+        "arrowstyle": "-|>",
+        "facecolor": "white",
+        "edgecolor": _OUTLINE_COLOUR,
+        "linewidth": 0.6,
+        "shrinkA": 0,
+        "shrinkB": 0,
+    }
     for curve in curves:
-        before, middle = curve[len(curve) // 2 - 1 : len(curve) // 2 + 1]
-        ax.annotate("", middle, (before + 9 * middle) / 10, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-    ax.margins(0.1, 0.15)
+        middle = len(curve) // 2
+        tip = curve[middle]
+        tail = (curve[middle - 1] + 9 * tip) / 10  # so near to the tip that only the head shows
+        ax.annotate("", tip, tail, arrowprops=style)
 
 
-def _colour_scale(scores: np.ndarray) -> Normalize:
-    known = scores[np.isfinite(scores)]
-    if not len(known):
-        return Normalize(0, 1)
-    if known.min() > 0 and known.max() > 100 * known.min():
-        return LogNorm(known.min(), known.max())
-    return Normalize(min(0, known.min()), max(0, known.max()) or 1)
+@dataclass
+class _WidthScale:
+    """The scale from a line's yearly tonnage to the width in which it is drawn."""
+
+    largest_t_per_year: float
+    widest_pt: float
+
+    def width_pt(self, t_per_year: float) -> float:
+        """Return the width, in points, of a line that carries so much."""
+        return _THINNEST_LINE_PT + (self.widest_pt - _THINNEST_LINE_PT) * t_per_year / self.largest_t_per_year
 
 
-def _draw_lines(ax: Axes, rows: pd.DataFrame, shapes: list[list[Points]], by: str) -> None:
-    flows, scores = rows[DELIVERED].fillna(0).to_numpy(), rows[by].to_numpy(float)
-    largest, widest_pt = flows.max() or 1, float(np.clip(32 / math.sqrt(len(rows)), 2.5, 7))
+def _draw_routes(ax: Axes, rows: pd.DataFrame, routes: list[Route], by: str) -> None:
+    """Draw each row's route, with width by tonnage and colour by the column `by`, and add a legend for both."""
+    tonnages = rows[DELIVERED].fillna(0).to_numpy()
+    scores = rows[by].to_numpy(float)
+    widest_pt = float(np.clip(32 / math.sqrt(len(rows)), 2.5, 7))  # the more lines there are, the thinner
+    width_scale = _WidthScale(tonnages.max() or 1, widest_pt)
 
-    def width_pt(flow: float) -> float:
-        return _THINNEST_PT + (widest_pt - _THINNEST_PT) * flow / largest
-
-    # Thin lines go on top of wide ones.
-    drawn = [(row, part) for row in np.argsort(-flows, kind="stable") for part in shapes[row]]
-    lines = LineCollection(
-        [part for _, part in drawn],
-        linewidths=[width_pt(flows[row]) for row, _ in drawn],
-        array=scores[[row for row, _ in drawn]],
-        cmap=_COLOURS,
+    parts = []
+    widths_pt = []
+    part_scores = []
+    widest_first = np.argsort(-tonnages, kind="stable")  # so that thin lines lie on top of wide ones
+    for row in widest_first:
+        for part in routes[row]:
+            parts.append(part)
+            widths_pt.append(width_scale.width_pt(tonnages[row]))
+            part_scores.append(scores[row])
+    collection = LineCollection(
+        parts,
+        linewidths=widths_pt,
+        array=np.array(part_scores),
+        cmap=_SCORE_COLOURS,
         norm=_colour_scale(scores),
         capstyle="round",
         joinstyle="round",
-        rasterized=len(rows) > _MOST_VECTORS,
+        rasterized=len(rows) > _MOST_VECTOR_LINES,
     )
-    ax.add_collection(lines)
+    ax.add_collection(collection)
     ax.autoscale_view()
-    bar = ax.figure.colorbar(lines, ax=ax, shrink=0.8, aspect=30)
-    bar.set_label(plain_text(f"Score [{rows['unit'].iloc[0]} {_BASES[by]}]", 60), fontsize=9)
-    bar.ax.tick_params(labelsize=8)
-    if not isinstance(lines.norm, LogNorm):
-        bar.ax.ticklabel_format(useMathText=True)
-        bar.ax.yaxis.get_offset_text().set_fontsize(8)
-    samples = [float(f"{largest * share:.2g}") for share in (0.1, 0.5, 1)]
+    _add_colour_bar(ax, collection, f"Score [{rows['unit'].iloc[0]} {_COLOUR_COLUMNS[by]}]")
+    _add_width_legend(ax, width_scale)
+
+
+def _colour_scale(scores: np.ndarray) -> Normalize:
+    """Return a logarithmic scale for positive scores that are far apart, and else a linear one that includes zero."""
+    finite_scores = scores[np.isfinite(scores)]
+    if not len(finite_scores):
+        return Normalize(0, 1)
+    lowest = finite_scores.min()
+    highest = finite_scores.max()
+    if lowest > 0 and highest > _LARGEST_RATIO_ON_LINEAR_SCALE * lowest:
+        return LogNorm(lowest, highest)
+    return Normalize(min(0, lowest), highest if highest > 0 else 1)
+
+
+def _add_colour_bar(ax: Axes, collection: LineCollection, label: str) -> None:
+    """Add the legend of the lines' colours, to the right of the axes."""
+    colour_bar = ax.figure.colorbar(collection, ax=ax, shrink=0.8, aspect=30)
+    colour_bar.set_label(chart_text(label, width=60), fontsize=9)
+    colour_bar.ax.tick_params(labelsize=8)
+    if not isinstance(collection.norm, LogNorm):
+        colour_bar.ax.ticklabel_format(useMathText=True)
+        colour_bar.ax.yaxis.get_offset_text().set_fontsize(8)
+
+
+def _add_width_legend(ax: Axes, scale: _WidthScale) -> None:
+    """Add the legend of the lines' widths below the axes: a tenth, a half and the whole of the largest tonnage."""
+    samples = []
+    labels = []
+    for share in (0.1, 0.5, 1):
+        t_per_year = float(f"{scale.largest_t_per_year * share:.2g}")  # rounded to two significant digits
+        samples.append(Line2D([], [], color="#555555", linewidth=scale.width_pt(t_per_year)))
+        if scale.largest_t_per_year >= _TONNES_PER_MT:
+            labels.append(f"{t_per_year / _TONNES_PER_MT:g} Mt/yr")
+        else:
+            labels.append(f"{t_per_year:,g} t/yr")
     ax.legend(
-        [Line2D([], [], color="#555555", linewidth=width_pt(flow)) for flow in samples],
-        [f"{flow / 1e6:g} Mt/yr" if largest >= 1e6 else f"{flow:,g} t/yr" for flow in samples],
+        samples,
+        labels,
         title="Carries",
         loc="upper center",
         bbox_to_anchor=(0.5, -0.06),
@@ -182,43 +344,64 @@ def _draw_lines(ax: Axes, rows: pd.DataFrame, shapes: list[list[Points]], by: st
     )
 
 
-Place = tuple[float, float]
-
-
 def node_places(segments: Sequence[tuple[str, str, float]]) -> dict[str, Place]:
-    """Each piece as a tree, with its largest delivery on the right and a row for each branch's tip."""
+    """Return a place in a diagram for each node, from each segment's start node, end node and tonnage.
+
+    Each connected piece of the network is laid out as a tree. Its root, on the right, is the node to which most is
+    delivered. Each tip of a branch gets a row of its own, and every other node stands midway between its children.
+    """
     neighbours: dict[str, list[str]] = defaultdict(list)
     for start, end, _ in segments:
         neighbours[start].append(end)
         neighbours[end].append(start)
     inflows = net_inflows(segments)
-    depths: dict[str, int] = {}
+    largest_delivery_first = sorted(neighbours, key=lambda node: -float(inflows[node]))
+
     places: dict[str, Place] = {}
-    tips = 0
-    for root in sorted(neighbours, key=lambda node: -float(inflows[node])):
-        if root in depths:
+    tip_count = 0
+    for root in largest_delivery_first:
+        if root in places:
             continue
-        children = _spanning_tree(root, neighbours, depths)
-        order, waiting = [], [root]
-        while waiting:
-            order.append(waiting.pop())
-            waiting += children[order[-1]]
-        for node in reversed(order):  # children before their parent
-            rows = [places[child][1] for child in children[node]]
-            tips += not rows
-            places[node] = -depths[node], (min(rows) + max(rows)) / 2 if rows else -tips
+        tree = _spanning_tree(root, neighbours)
+        for node in _children_first(root, tree.children):
+            child_rows = [places[child].y for child in tree.children[node]]
+            if child_rows:
+                y = (min(child_rows) + max(child_rows)) / 2
+            else:
+                tip_count += 1
+                y = -tip_count
+            places[node] = Place(-tree.depths[node], y)
     return places
 
 
-def _spanning_tree(root: str, neighbours: dict[str, list[str]], depths: dict[str, int]) -> dict[str, list[str]]:
-    """Each node's children, by the fewest segments from the root. Fills in `depths`."""
+class _Tree(NamedTuple):
+    """A connected piece of a network, without the segments that would close a loop."""
+
+    children: dict[str, list[str]]
+    depths: dict[str, int]  # the number of segments between each node and the root
+
+
+def _spanning_tree(root: str, neighbours: dict[str, list[str]]) -> _Tree:
+    """Return the tree that reaches each node from `root` by the fewest segments."""
     children: dict[str, list[str]] = defaultdict(list)
-    depths[root], waiting = 0, deque([root])
+    depths = {root: 0}
+    waiting = deque([root])
     while waiting:
         node = waiting.popleft()
-        for other in neighbours[node]:
-            if other not in depths:
-                depths[other] = depths[node] + 1
-                children[node].append(other)
-                waiting.append(other)
-    return children
+        for neighbour in neighbours[node]:
+            if neighbour not in depths:
+                depths[neighbour] = depths[node] + 1
+                children[node].append(neighbour)
+                waiting.append(neighbour)
+    return _Tree(children, depths)
+
+
+def _children_first(root: str, children: dict[str, list[str]]) -> list[str]:
+    """Return a tree's nodes branch by branch, each after its children. Recursion would fail on a long chain."""
+    parents_first = []
+    waiting = [root]
+    while waiting:
+        node = waiting.pop()
+        parents_first.append(node)
+        waiting.extend(children[node])
+    return parents_first[::-1]
