@@ -1,5 +1,7 @@
 """What a reader of a result needs to know about it."""
 
+from collections.abc import Sequence
+
 from ..brightway.projects import command
 from ..lines.stored.record import split_code
 from ..lines.stored.stored_line import StoredLine
@@ -19,6 +21,7 @@ from ..messages import message_about_lines, notice_once, warn
 from ..models.model import Model
 from ..models.registry import fluids, newest
 from .engine.product_system import ProductSystem
+from .engine.targets import Target
 from .leak_credits import leak_credits
 from .methods.finder import Method
 
@@ -37,10 +40,10 @@ def rests_on_screening(notes: list[str]) -> bool:
     return _SCREENING in notes
 
 
-def caveats(system: ProductSystem, roots: list[Key]) -> list[str]:
+def caveats(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
     """The standing assumptions that bear on these results."""
-    screening = [_SCREENING] if any(map(system.is_screening, roots)) else []
-    unequal, left_out = _source_caveats(system, roots)
+    screening = [_SCREENING] if any(system.is_screening(target.key) for target in targets) else []
+    unequal, left_out = _source_caveats(system, targets)
     models = list(dict.fromkeys(line.model for line in system.foreground.lines.values() if not line.model.is_network))
     mixed = [
         one.fluid.mixed_models
@@ -109,20 +112,20 @@ def _process_caveats(system: ProductSystem) -> list[str]:
     return list(found)
 
 
-def _source_caveats(system: ProductSystem, roots: list[Key]) -> tuple[list[str], list[str]]:
+def _source_caveats(system: ProductSystem, targets: Sequence[Target]) -> tuple[list[str], list[str]]:
     """Where a fluid comes free of burden in only some of the results, and where it does in all."""
     unequal, left_out = [], []
     for fluid in fluids():
         if not (source := fluid.source):
             continue
         counted, free = list[str](), list[str]()
-        for root in roots:
-            chain, tag = system.chain(root), f"role {source.role}"
+        for target in targets:
+            chain, tag = system.chain(target.key), f"role {source.role}"
             if any(edge.row and edge.row.tag == tag for vertex in chain for edge in vertex.inputs):
                 is_free = any(not vertex.edges and builtin_role(vertex.key) == source.role for vertex in chain)
                 # A network whose feeders have their own says itself if any lacks one.
                 is_free &= not any(vertex.line and vertex.line.record.sources for vertex in chain)
-                (free if is_free else counted).append(split_code(root[1])[0])
+                (free if is_free else counted).append(target.name)
         if free and counted:
             text = f"{source.label} is not included, while other {fluid.name} lines here include it"
             unequal.append(message_about_lines(free, f"{text}. Their totals cannot be compared"))
@@ -157,24 +160,24 @@ def range_warnings(system: ProductSystem) -> list[str]:
     return [message_about_lines(names, text) for text, names in lines.items()]
 
 
-def method_warnings(system: ProductSystem, roots: list[Key]) -> list[str]:
+def method_warnings(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
     unsupported = [method.label for method in system.methods if not supports(method.name)]
-    if not (unsupported and any(map(system.is_screening, roots))):
+    if not (unsupported and any(system.is_screening(target.key) for target in targets)):
         return []
     return [
         f"The built-in background has air emissions only, so these scores are incomplete: {'; '.join(unsupported)}."
     ]
 
 
-def show_caveats(system: ProductSystem, roots: list[Key], *, ranges: bool = True) -> list[str]:
+def show_caveats(system: ProductSystem, targets: Sequence[Target], *, ranges: bool = True) -> list[str]:
     """Show the warnings, and the caveats not yet shown. Return them all, to be kept with the result."""
     networks = [line for line in system.foreground.lines.values() if line.record.segments]
     warnings = [text for network in networks for text in network_warnings(system.reader, network)]
-    warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, roots)]
+    warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, targets)]
     warnings += [*leak_credits(system), *misplaced_routes([line.record for line in system.foreground.lines.values()])]
     faulty, older = revision_notes(system)
     warnings[:0] = faulty
-    standing = [*caveats(system, roots), *older]
+    standing = [*caveats(system, targets), *older]
     for text in warnings:
         warn(text)
     for text in standing:

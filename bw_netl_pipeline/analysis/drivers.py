@@ -1,6 +1,6 @@
 """The activities and elementary flows that drive a score: the sums of its characterized inventory."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,12 @@ import pandas as pd
 
 from ..brightway.arrays.ids import keys_of
 from ..lines.stored.record import split_code
-from ..lines.stored.whole_networks import with_segments
 from ..linking.catalog import DATABASE, Key
 from .caveats import method_note
 from .engine.background import characterization
 from .engine.product_system import ProductSystem
-from .engine.supply_chain import levels
-from .engine.targets import Target, per_of
+from .engine.targets import Target
+from .score_parts import OwnLevels
 
 REST = "rest"
 _COLUMNS = {
@@ -41,11 +40,11 @@ class _Emission(NamedTuple):
     is_direct: bool
 
 
-def driver_table(system: ProductSystem, targets: list[Target], *, by: str, top: int | None = 10) -> pd.DataFrame:
+def driver_table(system: ProductSystem, targets: Sequence[Target], *, by: str, top: int | None = 10) -> pd.DataFrame:
     """For each target and method, the `top` drivers of either sign, and then the rest in one row."""
     rows = []
     for target in targets:
-        root = target[0].key(target[1])
+        root = target.key
         totals, screening = system.total(root), system.is_screening(root)
         drivers = (_activities if by == "activity" else _flows)(system, target)
         ranked = [_ranked(scores) for scores in (drivers.direct + drivers.upstream).T]
@@ -54,7 +53,7 @@ def driver_table(system: ProductSystem, targets: list[Target], *, by: str, top: 
             groups = [(names[row], [row]) for row in order[:top]]
             if rest := order[len(groups) :]:
                 groups.append(({by: REST}, rest))
-            shared = {"line": target[0].name, "method": method.label, "unit": method.unit, "per": per_of(target)}
+            shared = {"line": target.name, "method": method.label, "unit": method.unit, "per": target.per}
             shared |= dict.fromkeys(("location", "compartment", "scope", "database", "code"), "")
             shared["note"] = method_note(method, screening=screening)
             for name, members in groups:
@@ -72,10 +71,9 @@ def _ranked(scores: Any) -> list[int]:
 
 def _split(system: ProductSystem, target: Target) -> tuple[list[_Emission], Any]:
     """What our activities emit, and the demand for each of the background's providers."""
-    line, process = target
-    own = {(DATABASE, code) for member in with_segments(system.reader, [line]) for code in member.codes}
-    chain = system.chain(line.key(process))
-    runs, own_runs = levels(chain), levels(system.foreground.chain(line.key(process), within=own))
+    chain = system.chain(target.key)
+    runs = system.levels([target.key])
+    own_runs = OwnLevels(system, [target]).of(target)
     emissions = []
     for vertex in chain:
         # What a loop through other activities asks of the line again is upstream, as in `lcia`.
@@ -136,7 +134,7 @@ def _activities(system: ProductSystem, target: Target) -> _Drivers:
 def _own_name(system: ProductSystem, target: Target, emission: _Emission) -> dict[str, str]:
     """A process of a network's segments is one driver, or it would crowd out all others."""
     line, scope = system.foreground.vertices[emission.emitter].line, "direct" if emission.is_direct else "upstream"
-    if line and line.name != target[0].name and emission.is_direct:
+    if line and line.name != target.name and emission.is_direct:
         process = line.process(split_code(emission.emitter[1])[1])
         return {"activity": f"{process.name}, all segments", "scope": scope, "database": DATABASE}
     return _named(system, "activity", emission.emitter) | {"scope": scope}

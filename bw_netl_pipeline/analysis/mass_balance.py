@@ -19,7 +19,7 @@ from ..messages import message_about_lines, warn
 from ..models.model import CAPACITY_FACTOR, DELIVERED
 from ..parameters.formulas import Failures
 from ..parameters.scopes import Variable, dependency_order, evaluate_variable
-from .engine.evaluation import Batch
+from .engine.supply_chain import SupplyChain
 
 _ROUNDING = 1e-6
 _BALANCE = 0.01  # tables round their flows
@@ -113,11 +113,11 @@ def _balanced(tonnages: _Tonnages, unbalanced: Any) -> tuple[Any, list[str]]:
     return balanced, [name for name, is_overruled in zip(tonnages.names, overruled, strict=True) if is_overruled]
 
 
-def _networks(batch: Batch) -> list[StoredLine]:
+def _networks(batch: SupplyChain) -> list[StoredLine]:
     return [line for line in batch.lines if line.record.has_nodes]
 
 
-def with_balanced_networks(batch: Batch, draws: Inputs) -> Inputs:
+def with_balanced_networks(batch: SupplyChain, draws: Inputs) -> Inputs:
     """Return the draws, with the capacity factors that keep each network's junctions in balance."""
     reader, changed = batch.system.reader, dict(draws)
     for network in _networks(batch):
@@ -152,7 +152,7 @@ def _within_capacity(capacity_factors: Any, unbalanced: Any, segments: list[str]
     return capacity_factors / fullest
 
 
-def imbalance_warnings(batch: Batch, scenarios: Inputs) -> list[str]:
+def imbalance_warnings(batch: SupplyChain, scenarios: Inputs) -> list[str]:
     """Return a warning for each network whose junctions the user's own scenarios put out of balance."""
     warnings = []
     for network in (each for each in _networks(batch) if each.follows_nodes):

@@ -21,10 +21,10 @@ from ..messages import notice, notice_once, progress, warn
 from ..parameters.distributions import LOGNORMAL, NORMAL, TRIANGULAR, UNIFORM, quantiles
 from .caveats import method_note, show_caveats
 from .engine.background import characterization
-from .engine.evaluation import Batch, require_room
 from .engine.foreground import Edge
 from .engine.product_system import ProductSystem
-from .engine.targets import Target, per_of, process_of, revisions_of, targets_of
+from .engine.supply_chain import SupplyChain, require_room
+from .engine.targets import Target, line_targets, revisions_of
 from .methods.finder import Methods
 from .uncertain_inputs import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
 
@@ -79,10 +79,10 @@ def montecarlo(
     """
     iterations, seed = require_count("iterations", iterations, 2), require_count("seed", seed, 0)
     reader = ProjectReader()
-    targets = targets_of(reader, lines, process)
+    targets = line_targets(reader, lines, process)
     system = ProductSystem(reader, targets, methods, distributions=background)
     result = simulate(system, targets, iterations, seed, background=background, independent=independent)
-    result.summary.attrs["notes"] = [*show_caveats(system, [line.key(process) for line, _ in targets]), result.coverage]
+    result.summary.attrs["notes"] = [*show_caveats(system, targets), result.coverage]
     result.summary.attrs["revisions"] = revisions_of(reader, targets)
     notice_once(result.coverage)
     return result
@@ -97,7 +97,7 @@ def simulate(
     background: bool = False,
     independent: Collection[str] = (),
 ) -> MonteCarloResult:
-    batches = [Batch(system, line.key(process)) for line, process in targets]
+    batches = [SupplyChain(system, target.key) for target in targets]
     factors = [factors_of(batch) for batch in batches]
     sampled = list(dict.fromkeys(factor.label for each in factors for factor in each))
     independent = [independent] if isinstance(independent, str) else independent or ()
@@ -114,7 +114,7 @@ def simulate(
         warn(stale)
     unit_scores, returns = _draw_background(system, iterations, seed) if providers else ({}, {})
     scores: dict[tuple[str, str], Any] = {}
-    for (line, _), batch, own in zip(targets, batches, factors, strict=True):
+    for line, batch, own in zip(targets, batches, factors, strict=True):
         draws: dict[Any, Any] = dict(returns)
         for factor in own:
             if factor.label not in independent:
@@ -150,7 +150,7 @@ def _draw_background(system: ProductSystem, iterations: int, seed: int) -> tuple
     """For each iteration, the providers' scores, and what they need of our own activities."""
     background = system.background
     cells = {
-        edge: (background.returns(column)[edge.target], column)
+        edge: (background.foreground_needs(column)[edge.target], column)
         for column, provider in enumerate(background.providers)
         for edge in system.foreground.vertices[provider].edges
     }
@@ -167,14 +167,14 @@ def _draw_background(system: ProductSystem, iterations: int, seed: int) -> tuple
 def _summary(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for target in targets:
-        root = target[0].key(target[1])
+        root = target.key
         for method, static in zip(system.methods, system.total(root), strict=True):
-            values = draws[target[0].name, method.label].to_numpy()
+            values = draws[target.name, method.label].to_numpy()
             spread = dict(zip((f"p{p:g}" for p in PERCENTILES), np.percentile(values, PERCENTILES), strict=True))
             rows.append(
-                {"line": target[0].name, "process": process_of(target), "method": method.label, "static": static}
+                {"line": target.name, "process": target.process, "method": method.label, "static": static}
                 | {"mean": values.mean(), "std": (values - values[0]).std(ddof=1), **spread, "unit": method.unit}
-                | {"per": per_of(target), "note": method_note(method, screening=system.is_screening(root))}
+                | {"per": target.per, "note": method_note(method, screening=system.is_screening(root))}
             )
     return pd.DataFrame(rows)
 
@@ -184,8 +184,8 @@ def _comparison(system: ProductSystem, targets: list[Target], draws: pd.DataFram
         notice(f"Lines are compared in pairs only up to {_MOST_COMPARED} lines. Name those to compare.")
         targets = []
     rows = []
-    for (one, _), (other, _) in permutations(targets, 2):
-        if one.model.fluid is other.model.fluid:
+    for one, other in permutations(targets, 2):
+        if one.line and other.line and one.line.model.fluid is other.line.model.fluid:
             for method in system.methods:
                 ours, theirs = (draws[line.name, method.label].to_numpy() for line in (one, other))
                 rows.append([one.name, other.name, method.label, (ours < theirs).mean(), (ours == theirs).mean()])

@@ -14,7 +14,7 @@ from ..parameters.formulas import Failures
 from ..parameters.inputs import Input, find_inputs
 from ..parameters.schema import Parameter
 from ..parameters.units import HEATING_VALUE, split_quantity
-from .engine.evaluation import require_room
+from .engine.supply_chain import require_room
 
 LABEL_COLUMNS = ("scenario", "name", "label")
 

@@ -2,78 +2,117 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..lines.stored.blueprint import SEGMENT_SOURCE
 from ..lines.stored.record import split_code
+from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import with_segments
-from ..linking.catalog import DATABASE
+from ..linking.catalog import DATABASE, Key
 from ..models.model import LENGTH, SERVICE
 from .engine.foreground import Edge, Vertex
 from .engine.product_system import ProductSystem
-from .engine.supply_chain import levels
-from .engine.targets import Target, process_of
+from .engine.targets import Target
 
 DIRECT = "direct emissions"
 
 
+class PartLabel(NamedTuple):
+    """Where a part of a score arises. For an activity that is not a line's, `segment` is its name."""
+
+    segment: str
+    process: str
+    source: str  # a role, an input's name, or DIRECT
+
+
 @dataclass
-class Parts:
+class ScoreParts:
     """Scores that add up to that of a target."""
 
-    labels: list[tuple[str, str, str]]  # segment, process and source
-    scores: Any  # a row for each label, and a column for each method
+    labels: list[PartLabel]
+    scores: np.ndarray  # labels by methods
 
-    def total(self, chosen: Iterable[bool]) -> Any:
-        return self.scores[np.fromiter(chosen, bool)].sum(axis=0)
-
-
-def own_edges(system: ProductSystem, target: Target) -> list[tuple[Vertex, Edge, float]]:
-    """The exchanges that leave the line's own activities, with their amounts per unit of the target."""
-    return [
-        (vertex, edge, runs * edge.amount * edge.sign)
-        for vertex, runs, edges in _own_activities(system, target)
-        for edge in edges
-    ]
+    def total(self, is_chosen: Iterable[bool]) -> np.ndarray:
+        """Return the sum of the chosen parts, for each method."""
+        return self.scores[np.fromiter(is_chosen, bool)].sum(axis=0)
 
 
-def _own_activities(system: ProductSystem, target: Target) -> list[tuple[Vertex, float, list[Edge]]]:
-    """Each with how often it runs, and its exchanges that leave the line."""
-    line, process = target
-    own = {(DATABASE, code) for member in with_segments(system.reader, [line]) for code in member.codes}
-    chain = system.foreground.chain(line.key(process), within=own)
-    runs = levels(chain)
-    return [
-        (vertex, float(runs[vertex.key]), [edge for edge in vertex.edges if edge.is_flow or edge.target not in own])
-        for vertex in chain
-    ]
+def own_activities(system: ProductSystem, target: Target) -> set[Key]:
+    """Return the activities whose emissions are a target's direct ones: those of its line and of its segments."""
+    if target.line is None:
+        # Where a product is a node of its own, its activity comes next.
+        vertex = system.foreground.vertices[target.key]
+        is_foreground = target.key[0] in system.foreground.databases
+        return {target.key, *(edge.target for edge in vertex.inputs if is_foreground and edge.row is None)}
+    lines = with_segments(system.reader, [target.line]) if target.line.record.segments else [target.line]
+    return {(DATABASE, code) for line in lines for code in line.codes}
 
 
-def parts_of(system: ProductSystem, target: Target) -> Parts:
-    system.total(target[0].key(target[1]))  # refuses a system without a finite score
-    rows: dict[tuple[str, str, str], int] = {}
-    places, amounts, unit_scores = [], [], []
-    for vertex, runs, edges in _own_activities(system, target):
-        segment, process = split_code(vertex.key[1])
-        for edge in edges:
-            if edge.is_flow:
-                label, unit_score = (segment, process, DIRECT), system.unit_scores[edge.target]
-            else:
-                label, unit_score = (segment, *_origin(system, vertex, process, edge)), system.total(edge.target)
-            places.append(rows.setdefault(label, len(rows)))
-            amounts.append(runs * edge.amount * edge.sign)
-            unit_scores.append(unit_score)
+class OwnLevels:
+    """How often the own activities of some targets run for one unit of their target.
+
+    What a loop through other activities asks of them again is not included: that counts as upstream.
+    """
+
+    def __init__(self, system: ProductSystem, targets: Iterable[Target]) -> None:
+        self.system = system
+        self._activities = {target.key: own_activities(system, target) for target in targets}
+        self._levels: dict[Key, dict[Key, float]] = {}
+        # Targets that share no activity, such as a network's segments, are solved in one call.
+        waiting = list(self._activities)
+        while waiting:
+            parts: dict[Key, int] = {}
+            roots: list[Key] = []
+            for root in waiting:
+                if parts.keys().isdisjoint(self._activities[root]):
+                    parts.update(dict.fromkeys(self._activities[root], len(roots)))
+                    roots.append(root)
+            self._levels.update(dict.fromkeys(roots, system.levels(roots, parts)))
+            waiting = [root for root in waiting if root not in self._levels]
+
+    def of(self, target: Target) -> dict[Key, float]:
+        """Return the level of each own activity that a target reaches, with consumers before their suppliers."""
+        chain = self.system.foreground.chain(target.key, within=self._activities[target.key])
+        return {vertex.key: self._levels[target.key][vertex.key] for vertex in chain}
+
+    def leaving_edges(self, target: Target) -> list[tuple[Vertex, Edge, float]]:
+        """Return the exchanges that leave a target's own activities, with their amounts for one unit of it."""
+        own = self._activities[target.key]
+        leaving = []
+        for key, level in self.of(target).items():
+            vertex = self.system.foreground.vertices[key]
+            for edge in vertex.edges:
+                if edge.is_flow or edge.target not in own:
+                    leaving.append((vertex, edge, level * edge.amount * edge.sign))
+        return leaving
+
+
+def parts_of(levels: OwnLevels, target: Target) -> ScoreParts:
+    """Return the score of each process's direct emissions, and of each of its inputs."""
+    system = levels.system
+    system.total(target.key)  # refuses a system without a finite score
+    rows: dict[PartLabel, int] = {}
+    places = []
+    amounts = []
+    unit_scores = []
+    for vertex, edge, amount in levels.leaving_edges(target):
+        places.append(rows.setdefault(_label(system, target, vertex, edge), len(rows)))
+        amounts.append(amount)
+        unit_scores.append(system.unit_scores[edge.target] if edge.is_flow else system.total(edge.target))
     scores = np.zeros((len(rows), len(system.methods)))
     if places:
         np.add.at(scores, places, np.array(amounts)[:, np.newaxis] * np.array(unit_scores))
-    return Parts(list(rows), scores)
+    return ScoreParts(list(rows), scores)
 
 
-def _origin(system: ProductSystem, vertex: Vertex, process: str, edge: Edge) -> tuple[str, str]:
-    """The process under which an input counts, and its role or else its name."""
-    tag = edge.row.tag if edge.row else ""
+def _label(system: ProductSystem, target: Target, vertex: Vertex, edge: Edge) -> PartLabel:
+    """Return the part under which an exchange of one of a target's own activities counts."""
+    segment, process = split_code(vertex.key[1]) if target.line else (target.name, "")
+    if edge.is_flow:
+        return PartLabel(segment, process, DIRECT)
+    tag = edge.row.tag if edge.row and target.line else ""
     if tag.startswith("role "):
         source = tag.removeprefix("role ")
     elif tag.startswith(SEGMENT_SOURCE) and vertex.line and vertex.line.model.fluid.source:
@@ -83,31 +122,38 @@ def _origin(system: ProductSystem, vertex: Vertex, process: str, edge: Edge) -> 
         source = node.name if node else edge.target[1]
     # What a segment hands back offsets what it took in.
     if process == SERVICE and vertex.line and vertex.line.model.fluid.enters_by(source):
-        return vertex.line.model.intake, source
-    return process, source
+        return PartLabel(segment, vertex.line.model.intake, source)
+    return PartLabel(segment, process, source)
 
 
-def supply_score(system: ProductSystem, target: Target, parts: Parts) -> Any:
-    """The part of a score that is not transport: that of bringing the fluid to the inlet."""
-    line, nothing = target[0], np.zeros(len(system.methods))
+def supply_score(system: ProductSystem, line: StoredLine, target: Target, parts: ScoreParts) -> np.ndarray:
+    """Return the part of a line's score that is not transport: that of bringing the fluid to the inlet.
 
-    def is_supply(name: str, process: str) -> bool:
-        supply = system.foreground.lines[name].model.supply
-        return supply is not None and process in (supply.process, *supply.behind)
-
-    if line.model.fluid.source:
-        # It includes the source of what is lost on the way.
-        enters_by = line.model.fluid.enters_by
-        return parts.total(enters_by(source) or is_supply(name, process) for name, process, source in parts.labels)
-    if is_supply(line.name, process_of(target)):
-        return system.total(line.key(target[1]))
-    if line.key(target[1]) != line.key():
-        return nothing
+    It is NaN for a model that cannot tell the two apart.
+    """
+    fluid = line.model.fluid
+    if fluid.source:
+        # This includes the source of what is lost on the way.
+        return parts.total(
+            fluid.enters_by(label.source) or _is_supply(system, label.segment, label.process) for label in parts.labels
+        )
+    if _is_supply(system, line.name, target.process):
+        return system.total(target.key)
+    score = np.zeros(len(system.methods))
+    if target.key != line.key():
+        return score
     # Transport is an activity of its own here, and bears the supply of what it loses.
     product = system.foreground.vertices[line.key()]
-    inputs = [edge for edge in product.inputs if system.foreground.vertices[edge.target].line]
-    supplied = [edge for edge in inputs if is_supply(*split_code(edge.target[1]))]
-    made = sum(edge.amount for edge in product.own_product) or 1
-    if not supplied and LENGTH not in line.model.parameters:
-        return nothing + np.nan
-    return sum((edge.amount / made * system.total(edge.target) for edge in supplied), nothing)
+    from_lines = [edge for edge in product.inputs if system.foreground.vertices[edge.target].line]
+    supplies = [edge for edge in from_lines if _is_supply(system, *split_code(edge.target[1]))]
+    if not supplies and LENGTH not in line.model.parameters:
+        return score + np.nan
+    for edge in supplies:
+        score += edge.amount / product.production * system.total(edge.target)
+    return score
+
+
+def _is_supply(system: ProductSystem, line: str, process: str) -> bool:
+    """Return whether a process of a line brings the fluid to the inlet, or serves only one that does."""
+    supply = system.foreground.lines[line].model.supply
+    return supply is not None and process in (supply.process, *supply.behind)

@@ -9,15 +9,14 @@ import pandas as pd
 from ..errors import InputError
 from ..lines.line import Line, read_line
 from ..lines.stored.reader import ProjectReader
-from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import LineInputs
 from ..messages import notice_once, warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
 from ..parameters.inputs import Input, find_inputs, read_distribution
 from .caveats import show_caveats
-from .engine.evaluation import Batch, require_room
 from .engine.product_system import ProductSystem
-from .engine.targets import Target, per_of, revisions_of
+from .engine.supply_chain import SupplyChain, require_room
+from .engine.targets import Target, revisions_of
 from .methods.finder import Methods
 from .scenarios import read_range
 from .uncertain_inputs import (
@@ -37,11 +36,12 @@ _NOISE = 1e-12  # a relative difference that is only rounding
 DEFAULT_SWING = 0.1
 
 
-def _prepare(line: Line | str, methods: Methods, process: str | None) -> tuple[Batch, Target, list[str]]:
+def _prepare(line: Line | str, methods: Methods, process: str | None) -> tuple[SupplyChain, Target, list[str]]:
     reader = ProjectReader()
     stored = read_line(reader, line)
-    system = ProductSystem(reader, [(stored, process)], methods)
-    return Batch(system, stored.key(process)), (stored, process), show_caveats(system, [stored.key(process)])
+    target = Target.of_line(stored, process)
+    system = ProductSystem(reader, [target], methods)
+    return SupplyChain(system, target.key), target, show_caveats(system, [target])
 
 
 def _spread(given: Any, one: Input) -> dict[str, float]:
@@ -65,10 +65,11 @@ def _given(ranges: Any) -> bool:
     return ranges is not None and not (isinstance(ranges, Mapping) and not ranges)
 
 
-def _given_factors(batch: Batch, line: StoredLine, ranges: Ranges) -> list[Factor]:
+def _given_factors(batch: SupplyChain, target: Target, ranges: Ranges) -> list[Factor]:
     if not isinstance(ranges, Mapping):
         raise InputError(f"Give the ranges by name, as in {{'length': ('100 km', '300 km')}}, not {ranges!r}.")
-    inputs, factors = LineInputs(batch.system.reader, line), []
+    assert target.line is not None
+    inputs, factors = LineInputs(batch.system.reader, target.line), []
     for one in find_inputs(list(ranges), inputs.parameters):
         spread = _spread(ranges[one.spelled], one)
         factors.append(Factor(one.name, [(variable, spread) for variable in inputs.variables(one.name)]))
@@ -93,10 +94,10 @@ def sensitivity(
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
     batch, target, notes = _prepare(line, methods, process)
-    factors = _given_factors(batch, target[0], ranges) if _given(ranges) else factors_of(batch)
+    factors = _given_factors(batch, target, ranges) if _given(ranges) else factors_of(batch)
     if not factors:
         raise InputError(
-            f"Nothing in the line {target[0].name!r} has a distribution. Give ranges, such as "
+            f"Nothing in the line {target.name!r} has a distribution. Give ranges, such as "
             "length=100km:300km, or store distributions with set_uncertainty."
         )
     table = sobol_table(batch, factors, samples, seed, are_given=_given(ranges))
@@ -104,12 +105,12 @@ def sensitivity(
     held = [name for name in (*fixed_inputs(batch), *(f.label for f in factors_of(batch))) if name not in varied]
     notes.append(f"Held fixed: {'; '.join([*held, 'the background'])}.")
     notice_once(notes[-1])
-    table.attrs = {"line": target[0].name, "notes": notes, "revisions": revisions_of(batch.system.reader, [target])}
+    table.attrs = {"line": target.name, "notes": notes, "revisions": revisions_of(batch.system.reader, [target])}
     return table
 
 
 def sobol_table(
-    batch: Batch, factors: list[Factor], samples: int, seed: int, *, are_given: bool = False
+    batch: SupplyChain, factors: list[Factor], samples: int, seed: int, *, are_given: bool = False
 ) -> pd.DataFrame:
     from scipy.stats import qmc, sobol_indices
 
@@ -192,7 +193,7 @@ def _ends(factor: Factor) -> dict[Any, Any]:
     return ends
 
 
-def _default_ends(batch: Batch) -> dict[str, dict[Any, Any]]:
+def _default_ends(batch: SupplyChain) -> dict[str, dict[Any, Any]]:
     reader = batch.system.reader
     ends = {factor.label: _ends(factor) for factor in factors_of(batch)}
     fixed = set(fixed_inputs(batch)) - ends.keys()
@@ -208,12 +209,10 @@ def _default_ends(batch: Batch) -> dict[str, dict[Any, Any]]:
     return ends
 
 
-def swing_table(batch: Batch, target: Target, ranges: Ranges) -> pd.DataFrame:
+def swing_table(batch: SupplyChain, target: Target, ranges: Ranges) -> pd.DataFrame:
     system = batch.system
     ends = (
-        {f.label: _ends(f) for f in _given_factors(batch, target[0], ranges)}
-        if _given(ranges)
-        else _default_ends(batch)
+        {f.label: _ends(f) for f in _given_factors(batch, target, ranges)} if _given(ranges) else _default_ends(batch)
     )
     draws = {}
     for index, members in enumerate(ends.values()):
@@ -224,9 +223,7 @@ def swing_table(batch: Batch, target: Target, ranges: Ranges) -> pd.DataFrame:
             draws[member][2 * index : 2 * index + 2] = pair
     outcome, rows = run_draws(batch, 2 * len(ends), draws), []
     units = {name: parameter.unit for line in batch.lines for name, parameter in line.parameters().items()}
-    for method, base, scores in zip(
-        system.methods, system.total(target[0].key(target[1])), outcome.scores, strict=True
-    ):
+    for method, base, scores in zip(system.methods, system.total(target.key), outcome.scores, strict=True):
         found: list[list[Any]] = []
         for index, (label, members) in enumerate(ends.items()):
             pairs, pair = np.array(list(members.values())), slice(2 * index, 2 * index + 2)
@@ -263,5 +260,5 @@ def swing_table(batch: Batch, target: Target, ranges: Ranges) -> pd.DataFrame:
         "note",
     ]
     table = pd.DataFrame(rows, columns=columns)
-    table.attrs = {"line": target[0].name, "per": per_of(target), "revisions": revisions_of(system.reader, [target])}
+    table.attrs = {"line": target.name, "per": target.per, "revisions": revisions_of(system.reader, [target])}
     return table

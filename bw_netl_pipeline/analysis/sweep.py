@@ -16,9 +16,9 @@ from ..lines.stored.whole_networks import LineInputs
 from ..messages import warn
 from .caveats import show_caveats
 from .engine.background import Background
-from .engine.evaluation import Batch, Outcome, require_room
 from .engine.product_system import ProductSystem
-from .engine.targets import per_of, revisions_of
+from .engine.supply_chain import Outcome, SupplyChain, require_room
+from .engine.targets import Target, revisions_of
 from .mass_balance import imbalance_warnings
 from .methods.finder import Methods
 from .scenarios import as_table, make_grid, read_scenarios, typed_units
@@ -42,11 +42,11 @@ class Sweeper:
     def _load(self, solved: Background | None) -> None:
         before, reader = project_state(), ProjectReader()
         self._stored = read_line(reader, self.line)
-        root = self._stored.key(self._process)
-        self._system = ProductSystem(reader, [(self._stored, self._process)], self._methods, solved=solved)
-        self._batch = Batch(self._system, root)
+        self._target = Target.of_line(self._stored, self._process)
+        self._system = ProductSystem(reader, [self._target], self._methods, solved=solved)
+        self._batch = SupplyChain(self._system, self._target.key)
         self._inputs = LineInputs(reader, self._stored)
-        self._revisions = revisions_of(reader, [(self._stored, self._process)])
+        self._revisions = revisions_of(reader, [self._target])
         self._notes: list[str] | None = None
         # From before the reading, so that a change made meanwhile is seen next time.
         self._state = before, self._method_state()
@@ -76,13 +76,13 @@ class Sweeper:
         require_room(len(table), table.shape[1] + len(methods), "Use fewer methods, or sweep the table in parts.")
         arrays, failures, axis_labels = read_scenarios(table, parameters)
         inputs = {variable: array for name, array in arrays.items() for variable in self._inputs.variables(name)}
-        outcome = self._batch.run(len(table), inputs, failures=failures)
+        outcome = self._batch.evaluate(len(table), inputs, failures=failures)
         notes = _report(outcome, table, invalid)
         for text in imbalance_warnings(self._batch, inputs):
             warn(text)
             notes.append(text)
         if self._notes is None:
-            self._notes = show_caveats(self._system, [self._stored.key(self._process)], ranges=False)
+            self._notes = show_caveats(self._system, [self._target], ranges=False)
         labels = [method.label for method in methods]
         parts = [table, pd.DataFrame(outcome.scores.T, index=table.index, columns=labels, copy=False)]
         if invalid == "keep":
@@ -91,7 +91,7 @@ class Sweeper:
         result = pd.concat(parts, axis=1)
         result.attrs = {
             "line": self.line.name,
-            "per": per_of((self._stored, self._process)),
+            "per": self._target.per,
             "methods": {method.label: method.unit for method in methods},
             "inputs": axis_labels,
             "typed_units": typed_units(grid or {}, parameters),
@@ -104,7 +104,9 @@ class Sweeper:
 def _report(outcome: Outcome, table: pd.DataFrame, invalid: str) -> list[str]:
     notes = [f"In {count:,} of {len(table):,} scenarios {text}." for text, count in outcome.cautions.items()]
     if count := np.count_nonzero(outcome.failures.codes):
-        problem = f"{count:,} of {len(table):,} scenarios are invalid:{indented_list(outcome.problems(table.index))}"
+        problem = (
+            f"{count:,} of {len(table):,} scenarios are invalid:{indented_list(outcome.describe_failures(table.index))}"
+        )
         if invalid == "raise":
             raise InputError(
                 f'{problem}\nCorrect them, or keep them without a score: --keep-invalid, or invalid="keep".'

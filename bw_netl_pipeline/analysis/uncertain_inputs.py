@@ -17,8 +17,8 @@ from ..messages import message_about_lines, warn
 from ..names import GROUP_PREFIX
 from ..parameters.distributions import is_default_distribution, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
-from .engine.evaluation import Batch, Outcome
 from .engine.foreground import Edge
+from .engine.supply_chain import Outcome, SupplyChain
 from .mass_balance import with_balanced_networks
 
 
@@ -35,7 +35,7 @@ def label_of(variable: Variable) -> str:
     return name if scope.name.startswith(GROUP_PREFIX) else f"{name} ({scope.name})"
 
 
-def fixed_inputs(batch: Batch) -> list[str]:
+def fixed_inputs(batch: SupplyChain) -> list[str]:
     """The input parameters that bear on the result but have no distribution."""
     distributions, labels = batch.system.reader.distributions, set[str]()
     for variable in filterfalse(distributions.__contains__, batch.effective_inputs):
@@ -94,7 +94,7 @@ class _Factors(dict[str, Factor]):
 
 
 @garbage_collection_paused()
-def factors_of(batch: Batch) -> list[Factor]:
+def factors_of(batch: SupplyChain) -> list[Factor]:
     factors = _Factors()
     _add_parameters(factors, batch)
     _add_exchanges(factors, batch)
@@ -102,7 +102,7 @@ def factors_of(batch: Batch) -> list[Factor]:
     return list(factors.values())
 
 
-def _add_parameters(factors: _Factors, batch: Batch) -> None:
+def _add_parameters(factors: _Factors, batch: SupplyChain) -> None:
     reader = batch.system.reader
     distributions = reader.distributions
     calculated = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
@@ -119,8 +119,8 @@ def _add_parameters(factors: _Factors, batch: Batch) -> None:
             )
 
 
-def _add_exchanges(factors: _Factors, batch: Batch) -> None:
-    for vertex in batch.chain:
+def _add_exchanges(factors: _Factors, batch: SupplyChain) -> None:
+    for vertex in batch.vertices:
         seen: list[str] = []
         for edge in (*vertex.own_product, *vertex.edges):
             if edge.row and (uncertainty := uncertainty_of(edge.row.data)):
@@ -150,14 +150,18 @@ def _both(subject: str) -> InputError:
     )
 
 
-def run_draws(batch: Batch, count: int, draws: Mapping[Variable | Edge, Any], **options: Any) -> Outcome:
+def run_draws(batch: SupplyChain, count: int, draws: Mapping[Variable | Edge, Any], **options: Any) -> Outcome:
     inputs = {member: values for member, values in draws.items() if not isinstance(member, Edge)}
     amounts = {member: values for member, values in draws.items() if isinstance(member, Edge)}
-    return batch.run(count, with_balanced_networks(batch, inputs), amounts, **options)
+    return batch.evaluate(count, with_balanced_networks(batch, inputs), amounts, **options)
 
 
 def run_within_model(
-    batch: Batch, count: int, draws: Mapping[Variable | Edge, Any], random: np.random.Generator | None, **options: Any
+    batch: SupplyChain,
+    count: int,
+    draws: Mapping[Variable | Edge, Any],
+    random: np.random.Generator | None,
+    **options: Any,
 ) -> Outcome:
     """Run draws, and keep the shipped ranges from leading beyond the model, as for a line near its largest size.
 
@@ -183,7 +187,7 @@ def run_within_model(
     return second
 
 
-def _shipped(batch: Batch) -> list[Variable]:
+def _shipped(batch: SupplyChain) -> list[Variable]:
     reader = batch.system.reader
     fields = ((line, name, data) for line in batch.lines for name, data in line.rows.columns.layout.uncertain.items())
     return [(reader.scope(line), name) for line, name, data in fields if is_default_distribution(data)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.engine.product_system import ProductSystem
-from ..analysis.engine.targets import Target, by_biosphere, per_of
+from ..analysis.engine.targets import Target, solved_together
 from ..analysis.methods.finder import DeadMethod, MethodFinder, Methods
 from ..brightway.checks.dead_flows import flow_renewal_obstacle
 from ..brightway.plain_brightway import plain_scores
@@ -49,10 +49,10 @@ def compare_all(methods: Methods) -> pd.DataFrame:
     """A row for each line and method. A line that cannot be calculated has the reason in "obstacle"."""
     reader, tables = ProjectReader(), [pd.DataFrame(columns=COLUMNS)]
     formula_warnings: list[str] = []
-    for targets in by_biosphere([(reader.line(name), None) for name in read_records()]):
+    for targets in solved_together([Target.of_line(reader.line(name)) for name in read_records()]):
         # A mistyped method is no fault of the lines. One that has lost its flows is among the findings.
         with suppress(DeadMethod):
-            MethodFinder(targets[0][0].record.biosphere).find(methods)
+            MethodFinder(reader.line(targets[0].name).record.biosphere).find(methods)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PipelineWarning)  # `check` lists the others as problems
             tables += _compare_group(reader, targets, methods, formula_warnings)
@@ -74,12 +74,12 @@ def _compare_group(
             halves = targets[: len(targets) // 2], targets[len(targets) // 2 :]
             return [table for half in halves for table in _compare_group(reader, half, methods, formula_warnings)]
         obstacle = f"it has no score: {error}"
-        rows = [[line.name, "", np.nan, np.nan, "", "", False, obstacle] for line, _ in targets]
+        rows = [[target.name, "", np.nan, np.nan, "", "", False, obstacle] for target in targets]
         return [pd.DataFrame(rows, columns=COLUMNS)]
 
 
 def compare(system: ProductSystem, targets: list[Target]) -> pd.DataFrame:
-    keys, obstacle = [line.key(process) for line, process in targets], ""
+    keys, obstacle = [target.key for target in targets], ""
     ours = np.array([system.total(key) for key in keys])
     try:
         plain, sizes = plain_scores(keys, [method.name for method in system.methods])
@@ -88,7 +88,7 @@ def compare(system: ProductSystem, targets: list[Target]) -> pd.DataFrame:
         obstacle = str(error)
     agree = np.abs(ours - plain) <= TOLERANCE * sizes
     rows = [
-        [target[0].name, method.label, ours[i, j], plain[i, j], method.unit, per_of(target), agree[i, j], obstacle]
+        [target.name, method.label, ours[i, j], plain[i, j], method.unit, target.per, agree[i, j], obstacle]
         for i, target in enumerate(targets)
         for j, method in enumerate(system.methods)
     ]

@@ -50,7 +50,7 @@ def mend_line(change: Transaction, name: str, *, force: bool) -> None:
     for segment, *_ in stored.record.segments:
         if not change.reader.find(segment):
             raise ProjectError(f"its segment {segment!r} is gone.", line=name, remedy="Import the table again.")
-    draft.record.sources = current_sources(stored)
+    draft.record.sources = current_sources(change.reader, stored)
     draft.merge(restore=tags_to_restore)
     if force:
         draft.reset_broken_formulas()

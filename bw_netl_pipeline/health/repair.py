@@ -100,7 +100,7 @@ def _try_repair(change: Transaction, repair: Repair) -> str | None:
     """Run one repair, and return None. If it fails, undo it alone, and return the text of its error."""
     notice_count = len(change.notices)
     warning_count = len(change.warnings)
-    written_builtins = set(change.builtins)
+    written_builtins = set(change.written_builtins)
     change.reader = ProjectReader()  # the old reader may hold what an earlier repair has changed, or has undone
     try:
         with savepoint():
@@ -108,7 +108,7 @@ def _try_repair(change: Transaction, repair: Repair) -> str | None:
     except PipelineError as error:
         del change.notices[notice_count:]
         del change.warnings[warning_count:]
-        change.builtins = written_builtins
+        change.written_builtins = written_builtins
         return str(error)
     return None
 

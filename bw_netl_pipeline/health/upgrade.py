@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.engine.product_system import ProductSystem
-from ..analysis.engine.targets import by_biosphere
+from ..analysis.engine.targets import Target, solved_together
 from ..analysis.methods.finder import Methods
 from ..errors import PipelineError, PipelineWarning
 from ..lines.editing.changes import transaction
@@ -96,13 +96,13 @@ def _facts(reader: ProjectReader, names: list[str], methods: Methods, *, uncommi
 
 
 def _add_scores(reader: ProjectReader, facts: Facts, methods: Methods, uncommitted: bool) -> None:
-    for targets in by_biosphere([(reader.line(name), None) for name in facts]):
+    for targets in solved_together([Target.of_line(reader.line(name)) for name in facts]):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PipelineWarning)
             system = ProductSystem(reader, targets, methods, uncommitted=uncommitted)
         shown = system.methods[:1] if methods is None else system.methods
-        for line, _ in targets:
-            for method, score in zip(shown, system.total(line.key()), strict=False):
+        for line in targets:
+            for method, score in zip(shown, system.total(line.key), strict=False):
                 facts[line.name]["score", method.label] = _Fact(score, f"{method.unit} per kg")
                 facts[line.name]["per_tonne", method.label] = _Fact(1000 * score, f"{method.unit} per tonne")
 

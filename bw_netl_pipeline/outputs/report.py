@@ -82,11 +82,11 @@ def report(
     iterations = require_count("iterations", iterations, 2)
     seed = require_count("seed", seed, 0)
     reported_lines = _lines_to_report(reader, lines)
-    targets: list[Target] = [(line, None) for line in reported_lines]
+    targets = [Target.of_line(line) for line in reported_lines]
     system = ProductSystem(reader, targets, methods, distributions=background, thorough=True)
     lines_and_segments = with_segments(reader, reported_lines)
 
-    notes = show_caveats(system, [line.key() for line in reported_lines])
+    notes = show_caveats(system, targets)
     for line in lines_and_segments:
         notes += [str(problem) for problem in line_problems(reader, line)]
     plain_comparison = compare(system, targets)

@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..analysis.drivers import driver_table
-from ..analysis.engine.evaluation import Batch
 from ..analysis.engine.product_system import ProductSystem
+from ..analysis.engine.supply_chain import SupplyChain
 from ..analysis.engine.targets import Target
 from ..analysis.impacts import contribution_table, inventory_table, score_table
 from ..analysis.montecarlo import MonteCarloResult, simulate
-from ..analysis.score_parts import DIRECT, own_edges
+from ..analysis.score_parts import DIRECT, OwnLevels
 from ..analysis.sensitivity import swing_table
 from ..errors import PipelineError
 from ..lines.overview import link_table, parameter_table, summary, title_of
@@ -91,7 +91,7 @@ def line_details(system: ProductSystem, target: Target, scores: pd.DataFrame, no
 
     `scores` is the report's `lcia` table. `notes` are its caveats, by which a chart's title names screening data.
     """
-    line = target[0]
+    line = system.reader.line(target.name)
     members = with_segments(system.reader, [line])
     contributions = contribution_table(system, [target])
     stages = _stage_table(_lead_rows(system, contributions))
@@ -181,7 +181,7 @@ def _background_products(contributions: pd.DataFrame) -> list[str]:
 def _inputs_by_provider(system: ProductSystem, target: Target) -> list[tuple[Node | None, float]]:
     """Return each provider of a line, with the amount that one unit of the line takes. Zeros are left out."""
     amounts: dict[Node | None, float] = {}
-    for _, edge, amount in own_edges(system, target):
+    for _, edge, amount in OwnLevels(system, [target]).leaving_edges(target):
         if not edge.is_flow:
             provider = system.reader.catalog.get(edge.target)
             amounts[provider] = amounts.get(provider, 0) + amount
@@ -193,9 +193,9 @@ def _tornado_chart(system: ProductSystem, target: Target, notes: list[str]) -> C
 
     If the inputs cannot be varied, warn of it.
     """
-    line = target[0]
+    line = system.reader.line(target.name)
     try:
-        swings = swing_table(Batch(system, line.key()), target, None)
+        swings = swing_table(SupplyChain(system, line.key()), target, None)
     except PipelineError as error:
         warn(f"The report has no chart of the inputs that matter most to {line.name!r}. {error}")
         return None
@@ -355,7 +355,7 @@ def uncertainty_section(
 
     # Lines far apart would flatten each other's histograms, so only lines of one fluid share a chart.
     for fluid in fluids():
-        names = [line.name for line, _ in targets if line.model.fluid is fluid]
+        names = [target.name for target in targets if target.line and target.line.model.fluid is fluid]
         if varying_lines.intersection(names):
             fluid_summary = result.summary[result.summary["line"].isin(names)]
             fluid_summary.attrs["notes"] = notes

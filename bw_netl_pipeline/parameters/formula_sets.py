@@ -1,7 +1,11 @@
-"""Groups with the same formulas, such as a network's segments, are parsed and ordered once and evaluated together."""
+"""Formulas that parameter groups have in common, such as those of a network's segments.
 
-from collections.abc import Container, Iterable, Mapping
+They are parsed and put in order once, and evaluated for all the groups at a time.
+"""
+
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,104 +13,127 @@ from ..errors import InputError
 from .formulas import Failures, Formula, Value, built_in_names, compile_formula, names_in
 from .number_types import FLOAT, NumberType
 
-Formulas = tuple[tuple[str, str | None], ...]  # each parameter's name and formula; None for an input
-Names = tuple[str, ...]
-Steps = dict[str, list[str]]  # formulas in order, each with the values that are spent after it
+FormulaTexts = tuple[tuple[str, str | None], ...]  # each parameter's name and formula; None for an input
+_Item = TypeVar("_Item", bound=Hashable)
 
 
-class Shape:
-    """The formulas of a group, if they name nothing outside it and NumPy gives for them what Brightway gives."""
+class CircularDependency(Exception):
+    """Something needs its own value. The exception's argument is that thing."""
 
-    def __init__(self, formulas: Formulas) -> None:
-        self._texts = dict(formulas)
+
+def arguments_first(
+    items: Iterable[_Item], arguments_of: Callable[[_Item], Iterable[_Item]], known: Container[_Item] = ()
+) -> list[_Item]:
+    """Return the items and all that they need, each after its arguments, without those that are `known`.
+
+    Unlike `graphlib`, this keeps the given order wherever it can. So a guard is evaluated before what it protects,
+    and a seed gives the same draws in every release.
+
+    >>> arguments_first(["total"], {"total": ["b", "a"], "a": [], "b": ["a"]}.get)
+    ['a', 'b', 'total']
+    """
+    done: dict[_Item, None] = {}
+    waiting: dict[_Item, Iterator[_Item]] = {}  # the items that are begun, each with the siblings that follow it
+    remaining = iter(items)
+    while True:
+        for item in remaining:
+            if item in done or item in known:
+                continue
+            if item in waiting:
+                raise CircularDependency(item)
+            waiting[item] = remaining
+            remaining = iter(arguments_of(item))
+            break
+        else:
+            if not waiting:
+                return list(done)
+            item, remaining = waiting.popitem()
+            done[item] = None
+
+
+class FormulaSet:
+    """The formulas of one or more parameter groups, for all of which NumPy gives what Brightway gives.
+
+    A name that the groups do not have is taken as a further input, which comes from an outer group.
+    """
+
+    def __init__(self, texts: FormulaTexts) -> None:
+        """Parse the formulas. Raise an InputError if any of them has to be left to Brightway's interpreter."""
+        self._texts = dict(texts)
         if not built_in_names().isdisjoint(self._texts):
             raise InputError("a parameter has a built-in name")
-        self.inputs = [name for name, text in formulas if text is None]
-        self.formulas: dict[str, Formula] = {}  # each after those that it names
+        self.names = list(self._texts)
+        self.inputs = [name for name, text in texts if text is None]
+        self.outer_names: list[str] = []
+        self.built_ins: set[str] = set()  # a parameter of an outer group could take the place of these
+        self.formulas: dict[str, Formula] = {}  # each comes after those that it names
         self.types: dict[str, NumberType] = {}
-        self.built_ins: set[str] = set()  # which a parameter of an outer group could take the place of
-        self._needs: dict[str, tuple[str, ...]] = {name: (name,) for name in self.inputs}
-        self._further: dict[tuple[Names, Names, bool], Names] = {}
-        for name in self._texts:
-            self._add(name, waiting=())
+        self.inputs_behind: dict[str, tuple[str, ...]] = {}  # for each name, the inputs and outer names that it needs
+        for name in arguments_first(self.names, self._arguments_of):
+            self._add(name)
 
-    def _add(self, name: str, waiting: tuple[str, ...]) -> None:
-        if name in self._needs:
+    def _arguments_of(self, name: str) -> list[str]:
+        """Return the parameters that a parameter's formula names."""
+        text = self._texts.get(name)
+        if text is None:
+            return []
+        return [argument for argument in names_in(text) if argument not in built_in_names()]
+
+    def _add(self, name: str) -> None:
+        """Take in one parameter, whose arguments have been taken in already."""
+        text = self._texts.get(name)
+        if text is None:
+            self.inputs_behind[name] = (name,)
+            if name not in self._texts:
+                self.outer_names.append(name)
             return
-        if name in waiting or name not in self._texts:
-            raise InputError(f"{name} is unknown, or depends on itself")
-        text = str(self._texts[name])
         formula = compile_formula(text)
-        self.built_ins.update(built_in_names().intersection(names_in(text)))
-        arguments = [each for each in names_in(text) if each not in built_in_names()]
-        for argument in arguments:
-            self._add(argument, (*waiting, name))
-        result = formula.result_type(tuple(self.types.get(each, FLOAT) for each in formula.names))
-        if result is None or set(arguments) != set(formula.names):
+        arguments = self._arguments_of(name)
+        result_type = formula.result_type(tuple(self.types.get(argument, FLOAT) for argument in formula.names))
+        if result_type is None or set(arguments) != set(formula.names):
             raise InputError(f"{name} needs Brightway's interpreter")
-        self.formulas[name], self.types[name] = formula, result
-        self._needs[name] = (*dict.fromkeys(need for each in arguments for need in self._needs[each]), name)
+        self.formulas[name] = formula
+        self.types[name] = result_type
+        self.built_ins.update(built_in_names().intersection(names_in(text)))
+        inputs = [needed for argument in arguments for needed in self.inputs_behind[argument]]
+        self.inputs_behind[name] = tuple(dict.fromkeys(inputs))
 
-    def further_needs(self, names: Names, earlier: Names, *, inputs_only: bool) -> Names:
-        """Parameters and all that they need, each after its arguments, less the `earlier` ones and their needs."""
-        if (key := (names, earlier, inputs_only)) not in self._further:
-            known = {need for name in earlier for need in self._needs[name]}.union(self.formulas if inputs_only else ())
-            needs = dict.fromkeys(need for name in names for need in self._needs[name])
-            self._further[key] = tuple(need for need in needs if need not in known)
-        return self._further[key]
+    def evaluate(self, inputs: Mapping[str, Value], group_count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return every parameter's value, as groups by `names`, and whether each group has only valid values.
 
-    def affected(self, given: Iterable[str]) -> list[str]:
-        """The formulas that change with the given parameters, each after its arguments."""
-        given = set(given)
-        return [name for name in self.formulas if name not in given and not given.isdisjoint(self._needs[name])]
+        `inputs` has the `inputs` and the `outer_names`, each as a number or as an array with an entry for each group.
+        """
+        values = dict(inputs)
+        failures = Failures(group_count)
+        for name, formula in self.formulas.items():
+            values[name] = evaluate_and_record(formula, values, failures)
+        table = np.empty((len(self.names), group_count))
+        for row, name in enumerate(self.names):
+            table[row] = values[name]
+        is_valid = (failures.codes == 0) & np.isfinite(table).all(axis=0)
+        return table.T, is_valid
 
-    def steps(self, names: Iterable[str], keep: Container[str]) -> Steps:
-        """Evaluating these formulas drops each value after its last use, which keeps the rest in the cache."""
-        steps: Steps = {name: [] for name in names}
-        last_use = {used: name for name in steps for used in (name, *self.formulas[name].names)}
-        for used, name in last_use.items():
-            if used not in keep:
-                steps[name].append(used)
-        return steps
 
-    def evaluate(self, steps: Steps, values: dict[str, Value], size: tuple[int, ...]) -> Value:
-        """Add the formulas' arrays to `values`. Return where, in an array of `size`, any of them fails."""
-        failures = Failures(0)
-        failures.codes = np.zeros(size, np.int32)
-        for name, spent in steps.items():
-            try:
-                values[name] = self.formulas[name](values)
-            except ArithmeticError:
-                # Following each cell's errors is slow, and the error may lie in a branch that no cell takes.
-                values[name] = self.formulas[name](values, failures)
-            for used in spent:
-                del values[used]
-        return failures.codes != 0
-
-    def confirms(self, amounts: Mapping[str, Value]) -> Value:
-        """For groups' stored amounts, with an array for each parameter: which groups' formulas give just those."""
-        values = {name: amounts[name] for name in self.inputs}
-        stored = np.array(list(amounts.values()))
-        failed = self.evaluate(self.steps(self.formulas, keep=amounts), values, stored.shape[1:])
-        calculated = np.array([np.broadcast_to(values[name], failed.shape) for name in amounts])
-        # NumPy's functions of an array and of a number may differ in the last digit.
-        agree = np.isfinite(stored) & np.isclose(stored, calculated, rtol=1e-13, atol=0)
-        return ~failed & agree.all(axis=0)
-
-    def test(self, condition: str, groups: list[Mapping[str, float]]) -> list[bool | None]:
-        """Whether one of a model's conditions holds in each group; None where it has to be tested alone."""
-        try:
-            formula = compile_formula(condition)
-            holds = formula({name: np.array([values[name] for values in groups]) for name in formula.names})
-        except (InputError, KeyError, ArithmeticError):
-            return [None] * len(groups)
-        return np.broadcast_to(holds != 0, len(groups)).tolist()
+def evaluate_and_record(formula: Formula, arguments: Mapping[str, Value], failures: Failures) -> Value:
+    """Return a formula's values, and record in `failures` where it has none."""
+    try:
+        return formula(arguments)
+    except ArithmeticError:
+        # Following each value's errors is slow, so it is done only for a formula that has met one.
+        return formula(arguments, failures)
 
 
 @lru_cache(maxsize=256)
-def shape_of(formulas: Formulas) -> Shape | None:
-    """None for formulas that have to be evaluated group by group."""
+def formula_set_of(texts: FormulaTexts) -> FormulaSet | None:
+    """Return the set for a group's formulas, or None if they have to be evaluated one by one."""
     try:
-        return Shape(formulas)
-    except (InputError, RecursionError):
+        return FormulaSet(texts)
+    except (InputError, CircularDependency):
         return None
+
+
+def as_array_or_number(numbers: list[float]) -> Value:
+    """Return one number for each group as an array. If all are equal, return that number, so that it is used once."""
+    if len(set(numbers)) == 1:
+        return np.float64(numbers[0])
+    return np.array(numbers)

@@ -1,6 +1,7 @@
 """Several backgrounds side by side, against `link` followed by plain Brightway. All are stand-ins."""
 
 from itertools import islice
+from pathlib import Path
 
 import bw2data as bd
 import pandas as pd
@@ -110,3 +111,20 @@ def test_many_lines_can_be_compared_inside_a_loop_over_a_query(project):
     for _ in islice(bd.Database("biosphere3"), 2):
         counts.append(len(netl.lcia(methods=CLIMATE, backgrounds="builtin")))
     assert counts == [21, 21]
+
+
+def test_comparing_backgrounds_writes_nothing_and_works_on_a_read_only_project(project):
+    standins.write("today", "3.10")
+    line = netl.add_co2_line("line", length="400 km", flow="3 Mt/yr", model="engineering", location="NO")
+    standins.write("future", "3.12")
+    files = [Path(bd.projects.dir, name) for name in ("lci/databases.db", "parameters.db", "databases.json")]
+    bd.projects.set_current(project, writable=False)
+    before = [(file.stat().st_mtime_ns, file.read_bytes()) for file in files]
+    changes = support.BACKEND.sqlite3_lci_db.db.connection().total_changes
+    compared = netl.lcia(line, methods=CLIMATE, backgrounds=["future", "builtin"])["score"].tolist()
+    assert [(file.stat().st_mtime_ns, file.read_bytes()) for file in files] == before
+    assert support.BACKEND.sqlite3_lci_db.db.connection().total_changes == changes
+    bd.projects.set_current(project)
+    for background, score in zip(("future", "builtin"), compared, strict=True):
+        netl.link(background=background)
+        assert score == approx(support.plain_score("line-transport"), rel=1e-6)

@@ -3,7 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.analysis.engine import supply_chain as chains
+from bw_netl_pipeline.analysis.engine.propagation import ExchangeGraph
 from bw_netl_pipeline.cli import app
 from tests import expected, support
 
@@ -36,7 +36,8 @@ def test_a_difference_fails_until_it_is_repaired(co2):
 
 def test_a_difference_that_nothing_else_finds(co2, monkeypatch):
     """A fault in our own arithmetic."""
-    monkeypatch.setattr(chains, "_times", lambda left, right: 1.0001 * left * right)
+    propagate = ExchangeGraph.propagate
+    monkeypatch.setattr(ExchangeGraph, "propagate", lambda *arguments: 1.0001 * propagate(*arguments))
     found = [(problem.line, problem.kind) for problem in netl.check(scores=True)]
     assert found == [("co2", "different score"), ("gas", "different score")]
 

@@ -3,7 +3,8 @@
 from bw_netl_pipeline.brightway.interpreter import interpret
 from bw_netl_pipeline.parameters.guards import guards
 from bw_netl_pipeline.parameters.inputs import read_inputs
-from bw_netl_pipeline.parameters.scopes import Scope, Values, variables_of
+from bw_netl_pipeline.parameters.scopes import Scope, variables_of
+from bw_netl_pipeline.parameters.values import Values
 
 
 def solved(model, **given):

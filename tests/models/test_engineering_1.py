@@ -8,7 +8,8 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.registry import stored_model
-from bw_netl_pipeline.parameters.scopes import Scope, Values, variables_of
+from bw_netl_pipeline.parameters.scopes import Scope, variables_of
+from bw_netl_pipeline.parameters.values import Values
 from tests import expected
 from tests.support import exchange, plain_edit, plain_score, stored
 

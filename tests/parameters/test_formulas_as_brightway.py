@@ -12,7 +12,8 @@ from bw_netl_pipeline.brightway.interpreter import interpret
 from bw_netl_pipeline.errors import InputError
 from bw_netl_pipeline.models.registry import all_models
 from bw_netl_pipeline.parameters.formulas import Failures, built_in_names
-from bw_netl_pipeline.parameters.scopes import Scope, Values, evaluate_variable, variables_of
+from bw_netl_pipeline.parameters.scopes import Scope, evaluate_variable, variables_of
+from bw_netl_pipeline.parameters.values import Values
 
 ATOMS = ["x", "y"] * 6 + ["0", "1", "2", "7", "-3", "2.5", "0.125", "1000", "20000", "10**17", "1e308", "True", "pi"]
 ATOMS += ["e", "inf", "nan", "(x > 0)", "(sqrt(4) > y)", "(abs(x) > 0)", "float(' 2 ')", "1e999"]
@@ -87,7 +88,7 @@ def test_random_groups_give_what_bw2parameters_gives(seed):
             expected.append(in_brightway(scope.definitions))
             values, found = evaluated(scope)
             assert found == same(expected[-1]), scope.definitions
-        if values and values.is_plain((scope, "a")) and values.is_plain((scope, "b")):
+        if values and values.is_vectorizable((scope, "a")) and values.is_vectorizable((scope, "b")):
             arrays, failures = {(scope, "x"): X, (scope, "y"): Y}, Failures(len(X))
             for name in formulas:
                 arrays[scope, name] = np.broadcast_to(evaluate_variable((scope, name), arrays, failures), X.shape)
@@ -114,4 +115,4 @@ def test_the_models_own_formulas_need_no_interpreter(model):
     scope = Scope("line", {name: parameter.value for name, parameter in model.parameters.items()})
     values, found = evaluated(scope)
     assert all(map(math.isfinite, found))
-    assert [name for name in scope.definitions if not values.is_plain((scope, name))] == []
+    assert [name for name in scope.definitions if not values.is_vectorizable((scope, name))] == []

@@ -4,7 +4,7 @@ Our own activities are cut out: where the background uses one, the solution says
 needed, and the foreground settles that from the formulas. So loops stay correct when parameters move.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from ...brightway.arrays.ids import matrix_id, matrix_ids
 from ...brightway.arrays.matrices import Entries, Matrices, joined, usable_entries
 from ...brightway.arrays.processing import PLAIN_BACKEND, arrays_path, backend_of
 from ...brightway.projects import command, is_listed, metadata_of
-from ...brightway.storage.nodes import products_of
+from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
-from ...linking.catalog import DATABASE, Catalog, Key, databases_behind
+from ...linking.catalog import Catalog, Key
 from ...parameters.distributions import LOGNORMAL
 from ..methods.finder import Method
 from .solver import solve
@@ -80,17 +80,19 @@ class _Incomplete(ProjectError):
     """The databases that were loaded do not make a system that can be solved."""
 
 
-def _refuse_overlaps(loaded: dict[str, Matrices]) -> None:
+def _refuse_overlaps(loaded: dict[str, Matrices], foreground: Collection[str]) -> None:
     """An IO table can hold entries for any activity, and so replace those of another database."""
     tables = [name for name in loaded if backend_of(name) != PLAIN_BACKEND]
-    ours = list(matrix_ids(DATABASE).values()) if tables else []
+    ours = list(_ids_in(foreground).values()) if tables else []
     for name in tables:
         for index, parts in enumerate(loaded[name]):
             own = joined(parts)
             if np.isin(own.columns, ours).any():
+                names = ", ".join(map(repr, sorted(foreground)))
                 raise ProjectError(
-                    f"The database {name!r} holds entries for activities of {DATABASE!r}, which have no exchange "
-                    "there and cannot follow a line's parameters. Add them to the line as exchanges."
+                    f"The database {name!r} holds entries for activities of {names}, "
+                    "which have no exchange there and cannot follow a line's parameters. Add them to the line as "
+                    "exchanges."
                 )
             for other in loaded.keys() - {name}:
                 theirs = joined(loaded[other][index])
@@ -107,14 +109,34 @@ def _cells(entries: Entries, columns: Any) -> set[tuple[int, int]]:
     return set(zip(entries.rows[chosen].tolist(), entries.columns[chosen].tolist(), strict=True))
 
 
+def _databases_behind(catalog: Catalog, databases: Iterable[str], foreground: Collection[str]) -> list[str]:
+    """Return some databases and all that they draw on, apart from the foreground's. A path into that ends there."""
+    found = set()
+    waiting = list(databases)
+    while waiting:
+        database = waiting.pop()
+        if database not in found:
+            found.add(database)
+            waiting += [name for name in catalog.depends(database) if name not in foreground]
+    return sorted(found.difference(foreground))
+
+
+def _ids_in(databases: Iterable[str]) -> dict[Key, int]:
+    """Return the id of each node in some databases."""
+    return {(database, code): number for database in databases for code, number in matrix_ids(database).items()}
+
+
 class Background:
-    def __init__(self, catalog: Catalog, providers: list[Key], *, distributions: bool = False) -> None:
+    def __init__(
+        self, catalog: Catalog, providers: list[Key], foreground: Collection[str], *, distributions: bool = False
+    ) -> None:
         self.providers = providers
+        self._foreground = foreground
         # bw2calc loads all that our database draws on, be it for another line. The providers' own databases
         # are enough, unless another one holds entries for their activities, or the makers of their products.
-        everything = [name for name in databases_behind(catalog, [DATABASE]) if is_listed(name)]
+        everything = [name for name in _databases_behind(catalog, foreground, foreground) if is_listed(name)]
         tables = [name for name in everything if backend_of(name) == "iotable"]
-        needed = databases_behind(catalog, {*(database for database, _ in providers), *tables})
+        needed = _databases_behind(catalog, {*(database for database, _ in providers), *tables}, foreground)
         try:
             self._load(catalog, needed, distributions)
         except _Incomplete:
@@ -151,9 +173,11 @@ class Background:
         if gone := [name for name in databases if not is_listed(name)]:
             raise ProjectError(f"The background uses the database {gone[0]!r}, which is gone. Import it again.")
         loaded = {name: usable_entries(name, distributions=distributions) for name in databases}
-        _refuse_overlaps(loaded)
+        _refuse_overlaps(loaded, self._foreground)
         self._state = self._current_state()
-        looped = any(DATABASE in catalog.depends(name) or backend_of(name) == "iotable" for name in databases)
+        looped = any(
+            set(self._foreground) & set(catalog.depends(name)) or backend_of(name) == "iotable" for name in databases
+        )
         self._build_technosphere([entries for part, _ in loaded.values() for entries in part], looped, distributions)
         self._emissions = joined([entries for _, part in loaded.values() for entries in part])
         self._demand = np.zeros((len(self._products), len(self.providers)))
@@ -164,7 +188,7 @@ class Background:
             self._demand[row, column] = 1
 
     def _build_technosphere(self, parts: list[Entries], looped: bool, distributions: bool) -> None:
-        ours = matrix_ids(DATABASE) if looped else {}
+        ours = _ids_in(self._foreground) if looped else {}
         ids, ones = np.fromiter(ours.values(), np.int64), np.ones(len(ours))
         certain = np.zeros(len(ours), parts[0].distributions.dtype) if distributions and parts else None
         entries = joined([*parts, Entries(ids, ids, ones, ones, certain)])
@@ -193,9 +217,24 @@ class Background:
     def is_current(self) -> bool:
         return self._state == self._current_state()
 
-    def returns(self, provider: int) -> dict[Key, int]:
-        """Our own activities that a provider needs, each with its row in `supply`."""
-        return {(DATABASE, code): row for code, row in self._ours.items() if self.supply[row, provider]}
+    def foreground_needs(self, provider: int) -> dict[Key, int]:
+        """Return the foreground's products that the provider in a column needs, each with its row in `supply`."""
+        return {key: row for key, row in self._ours.items() if self.supply[row, provider]}
+
+    def direct_flows(self, provider: Key) -> np.ndarray:
+        """Return how much of each of `flows` the activity that makes a provider emits itself, for one unit of it."""
+        column = self.providers.index(provider)
+        product_row = self._technosphere.csr[self._demand[:, column].argmax()].toarray().ravel()
+        own_ids = [matrix_id(key) for key in (provider, *makers_of(provider))]
+        is_own = np.isin(self.activities, own_ids) & (product_row != 0)
+        # What the activity takes of its own product has been netted against its production.
+        runs = np.zeros(len(self.activities))
+        runs[is_own] = 1 / product_row[is_own].sum() if is_own.any() else 0
+        return self._biosphere @ runs
+
+    def direct_scores(self, provider: Key, methods: list[Method]) -> np.ndarray:
+        """Return the scores of a provider's `direct_flows`, one for each method."""
+        return self.direct_flows(provider) @ characterization(methods, self.flows)
 
     def uses(self, key: Key) -> bool:
         """Whether an activity is in the supply chain of any provider."""

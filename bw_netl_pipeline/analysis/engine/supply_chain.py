@@ -1,105 +1,338 @@
-"""Solve a supply chain of our activities, whose amounts may be numbers or arrays of scenarios."""
+"""Score many scenarios of one target at once, from the formulas that the project holds."""
 
-from collections.abc import Container, Mapping
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...errors import ProjectError
-from ...linking.catalog import DATABASE, Key
-from ...parameters.formulas import Value
+from ...errors import InputError, ProjectError, indented_list
+from ...linking.catalog import Key
+from ...messages import progress
+from ...models.usual_shares import cautions_of
+from ...parameters.formulas import NO_FINITE_VALUE, Failures, compile_formula
+from ...parameters.scenario_values import Output, ScenarioValues
+from ...parameters.scopes import Variable, dependency_order, inputs_behind, variables_of
 from .foreground import Edge, Vertex
+from .product_system import ProductSystem, refusing_endless_loops
+from .propagation import ExchangeGraph
 
-_LOOP_PASSES, _LOOP_TOLERANCE = 2000, 1e-13
-_AS_THEY_ARE: Mapping[Edge, Value] = {}
-Demand = dict[Key, Value]  # how much of each product is still wanted
+# Scenarios are evaluated a part at a time, so that the arrays stay in the processor's cache.
+_MOST_SCENARIOS_AT_ONCE = 16_384
+_FEWEST_SCENARIOS_AT_ONCE = 64
+_AMOUNTS_AT_ONCE = 2_000_000  # scenarios times the exchanges that vary
+MAX_CELLS = 250_000_000  # 2 GB of results
+_MOST_ROWS_NAMED = 8
 
 
-def levels(
-    chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE, demand: Demand | None = None
-) -> dict[Key, Value]:
-    """How often each activity of a chain runs for one unit of the first, with `amounts` in place of some edges' own.
+def require_room(rows: int, columns: int, remedy: str) -> None:
+    """Raise an InputError if a result of this size would take too much memory."""
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"The result would have {rows:,} rows of {columns} numbers, and the limit is {MAX_CELLS:,} numbers "
+            f"({MAX_CELLS * 8 / 1e9:g} GB).",
+            remedy=remedy,
+        )
 
-    One pass settles a chain without loops. What a loop sends back is passed down again until it is spent.
-    A stretch of a longer chain takes its part out of `demand`, and adds what it wants of the later ones.
-    """
-    members = {vertex.key for vertex in chain}
-    total: dict[Key, Value] = {}
-    wanted: Demand = {chain[0].key: 1.0} if demand is None else demand
-    for _ in range(_LOOP_PASSES):
-        for vertex in chain:
-            if (runs := wanted.pop(vertex.key, None)) is None:
+
+@dataclass
+class Outcome:
+    """The scores of many scenarios, and what was wrong with any of them."""
+
+    scores: np.ndarray  # methods by scenarios; NaN where a scenario is invalid
+    failures: Failures
+    cautions: Counter[str]  # by a model's warning, the number of scenarios that it concerns
+
+    def describe_failures(self, labels: Any) -> list[str]:
+        """Return each reason for failure, with the `labels` of the first scenarios that it concerns."""
+        texts = []
+        for code, reason in enumerate(self.failures.reasons):
+            rows = np.flatnonzero(self.failures.codes == code)
+            if code == 0 or not len(rows):
                 continue
-            if not _makes_one_unit(vertex, amounts):
-                runs = _times(runs, 1 / np.asarray(sum(amounts.get(edge, edge.amount) for edge in vertex.own_product)))
-            accumulate(total, vertex.key, runs)
-            for edge in vertex.inputs:
-                if wanted is demand or edge.target in members:
-                    taken = _times(-runs if edge.sign < 0 else runs, amounts.get(edge, edge.amount))
-                    accumulate(wanted, edge.target, taken)
-        returned = {key: np.abs(wanted[key]) for key in members & wanted.keys()}
-        # Scenarios that are invalid anyway hold NaN, and must not keep the loop going.
-        if not any(np.any(left > _LOOP_TOLERANCE * np.abs(total[key])) for key, left in returned.items()):
-            return total
-        if any(np.any(left > 1e100) for left in returned.values()):
-            break
-    raise ProjectError(
-        f"The supply chain of {chain[0].key[1]!r} loops back into it, and consumes about as much as it delivers "
-        "or more. Check the activities that link to it and that it links to."
-    )
+            named = ", ".join(str(labels[row]) for row in rows[:_MOST_ROWS_NAMED])
+            more = f" and {len(rows) - _MOST_ROWS_NAMED:,} more" if len(rows) > _MOST_ROWS_NAMED else ""
+            texts.append(f"{'rows' if len(rows) > 1 else 'row'} {named}{more}: {reason}")
+        return texts
+
+    def require_valid(self, what: str, remedy: str) -> None:
+        """Raise an InputError if any scenario is invalid. `what` is the word for them, such as "samples"."""
+        count = np.count_nonzero(self.failures.codes)
+        if count:
+            reasons = indented_list(self.failures.reasons[1:])
+            raise InputError(f"{count:,} of {len(self.failures.codes):,} {what} are invalid:{reasons}", remedy=remedy)
 
 
-def leaves(
-    chain: list[Vertex], amounts: Mapping[Edge, Value] = _AS_THEY_ARE, demand: Demand | None = None
-) -> dict[Key, Value]:
-    """The elementary flows and background products behind one unit of the chain's first activity."""
-    runs, found = levels(chain, amounts, demand), dict[Key, Value]()
+class SupplyChain:
+    """The part of a product system that one target draws on, with its formulas."""
+
+    def __init__(self, system: ProductSystem, root: Key) -> None:
+        """Collect the formulas. Raise an InputError for one that cannot be evaluated for many scenarios."""
+        self.system = system
+        self.vertices = system.chain(root)
+        self.lines = list({vertex.line.name: vertex.line for vertex in self.vertices if vertex.line}.values())
+        self._groups = [system.reader.scope(line) for line in self.lines]
+        self._formulas: dict[Edge, Output] = {}
+        for vertex in self.vertices:
+            for edge in (*vertex.own_product, *vertex.edges):
+                if edge.scope and edge.row:
+                    self._formulas[edge] = Output(edge.scope, str(edge.row.data["formula"]))
+        texts = {formula for _, formula in self._formulas.values()}
+        for scope in self._groups:
+            if not scope.formula_set:
+                texts.update(definition for definition in scope.definitions.values() if isinstance(definition, str))
+        for text in sorted(texts):
+            compile_formula(text)
+
+    @cached_property
+    def _named(self) -> list[Variable]:
+        """The variables that the exchanges' formulas name."""
+        return [variable for scope, formula in self._formulas.values() for variable in scope.references(formula)]
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        """Every parameter of the lines, and each other that the chain needs, in dependency order."""
+        of_lines = [variable for scope in self._groups for variable in variables_of(scope)]
+        return dependency_order([*of_lines, *self._named])
+
+    @cached_property
+    def effective(self) -> list[Variable]:
+        """The variables on which any amount in the chain depends."""
+        return dependency_order(self._named)
+
+    @cached_property
+    def effective_inputs(self) -> list[Variable]:
+        """The variables without a formula on which any amount in the chain depends."""
+        return inputs_behind(self._named)
+
+    @cached_property
+    def _cautions(self) -> list[tuple[Output, str]]:
+        """Each condition under which a line's result needs no warning, with the warning."""
+        return [
+            (Output(scope, rule.holds), rule.message)
+            for scope, line in zip(self._groups, self.lines, strict=True)
+            for rule in cautions_of(line.model)
+        ]
+
+    def evaluate(
+        self,
+        count: int,
+        inputs: Mapping[Variable, np.ndarray],
+        amounts: Mapping[Edge, np.ndarray] | None = None,
+        unit_scores: Mapping[Key, np.ndarray] | None = None,
+        failures: Failures | None = None,
+    ) -> Outcome:
+        """Return the target's scores in `count` scenarios.
+
+        `inputs` has the parameters that vary, `amounts` the exchanges without a formula that do, and `unit_scores` the
+        providers that do. Each array has a row for each scenario. `failures` has those known to be invalid.
+        """
+        amounts = amounts or {}
+        unit_scores = unit_scores or {}
+        self._refuse_inputs_of_background(inputs)
+        outputs = [*self._formulas.values(), *(condition for condition, _ in self._cautions)]
+        formulas = ScenarioValues(self.system.reader.values, self._groups, outputs, inputs)
+        edges = list(self._formulas)
+        calculated = [edges[position] for position in formulas.varying_outputs if position < len(edges)]
+        conditions = [position - len(edges) for position in formulas.varying_outputs[len(calculated) :]]
+        rows_by_caution = self._rows_by_caution(conditions)
+        scorer = _Scorer(self.system, self.vertices, [*calculated, *amounts], unit_scores.keys())
+        outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
+        at_once = _scenarios_at_once(len(formulas.varying_outputs) + len(amounts))
+        for start in progress(range(0, count, at_once), "Scenarios"):
+            part = slice(start, min(start + at_once, count))
+            failures_in_part = outcome.failures.view(part)
+            values = formulas.evaluate(part, failures_in_part)
+            varying_amounts = values[: len(calculated)]
+            if amounts:
+                varying_amounts = np.vstack([varying_amounts, [array[part] for array in amounts.values()]])
+            drawn_scores = [array[part] for array in unit_scores.values()]
+            scorer.write_scores(varying_amounts, drawn_scores, outcome.scores[:, part], failures_in_part)
+            outcome.cautions += _count_cautions(rows_by_caution, values[len(calculated) :], failures_in_part)
+        return outcome
+
+    def _refuse_inputs_of_background(self, inputs: Collection[Variable]) -> None:
+        """Raise a ProjectError if a formula in the background depends on any of the inputs that vary."""
+        for variable in dependency_order(self.system.shared_with_background):
+            if variable in inputs:
+                raise ProjectError(
+                    f"A formula of yours in the background depends on {variable[1]}, so the background would change "
+                    "with each scenario.",
+                    parameter=variable[1],
+                    remedy="Edit, recalculate and use lcia for each scenario instead.",
+                )
+
+    def _rows_by_caution(self, varying_conditions: list[int]) -> dict[str, list[int] | None]:
+        """Return, for each warning that may apply, the rows of its conditions among those that vary.
+
+        `varying_conditions` are positions in `_cautions`. None stands for a warning that applies in every scenario.
+        """
+        row_of = {position: row for row, position in enumerate(varying_conditions)}
+        rows: dict[str, list[int]] = defaultdict(list)
+        always = set()
+        for position, (condition, message) in enumerate(self._cautions):
+            rows_of_message = rows[message]
+            if position in row_of:
+                rows_of_message.append(row_of[position])
+            elif not self.system.reader.values.holds(*condition):
+                always.add(message)
+        applicable = [message for message in rows if message in always or rows[message]]
+        return {message: None if message in always else rows[message] for message in applicable}
+
+
+def _scenarios_at_once(varying_count: int) -> int:
+    """Return how many scenarios to evaluate at a time, if so many amounts and conditions vary in each."""
+    fitting = _AMOUNTS_AT_ONCE // max(varying_count, 1)
+    return min(max(fitting, _FEWEST_SCENARIOS_AT_ONCE), _MOST_SCENARIOS_AT_ONCE)
+
+
+def _count_cautions(
+    rows_by_caution: Mapping[str, list[int] | None], conditions: np.ndarray, failures: Failures
+) -> Counter[str]:
+    """Return the number of valid scenarios in which each warning applies. `conditions` is 0 where one is broken."""
+    is_valid = failures.codes == 0
+    counts: Counter[str] = Counter()
+    for message, rows in rows_by_caution.items():
+        applies = is_valid if rows is None else is_valid & (conditions[rows] == 0).any(axis=0)
+        counts[message] = int(np.count_nonzero(applies))
+    return counts
+
+
+class _EdgeAmounts:
+    """The amounts of some edges, of which some vary."""
+
+    def __init__(self, edges: list[Edge], row_of: Mapping[Edge, int]) -> None:
+        """`row_of` has the row of each edge that varies, in the table that `in_scenarios` takes."""
+        self._fixed = np.array([edge.amount for edge in edges], float)[:, np.newaxis]
+        self._positions = [position for position, edge in enumerate(edges) if edge in row_of]
+        self._rows = [row_of[edges[position]] for position in self._positions]
+
+    def in_scenarios(self, varying_amounts: np.ndarray) -> np.ndarray:
+        """Return the amounts as edges by scenarios, or in one column if none of them varies."""
+        if not self._rows:
+            return self._fixed
+        amounts = np.repeat(self._fixed, varying_amounts.shape[1], axis=1)
+        amounts[self._positions] = varying_amounts[self._rows]
+        return amounts
+
+
+class _Scorer:
+    """Turns the amounts that vary in a supply chain into scores.
+
+    Only the activities in whose own supply chain something varies are solved for each scenario. Every other product,
+    like an elementary flow, is a *leaf*: the scores of one unit of it are known beforehand.
+    """
+
+    def __init__(self, system: ProductSystem, chain: list[Vertex], varying: list[Edge], drawn: Collection[Key]) -> None:
+        """`varying` are the edges whose amounts vary, and `drawn` the providers whose scores do."""
+        self._system = system
+        self._root = chain[0].key
+        row_of = {edge: row for row, edge in enumerate(varying)}
+        solved = _affected_vertices(chain, row_of, drawn)
+        self._numbers = {vertex.key: number for number, vertex in enumerate(solved)}
+        self._drawn = list(drawn)
+        inner: list[tuple[int, Edge]] = []
+        varying_leaves: list[tuple[int, Edge]] = []
+        fixed_leaves: list[tuple[int, Edge]] = []
+        for number, vertex in enumerate(solved):
+            for edge in vertex.edges:
+                if not edge.is_flow and edge.target in self._numbers:
+                    inner.append((number, edge))
+                elif edge in row_of:
+                    varying_leaves.append((number, edge))
+                else:
+                    fixed_leaves.append((number, edge))
+        consumers = np.array([number for number, _ in inner], int)
+        suppliers = np.array([self._numbers[edge.target] for _, edge in inner], int)
+        self._graph = ExchangeGraph(consumers, suppliers, len(solved))
+        self._inner_amounts = _EdgeAmounts([edge for _, edge in inner], row_of)
+        self._given_back = [position for position, (_, edge) in enumerate(inner) if edge.sign < 0]
+        self._fixed_production = np.array([[vertex.production] for vertex in solved])
+        self._varying_production = [
+            (number, edge.amount, row_of[edge])
+            for number, vertex in enumerate(solved)
+            for edge in vertex.own_product
+            if edge in row_of
+        ]
+        self._leaf_consumers = np.array([number for number, _ in varying_leaves], int)
+        self._leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
+        # A column for one run of each solved vertex, and then one for one unit of each leaf that varies.
+        self._weights = np.vstack([self._fixed_scores(fixed_leaves), self._leaf_scores(varying_leaves)]).T
+
+    def _leaf_scores(self, leaves: list[tuple[int, Edge]]) -> np.ndarray:
+        """Return the scores of an amount of 1 on each of some edges, as edges by methods."""
+        system = self._system
+        scores = [system.unit_scores[edge.target] if edge.is_flow else system.total(edge.target) for _, edge in leaves]
+        signs = np.array([edge.sign for _, edge in leaves])[:, np.newaxis]
+        return signs * np.array(scores).reshape(len(leaves), len(system.methods))
+
+    def _fixed_scores(self, fixed_leaves: list[tuple[int, Edge]]) -> np.ndarray:
+        """Return the part of the scores of one run of each solved vertex that is the same in all scenarios."""
+        scores = np.zeros((len(self._numbers), len(self._system.methods)))
+        for provider in self._system.foreground.providers:
+            if provider in self._numbers and provider not in self._drawn:
+                scores[self._numbers[provider]] = self._system.unit_scores[provider]
+        consumers = np.array([number for number, _ in fixed_leaves], int)
+        amounts = np.array([edge.amount for _, edge in fixed_leaves])[:, np.newaxis]
+        np.add.at(scores, consumers, amounts * self._leaf_scores(fixed_leaves))
+        return scores
+
+    def write_scores(
+        self, varying_amounts: np.ndarray, drawn_scores: list[np.ndarray], scores: np.ndarray, failures: Failures
+    ) -> None:
+        """Fill `scores`, which is methods by scenarios, and record in `failures` those that have no finite score.
+
+        `varying_amounts` is edges by scenarios. `drawn_scores` has scenarios by methods for each drawn provider.
+        """
+        if failures.codes.any():
+            varying_amounts = np.where(failures.codes == 0, varying_amounts, np.nan)
+        levels = self._levels(varying_amounts)
+        with np.errstate(all="ignore"):
+            leaf_amounts = levels[self._leaf_consumers] * varying_amounts[self._leaf_rows]
+            np.matmul(self._weights, np.vstack([levels, leaf_amounts]), out=scores)
+            for provider, provider_scores in zip(self._drawn, drawn_scores, strict=True):
+                if provider in self._numbers:
+                    scores += levels[self._numbers[provider]] * provider_scores.T
+        failures.record(~np.isfinite(scores[:1]).all(axis=0), NO_FINITE_VALUE)
+        if failures.codes.any():
+            scores[:, failures.codes != 0] = np.nan
+
+    def _levels(self, varying_amounts: np.ndarray) -> np.ndarray:
+        """Return how often each solved vertex runs for one unit of the target, as vertices by scenarios."""
+        count = varying_amounts.shape[1]
+        amounts = self._inner_amounts.in_scenarios(varying_amounts)
+        if self._given_back:
+            amounts = amounts.copy()
+            amounts[self._given_back] *= -1
+        with refusing_endless_loops(self._root):
+            return self._graph.propagate(np.array([0]), np.ones((1, count)), amounts, self._production(varying_amounts))
+
+    def _production(self, varying_amounts: np.ndarray) -> np.ndarray | None:
+        """Return what one run of each solved vertex makes, or None if that is always 1."""
+        if not self._varying_production:
+            return None if (self._fixed_production == 1).all() else self._fixed_production
+        production = np.repeat(self._fixed_production, varying_amounts.shape[1], axis=1)
+        for number, usual_amount, row in self._varying_production:
+            production[number] -= usual_amount
+            production[number] += varying_amounts[row]
+        return production
+
+
+def _affected_vertices(chain: list[Vertex], varying: Collection[Edge], drawn: Collection[Key]) -> list[Vertex]:
+    """Return the first vertex of a chain, and each other in whose own supply chain an amount or a score varies."""
+    consumers: dict[Key, list[Key]] = defaultdict(list)
+    waiting = [chain[0].key, *drawn]
     for vertex in chain:
-        if vertex.key[0] != DATABASE:
-            accumulate(found, vertex.key, runs[vertex.key])
-        for edge in vertex.flows:
-            accumulate(found, edge.target, _times(runs[vertex.key], amounts.get(edge, edge.amount)))
-    return found
-
-
-def has_loop(chain: list[Vertex]) -> bool:
-    passed = set()
-    for vertex in chain:
-        passed.add(vertex.key)
         for edge in vertex.inputs:
-            if edge.target in passed:
-                return True
-    return False
-
-
-def bundled(
-    chain: list[Vertex], unit_scores: Mapping[Key, Value], varying: Container[Edge], drawn: Container[Key]
-) -> tuple[list[Vertex], Mapping[Key, Value]]:
-    """The chain and its unit scores, with each activity's constant emissions as one flow. It scores the same."""
-    shorter, bundles, scores = [], dict[tuple[tuple[Key, float], ...], Edge](), dict(unit_scores)
-    for vertex in chain:
-        others = {edge: None for edge in vertex.flows if edge in varying or edge.target in drawn}
-        if len(vertex.flows) - len(others) > 1:
-            constant = tuple([(edge.target, edge.amount) for edge in vertex.flows if edge not in others])
-            if constant not in bundles:
-                bundle = bundles[constant] = Edge(("", vertex.key[1]), 1.0, is_flow=True)
-                scores[bundle.target] = sum(amount * unit_scores[flow] for flow, amount in constant)
-            vertex = replace(vertex, edges=[*vertex.inputs, *others, bundles[constant]])
-        shorter.append(vertex)
-    return shorter, scores
-
-
-def _makes_one_unit(vertex: Vertex, amounts: Container[Edge]) -> bool:
-    made = vertex.own_product
-    return not made or (len(made) == 1 and made[0].amount == 1 and made[0] not in amounts)
-
-
-def _times(left: Value, right: Value) -> Value:
-    """Most amounts are exactly 1, and a million scenarios are worth not multiplying by it."""
-    if isinstance(right, float) and right == 1:
-        return left
-    return right if isinstance(left, float) and left == 1 else left * right
-
-
-def accumulate(totals: dict[Key, Value], key: Key, value: Value) -> None:
-    totals[key] = totals[key] + value if key in totals else value
+            consumers[edge.target].append(vertex.key)
+        if any(edge in varying for edge in (*vertex.edges, *vertex.own_product)):
+            waiting.append(vertex.key)
+    affected: set[Key] = set()
+    while waiting:
+        key = waiting.pop()
+        if key not in affected:
+            affected.add(key)
+            waiting += consumers[key]
+    return [vertex for vertex in chain if vertex.key in affected]

@@ -15,14 +15,14 @@ from ...brightway.storage.groups import (
 )
 from ...brightway.storage.line_rows import ExchangeRow, exchanges_by_id, read_rows
 from ...brightway.storage.nodes import count_nodes, data_of, exchanges_with_formulas
-from ...errors import InputError, ProjectError
+from ...errors import InputError, ProjectError, indented_list
 from ...lines.stored.reader import ProjectReader
 from ...linking.catalog import DATABASE, Key
 from ...messages import warn
 from ...parameters.formulas import real_number, same_amount
 from ...parameters.scopes import Scope, Variable
 from .background import Background
-from .foreground import Foreground
+from .foreground import Edge, Foreground
 
 
 def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
@@ -31,14 +31,32 @@ def _background_formulas(foreground: Foreground, background: Background) -> Iter
     uses = cache(background.uses)
     for exchange in exchanges_by_id(registered_exchanges(groups)):
         output = exchange.data["output"]
-        if output[0] != DATABASE and output[0] in background.databases and uses(output):
+        if output[0] in background.databases and uses(output):
             yield exchange
 
 
-def check_background_formulas(
-    reader: ProjectReader, foreground: Foreground, background: Background
-) -> tuple[list[Variable], list[str]]:
+def _stale_amount_warnings(foreground: Foreground) -> list[str]:
+    """Return a warning if a formula in one of the user's databases no longer gives its exchange's stored amount."""
+    stale = []
+    for vertex in foreground.vertices.values():
+        if vertex.key[0] != DATABASE and any(map(_is_stale, (*vertex.own_product, *vertex.edges))):
+            stale.append(":".join(vertex.key))
+    if not stale:
+        return []
+    return [
+        "These activities have amounts that their formulas no longer give, so plain Brightway gives an outdated score. "
+        f"This result is up to date. To store the amounts, run bw2data.parameters.recalculate():{indented_list(stale)}"
+    ]
+
+
+def _is_stale(edge: Edge) -> bool:
+    """Return whether an exchange's formula gives another amount than the stored one."""
+    return bool(edge.scope and edge.row and not same_amount(edge.row.data.get("amount"), edge.amount))
+
+
+def check_users_formulas(foreground: Foreground, background: Background) -> tuple[list[Variable], list[str]]:
     """The parameters that the background's formulas draw on, and warnings of formulas that do not count."""
+    reader = foreground.reader
     shared, warnings = list[Variable](), list[str]()
     for exchange in _background_formulas(foreground, background) if background.providers else ():
         scope, formula = reader.group_scope(str(exchange.group)), str(exchange.registered)
@@ -56,7 +74,11 @@ def check_background_formulas(
                 f"ActivityParameter.recalculate_exchanges({exchange.group!r})."
             )
         shared += scope.references(formula)
-    warnings = [*dict.fromkeys(warnings), *idle_formula_warnings(reader, foreground, background)]
+    warnings = [
+        *dict.fromkeys(warnings),
+        *_stale_amount_warnings(foreground),
+        *idle_formula_warnings(reader, foreground, background),
+    ]
     for text in warnings:
         warn(text)
     return shared, warnings
@@ -77,7 +99,7 @@ def idle_formula_warnings(reader: ProjectReader, foreground: Foreground, backgro
     for exchange in _candidates(foreground, background, lines):
         output = exchange.data["output"]
         outcome = None if exchange.is_registered else _other_outcome(reader, exchange, lines)
-        if outcome and (output[0] == DATABASE or background.uses(output)) and not _is_imported(exchange):
+        if outcome and (output[0] in foreground.databases or background.uses(output)) and not _is_imported(exchange):
             found.append(_describe(reader, exchange, outcome))
     if more := len(found[_MOST_NAMED:]):
         return [*found[:_MOST_NAMED], f"Brightway does not evaluate {more:,} more formulas in the supply chain."]
@@ -91,7 +113,7 @@ def _candidates(foreground: Foreground, background: Background, lines: list[Scop
     if not background.providers:
         return
     ours, ids = {name for scope in lines for name in scope.definitions}, []
-    for database in (name for name in background.databases if name != DATABASE):
+    for database in background.databases:
         theirs = parameter_names(database)
         # Searching ecoinvent takes a second, and is in vain if no parameters apply to it.
         if theirs or count_nodes(database) <= _LARGE_DATABASE_ACTIVITIES:

@@ -165,3 +165,8 @@ def registrations(group: str | None = None) -> dict[str, set[int]]:
 def stray_registrations(rows: LineRows, registered: Mapping[str, set[int]]) -> list[int]:
     """Ids in the group's formula rows that are not its exchanges: recalculating would overwrite a stranger's."""
     return sorted(registered.get(str(rows.group), set()) - {exchange.id for exchange in rows.exchanges})
+
+
+def has_exchanges(database: str) -> bool:
+    """Return whether a database has any row in Brightway's table of exchanges."""
+    return Exchanges.select(Exchanges.id).where(Exchanges.output_database == database).exists()

@@ -14,7 +14,7 @@ def with_current_sources(reader: ProjectReader, network: StoredLine) -> StoredLi
 
     The stored rows lag behind where a segment was linked by hand, or by a release that left those sources out.
     """
-    sources = current_sources(network)
+    sources = current_sources(reader, network)
     if sources == network.record.sources:
         return network
     record = replace(network.record, sources=sources)
@@ -25,8 +25,10 @@ def with_current_sources(reader: ProjectReader, network: StoredLine) -> StoredLi
     reader.replace(current)
     for name, value in reader.evaluate(current).items():
         rows.parameters[name].amount = value
+    planned_anew = [exchange for exchange in rows.exchanges if exchange.id is None]
+    for exchange in planned_anew:
+        exchange.registered = exchange.formula
+        exchange.group = rows.group
     for exchange in rows.exchanges:
-        if exchange.id is None:
-            exchange.registered, exchange.group = exchange.formula, rows.group
         exchange.data["amount"] = reader.amount(exchange, current)
     return current

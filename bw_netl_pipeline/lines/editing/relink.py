@@ -30,7 +30,7 @@ from ..stored.record import Record, read_records
 from ..stored.shared_methods import are_scored_together
 from ..stored.stored_line import StoredLine
 from ..stored.whole_networks import biosphere_of
-from .changes import Transaction
+from .changes import Change
 from .draft import Draft
 
 _SCREENING_CAVEAT = "Using the built-in background: mostly old figures, for air emissions only, fit for screening."
@@ -86,7 +86,7 @@ class LinkOptions:
         return cls(stored["background"], stored["biosphere"], stored["location"], provider_choices)
 
 
-def stored_defaults(change: Transaction) -> LinkOptions | None:
+def stored_defaults(change: Change) -> LinkOptions | None:
     """Return the options that new lines get: those of the last `install`, or of a `link` for all lines.
 
     If none are stored, return the background and biosphere of the project's first line, or None if it has no line.
@@ -100,7 +100,7 @@ def stored_defaults(change: Transaction) -> LinkOptions | None:
     return LinkOptions(first_record.background, first_record.biosphere)
 
 
-def store_defaults(change: Transaction, link_options: LinkOptions) -> None:
+def store_defaults(change: Change, link_options: LinkOptions) -> None:
     """Store the options that new lines get, in the metadata of our database, when `change` is committed."""
     change.metadata[DEFAULTS_KEY] = link_options.to_json()
 
@@ -440,7 +440,7 @@ def _report_unexpected_providers(draft: Draft, old_record: Record, link_options:
                 f"{role} still comes from {database!r}, since you chose that provider. "
                 f"To take it from {record.background!r} too, add {option('links', {role: AUTO})}"
             )
-            draft.change.cautions.setdefault(warning, []).append(record.name)
+            draft.change.warn_about_line(record.name, warning)
         is_gone = not builtin_role(old_provider.key) and catalog.get(old_provider.key) is None
         is_replaced = is_gone and str(old_provider) != str(link.provider)
         if is_replaced and not (link_options.background or link_options.location):

@@ -27,7 +27,7 @@ from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from ..stored.stored_line import StoredLine
 from ..stored.stored_routes import misplaced_routes
 from ..stored.whole_networks import network_warnings
-from .changes import Transaction
+from .changes import Change
 from .draft import Draft
 from .relink import LinkOptions, complete_link_options, relink, store_defaults, stored_defaults
 
@@ -54,7 +54,7 @@ class LineRequest:
 class LineWriter:
     """Creates and updates lines in one transaction. After the last line, call `finish` to update their networks."""
 
-    def __init__(self, change: Transaction) -> None:
+    def __init__(self, change: Change) -> None:
         """Read the project's lines and its defaults for new ones."""
         self.change = change
         self.records = read_records()  # by name, with the lines that this writer has saved
@@ -343,7 +343,7 @@ class LineWriter:
     def _update_supplies_and_sources(self, network: StoredLine) -> StoredLine:
         """Return a network with the supplies and sources that its segments have now. Save it if they have changed."""
         entries = self._segments_with_supply(network.record)
-        sources = current_sources(network)
+        sources = current_sources(self.change.reader, network)
         # A source that the user has just named overrules any earlier edit of the network's exchange with it.
         named_tags = [SEGMENT_SOURCE + segment for segment in sources if segment in self._lines_with_new_source]
         if not named_tags and entries == network.record.entries and sources == network.record.sources:

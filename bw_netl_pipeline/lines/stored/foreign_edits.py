@@ -144,8 +144,7 @@ def group_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -
     Without `thorough`, only if that changes what plain Brightway does: where the line draws on another group.
     """
     scope = reader.scope(line)
-    # A line that was evaluated together with others is known to name no other group.
-    needed = set() if scope.shape else outer_groups(reader, line)
+    needed = outer_groups(reader, line)
     if not (needed or thorough):
         return
     dependencies = reader.group_dependencies
@@ -163,11 +162,10 @@ def group_problems(reader: ProjectReader, line: StoredLine, *, thorough: bool) -
 def outer_groups(reader: ProjectReader, line: StoredLine) -> set[str]:
     """Return the names of the other parameter groups whose parameters a line's formulas name."""
     scope = reader.scope(line)
-    variables = []
-    for definition in scope.definitions.values():
-        if isinstance(definition, str):
-            variables += scope.parameter_references(definition)
+    variables = scope.outer_references()
     for exchange in line.rows.exchanges:
-        if exchange.is_registered and exchange.group == scope.name:
-            variables += scope.references(str(exchange.formula))
+        formula = exchange.registered
+        # Most formulas only name a parameter of the line itself.
+        if formula not in scope.definitions and exchange.is_registered and exchange.group == scope.name:
+            variables += scope.references(str(formula))
     return {owner.name for owner, _ in variables if owner is not scope}

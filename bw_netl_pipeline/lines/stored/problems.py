@@ -104,7 +104,7 @@ def _diagnose(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> _Di
     problems += unit_problems(line)
     problems += location_problems(reader, line)
     problems += amount_problems(line)
-    problems += _uncounted_source_problems(line)
+    problems += _uncounted_source_problems(reader, line)
     try:
         problems += _stale_amount_problems(reader, line)
         if has_fixed_amounts:
@@ -337,10 +337,10 @@ def _builtin_provider_problems(reader: ProjectReader, line: StoredLine) -> list[
     return [Problem(line.name, "missing provider", "its built-in providers emit flows that no longer exist.")]
 
 
-def _uncounted_source_problems(line: StoredLine) -> list[Problem]:
+def _uncounted_source_problems(reader: ProjectReader, line: StoredLine) -> list[Problem]:
     """Return a problem if a network's segments are linked to other sources than its stored exchanges count."""
     source = line.model.fluid.source
-    if source and line.record.segments and current_sources(line) != line.record.sources:
+    if source and line.record.segments and current_sources(reader, line) != line.record.sources:
         message = f"plain Brightway does not count the {source.label} that is now linked to its segments."
         return [Problem(line.name, "stale amounts", message)]
     return []

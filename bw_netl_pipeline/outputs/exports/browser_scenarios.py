@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.engine.evaluation import Batch, Outcome
 from ...analysis.engine.product_system import ProductSystem
+from ...analysis.engine.supply_chain import Outcome, SupplyChain
+from ...analysis.engine.targets import Target
 from ...analysis.scenarios import LABEL_COLUMNS, as_table, read_scenarios
 from ...brightway.projects import repair_advice
 from ...errors import InputError, indented_list
@@ -190,12 +191,12 @@ def _scenario_table(reader: ProjectReader, line: StoredLine, scenarios: pd.DataF
             varied[variable] = values
 
     # Evaluate the model, without scoring it, to find the scenarios that it refuses.
-    system = ProductSystem(reader, [(line, None)], None, scored=False)
-    batch = Batch(system, line.key())
-    outcome = batch.run(len(scenarios), varied, failures=failures)
+    system = ProductSystem(reader, [Target.of_line(line)], None, scored=False)
+    chain = SupplyChain(system, line.key())
+    outcome = chain.evaluate(len(scenarios), varied, failures=failures)
     _require_valid(outcome, scenarios)
 
-    rows = _FileRows(reader, [line], batch.variables)
+    rows = _FileRows(reader, [line], chain.variables)
     for variable in dependency_order(rows.cross_group, known=varied):
         arguments = list(arguments_of(variable))
         if any(argument in varied for argument in arguments):
@@ -209,7 +210,7 @@ def _scenario_table(reader: ProjectReader, line: StoredLine, scenarios: pd.DataF
 
 def _require_valid(outcome: Outcome, scenarios: pd.DataFrame) -> None:
     """Raise InputError, with the row and the reason, for the scenarios whose evaluation failed."""
-    faults = outcome.problems(scenarios.index)
+    faults = outcome.describe_failures(scenarios.index)
     if faults:
         raise InputError(f"Nothing was written. These scenarios are invalid:{indented_list(faults)}")
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...analysis.caveats import show_caveats
 from ...analysis.engine.product_system import ProductSystem
-from ...analysis.engine.targets import by_biosphere
+from ...analysis.engine.targets import Target, solved_together
 from ...analysis.impacts import contribution_table, inventory_table, score_table
 from ...analysis.methods.finder import Methods
 from ...gc_pause import garbage_collection_paused
@@ -28,17 +28,18 @@ def result_sheets(reader: ProjectReader, lines: list[StoredLine], methods: Metho
     contributions = []
     flows = []
     notes = []
-    for targets in by_biosphere([(line, None) for line in lines]):
+    for targets in solved_together([Target.of_line(line) for line in lines]):
         system = ProductSystem(reader, targets, methods)
         scores.append(score_table(system, targets, segments=True))
         contributions.append(contribution_table(system, targets))
         # With ecoinvent, each line has thousands of flows, so those of a network stand for its segments.
         segment_names: set[str] = set()
-        for line, _ in targets:
+        for target in targets:
+            line = reader.line(target.name)
             segment_names.update(name for name, *_ in line.record.segments)
-        whole_targets = [(line, process) for line, process in targets if line.name not in segment_names]
+        whole_targets = [target for target in targets if target.name not in segment_names]
         flows.append(inventory_table(system, whole_targets))
-        notes += show_caveats(system, [line.key() for line, _ in targets])
+        notes += show_caveats(system, targets)
 
     lines_and_segments = with_segments(reader, lines)
     about = [("note", note) for note in dict.fromkeys(notes)]

@@ -7,11 +7,12 @@ from bw2data.parameters import ActivityParameter, Group
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.analysis.engine import alike
+from bw_netl_pipeline.analysis.engine import supply_chain
 from bw_netl_pipeline.brightway.storage import line_rows as stored_rows
 from bw_netl_pipeline.brightway.storage import sql
 from bw_netl_pipeline.lines.stored import reader as reading
 from bw_netl_pipeline.lines.stored.problems import line_problems
+from bw_netl_pipeline.parameters import values as parameter_values
 from tests.support import (
     CLIMATE,
     OURS,
@@ -40,11 +41,11 @@ def either_way(request, monkeypatch):
         monkeypatch.setattr(sql, "_ALWAYS_LOOKED_UP", 0)
 
 
-@pytest.fixture(params=["at once", "in stages"])
-def any_stages(request, monkeypatch):
+@pytest.fixture(params=["at once", "one by one"])
+def any_parts(request, monkeypatch):
     """Scenarios are evaluated as those of a small network, or of a large one."""
-    if request.param == "in stages":
-        monkeypatch.setattr(alike, "_BLOCK_CELLS", 4)
+    if request.param == "one by one":
+        monkeypatch.setattr(supply_chain, "_MOST_SCENARIOS_AT_ONCE", 1)
 
 
 def add_star(**options):
@@ -73,7 +74,7 @@ def change(edge, **fields):
 def test_untouched_segments_are_evaluated_and_checked_as_one(star):
     reader = reading.ProjectReader()
     lines = [reader.line(name) for name in ("star", *SEGMENTS)][1:]
-    assert len({reader.scope(line).shape for line in lines} - {None}) == 1
+    assert len({reader.scope(line).formula_set for line in lines} - {None}) == 1
     assert not any(line_problems(reader, line) for line in lines)
     assert len(reader.sound_structures) == 1
     assert our_score(star) == approx(plain_score("star-network"), rel=1e-6)
@@ -165,7 +166,7 @@ def test_an_amount_among_a_parameters_fields_goes_before_its_own(star):
     assert ours == approx(plain_score("star-network"), rel=1e-6)
 
 
-def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star, any_stages):
+def test_a_caution_counts_the_scenarios_in_which_any_segment_needs_it(star, any_parts):
     # 2% of what s3 then carries, 4500 t/day * 365.25 * 0.2, leaks from its 270 km at 24 t/km/yr. Elsewhere, at 103.
     netl.get_line("s3").set(capacity_factor=0.2)
     notes = netl.sweep(star, {"leak_t_per_km_yr": [1, 20, 30, 60]}).attrs["notes"]
@@ -196,7 +197,7 @@ def test_segments_share_the_warnings_on_their_distribution(star):
     ]
 
 
-def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_stages, monkeypatch):
+def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_parts, monkeypatch):
     star.set_uncertainty(capacity_factor="uniform(0.5, 0.9)")
     netl.get_line("s3").set_uncertainty(capacity_factor="uniform(0.1, 0.2)", length_km="uniform(50 km, 900 km)")
 
@@ -207,14 +208,14 @@ def test_scenarios_and_draws_are_those_of_segments_taken_alone(star, any_stages,
         return [valid, netl.sweep(star, table, invalid="keep"), *(run.draws for run in runs)]
 
     together = results()
-    monkeypatch.setattr(reading, "FEWEST_TOGETHER", 100)
+    monkeypatch.setattr(parameter_values, "formula_set_of", lambda texts: None)
     for ours, alone in zip(together, results(), strict=True):
         pd.testing.assert_frame_equal(ours, alone, rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize("returned_kg", [0, 0.2])
-def test_stages_pass_on_what_segments_take_from_each_other(star, returned_kg, monkeypatch):
-    monkeypatch.setattr(alike, "_BLOCK_CELLS", 4)
+def test_segments_may_take_from_each_other(star, returned_kg, monkeypatch):
+    monkeypatch.setattr(supply_chain, "_MOST_SCENARIOS_AT_ONCE", 1)
 
     def take(code, source, **fields):
         activity(code).new_exchange(input=(OURS, source), type="technosphere", **fields).save()
