@@ -8,6 +8,7 @@ import numpy as np
 from ..parameters.formulas import Value
 from ..parameters.schema import Parameter, positive
 from ..parameters.units import Substance
+from .constants import KG_PER_T
 from .model import DELIVERED
 
 YEARS_PER_KG = "years_per_kg"
@@ -15,23 +16,24 @@ YEARS_PER_KG = "years_per_kg"
 
 # fmt: off
 def network_parameters(fluid: str, measures: Substance | None = None) -> tuple[Parameter, ...]:
+    """Return the parameters of a network. `fluid` is the fluid's name, as it starts a sentence."""
     return (
         Parameter(DELIVERED, 1, "t/yr",
                   f"{fluid} that leaves the network in a year: given, or from the segments' end nodes", "added",
                   positive(1e11), short="delivered", substance=measures),
-        Parameter(YEARS_PER_KG, "1 / (delivered_t_per_year * 1000)", "yr/kg",
+        Parameter(YEARS_PER_KG, f"1 / (delivered_t_per_year * {KG_PER_T})", "yr/kg",
                   "Service of each segment per kg delivered", "added"),
     )
 # fmt: on
 
 
 def carried(fluid: str) -> Parameter:
-    """For a segment's year of service."""
-    return Parameter("carried_kg", "delivered_t_per_year * 1000", "kg/yr", f"{fluid} carried in a year", "added")
+    """Return the parameter with the kg that a segment carries in a year. `fluid` is the fluid's name."""
+    return Parameter("carried_kg", f"delivered_t_per_year * {KG_PER_T}", "kg/yr", f"{fluid} carried in a year", "added")
 
 
 def net_inflows(segments: Iterable[tuple[str, str, Value]]) -> dict[str, Value]:
-    """What arrives at each node less what leaves it, from (start node, end node, tonnage)."""
+    """Return what arrives at each node less what leaves it. A segment is its start node, end node and tonnage."""
     inflows: dict[str, Value] = defaultdict(float)
     for start, end, tonnage in segments:
         inflows[start] = inflows[start] - tonnage
@@ -40,7 +42,9 @@ def net_inflows(segments: Iterable[tuple[str, str, Value]]) -> dict[str, Value]:
 
 
 def delivered(segments: Iterable[tuple[str, str, Value]]) -> Value:
-    """The tonnage that leaves the network: a tonne that crosses several segments is one tonne.
+    """Return the tonnage that leaves the network: a tonne that crosses several segments is one tonne.
+
+    A segment is its start node, end node and tonnage.
 
     >>> float(delivered([("a", "hub", 5.0), ("b", "hub", 2.5), ("hub", "store", 7.5)]))
     7.5
@@ -49,7 +53,7 @@ def delivered(segments: Iterable[tuple[str, str, Value]]) -> Value:
 
 
 def pieces(segments: Iterable[tuple[str, str]]) -> int:
-    """How many unconnected parts the segments form.
+    """Return how many unconnected parts the segments form. A segment is its start node and end node.
 
     >>> pieces([("a", "hub"), ("b", "hub"), ("hub 1", "store")])
     2
@@ -57,6 +61,8 @@ def pieces(segments: Iterable[tuple[str, str]]) -> int:
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
-    nodes, ends = np.unique(list(segments), return_inverse=True)
-    starts, stops = ends.reshape(-1, 2).T
-    return connected_components(coo_matrix((np.ones(len(starts)), (starts, stops)), (len(nodes),) * 2))[0]
+    nodes, node_numbers = np.unique(list(segments), return_inverse=True)
+    starts, ends = node_numbers.reshape(-1, 2).T
+    connections = coo_matrix((np.ones(len(starts)), (starts, ends)), shape=(len(nodes), len(nodes)))
+    count, _ = connected_components(connections)
+    return count

@@ -24,10 +24,12 @@ _LOWEST_USUAL = dict.fromkeys(
 )  # fmt: skip
 
 
-@cache
+@cache  # every segment of a network asks
 def cautions_of(model: Model) -> list[Rule]:
     """Return the conditions under which a model's results need no warning: its own, and those on usual shares."""
-    rules = [rule for process in model.line_processes(is_segment=True) for rule in process.cautions]
+    rules: list[Rule] = []
+    for process in model.line_processes(is_segment=True):
+        rules += process.cautions
     for name in model.parameters:
         if name in _HIGHEST_USUAL:
             limit = _HIGHEST_USUAL[name]

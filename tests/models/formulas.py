@@ -8,10 +8,10 @@ from bw_netl_pipeline.parameters.values import Values
 
 
 def solved(model, **given):
-    """Every parameter's value, for inputs as a user gives them."""
+    """Return every parameter's value, for inputs as a user gives them."""
     parameters = model.parameters
     checks = guards(parameters.values(), [rule for process in model.processes for rule in process.limits])
-    definitions = {each.name: each.value for each in (*parameters.values(), *checks)}
+    definitions = {parameter.name: parameter.value for parameter in (*parameters.values(), *checks)}
     scope, values = Scope("line", definitions | read_inputs(given, parameters)), Values(interpret)
     values.add(variables_of(scope))
     return {name: float(values[scope, name]) for name in scope.definitions}

@@ -8,9 +8,10 @@ from scipy.integrate import solve_ivp
 
 
 def run_of_pipe(fluid, kelvin, inlet_pa, kg_per_s, bore_m, length_m, roughness_m):
-    """The pressure at the end of a level run, and the isentropic work in J/kg that restores the inlet pressure."""
+    """Return the Pa at the end of a level run, and the isentropic work in J/kg that restores the inlet pressure."""
 
     def slope(_, pressure):
+        """Return the pressure gradient in Pa/m."""
         fluid.update(PT_INPUTS, pressure[0], kelvin)
         reynolds = max(4 * kg_per_s / (math.pi * bore_m * fluid.viscosity()), 4000)
         friction = Colebrook(reynolds, roughness_m / bore_m, tol=-1)
@@ -26,11 +27,12 @@ def run_of_pipe(fluid, kelvin, inlet_pa, kg_per_s, bore_m, length_m, roughness_m
 
 
 def co2():
+    """Return pure CO2, as a CoolProp state."""
     return AbstractState("HEOS", "CO2")
 
 
 def natural_gas():
-    """By mass, from ESU's leak emissions. Telling CoolProp the phase spares it a slow search."""
+    """Return the gas of ESU's leak emissions, by mass. Telling CoolProp the phase spares it a slow search."""
     fluid = AbstractState("HEOS", "Methane&Ethane&Propane&n-Butane&CO2")
     fluid.set_mass_fractions([0.8722, 0.0723, 0.0163, 0.0090, 0.0302])
     fluid.specify_phase(iphase_gas)

@@ -14,6 +14,7 @@ from tests.expected import BUILT_IN
 
 
 def by_hand(km, tonnes, *, made=0.0, per=BUILT_IN):
+    """Return a hydrogen line's score per kg. `made` is that of making 1 kg, and `per` that of each role's unit."""
     return 1.01 * made + 0.001 + 0.0005 * km * per["electricity"] + 2000 * km / (tonnes * 365.25 * 4e4) * per["steel"]
 
 

@@ -15,10 +15,10 @@ from tests.support import exchange, plain_edit, plain_score, stored
 
 
 def design(model="engineering", **inputs):
-    scope, values = (
-        Scope("line", {name: p.value for name, p in stored_model(model, 1, None).parameters.items()} | inputs),
-        Values(None),
-    )
+    """Return every parameter's value in revision 1 of a model, with no project."""
+    defaults = {name: parameter.value for name, parameter in stored_model(model, 1, None).parameters.items()}
+    scope = Scope("line", defaults | inputs)
+    values = Values(None)
     values.add(variables_of(scope))
     return {name: float(value) for (_, name), value in values.items()}
 

@@ -34,15 +34,17 @@ CHECKS = [
 
 
 def design(**inputs):
+    """Return every parameter's value for these inputs, with no project."""
     return solved(ENGINEERING_2, **inputs)
 
 
 def add(name="e", **inputs):
+    """Add a line of case A, with these inputs changed."""
     return netl.add_co2_line(name, model="engineering", **(A | inputs))
 
 
 def specified_grid():
-    """The specification's scores are on the US grid of 2010."""
+    """Use the US grid of 2010, on which the specification's scores are."""
     return {"electricity": support.add_activity("mine", "grid", unit="kilowatt hour", co2=SCREENING["electricity"])}
 
 
@@ -60,7 +62,7 @@ def test_the_check_values(project, inputs, printed):
     v = support.stored("e")
     found = [v["required_bore_in"] * 0.0254, v["diameter_in"], v["wall_mm"], v["friction_loss_pa"] / 1e6]
     per_kg = v["electricity_kwh"], v["steel_kg"] * v["pipelines_per_kg"], v["leaked_kg"], v["vented_kg"]
-    found += [1000 * each for each in (*per_kg, plain_score("e-transport"))]
+    found += [1000 * amount for amount in (*per_kg, plain_score("e-transport"))]
     assert found == approx([given or own for given, own in zip(printed, found, strict=True)], rel=4e-3, abs=5e-5)
     assert (line.revision, our_score(line)) == (2, approx(plain_score("e-transport"), rel=1e-6))
 
@@ -99,7 +101,7 @@ def test_a_level_route_scores_the_same_however_it_is_cut(pieces, flow, phase):
 @given(km=st.floats(1, 2000) | st.sampled_from([152.38, 304.76]), flow=st.floats(50, 200_000), free=st.booleans())
 def test_the_score_is_continuous_in_length(km, flow, free):
     inputs = {"flow_t_per_day": flow, "free_pressure_psi": 1000 * free, "rise_m": 100}
-    short, long = (score_of(design(length_km=each, **inputs)) for each in (km, km * 1.001))
+    short, long = (score_of(design(length_km=length_km, **inputs)) for length_km in (km, km * 1.001))
     assert short <= long <= short * 1.02
 
 
@@ -168,11 +170,12 @@ def test_carbon_balances(project):
     for _ in range(3):
         line.set(length_km=random.uniform(5, 900), flow_t_per_day=random.uniform(100, 9e4), fossil_share=0)
         line.set(vented_share=random.random(), leak_t_per_km_yr=random.uniform(0, 20))
-        taken = sum(support.exchange(f"e-{each}", "capture")["amount"] for each in ("transport", "pigging"))
+        taken = sum(support.exchange(f"e-{process}", "capture")["amount"] for process in ("transport", "pigging"))
         assert taken - 1 == approx(plain_score("e-transport", ("lost",)), rel=1e-6)
 
 
 def psig(bar):
+    """Return an absolute pressure in bar as a gauge pressure in psi."""
     return (bar - 1.01325) / 0.06894757
 
 
@@ -264,7 +267,7 @@ def test_a_change_of_phase_is_refused_in_plain_brightway_too(project):
 
 
 def test_every_input_of_revision_1_is_accepted_and_means_what_it_meant():
-    old = {name: each.value for name, each in ENGINEERING_1.parameters.items() if each.is_input}
+    old = {name: parameter.value for name, parameter in ENGINEERING_1.parameters.items() if parameter.is_input}
     old |= {"known_boosters": 2, "length_km": 400}
     was, now = solved(ENGINEERING_1, **old), design(**old, corrosion_mm=0)
     for name in ("required_bore_in", "diameter_in", "wall_mm", "steel_kg", "leaked_kg", "vented_kg", "boosters"):
@@ -285,7 +288,7 @@ def test_a_shipped_range_lapses_once_the_input_is_set(project, recwarn):
     line.set_uncertainty(temperature_c="uniform(5, 9)").set(running_share=0.9, location="NO")
     support.plain_edit("e", design_factor=0.65)
     assert set(netl.montecarlo(line, iterations=2).sampled) == {"booster_spacing_km", "temperature_c"}
-    assert not [each for each in recwarn if "does not move" in str(each.message)]
+    assert not [warning for warning in recwarn if "does not move" in str(warning.message)]
     # A switch of the model neither brings a range back nor takes the user's own.
     line.set(model="netl").set_uncertainty(vented_share="uniform(0.4, 0.6)").set(model="engineering")
     shown = line.parameters()["distribution"]

@@ -19,7 +19,7 @@ FINGERPRINTS = {
 
 
 def fingerprint(model):
-    """All that a line stores of its model and that bears on a number: no comment or caveat."""
+    """Return a hash of all that a line stores of its model and that bears on a number: no comment or caveat."""
     processes = [
         [
             [process.key, process.name, process.product, process.unit],
@@ -27,7 +27,7 @@ def fingerprint(model):
                 [p.name, p.value, p.unit, p.bounds and p.bounds.condition(p.name), p.uncertainty]
                 for p in process.parameters
             ],
-            [[each.kind, each.target, each.amount, each.uncertainty] for each in process.exchanges],
+            [[edge.kind, edge.target, edge.amount, edge.uncertainty] for edge in process.exchanges],
             [[rule.holds, rule.message, rule.on_inputs] for rule in process.limits],
         ]
         for process in model.line_processes(is_segment=True)

@@ -57,10 +57,10 @@ def test_plain_edits_move_every_exchange_in_every_band(co2):
     ids=str,
 )
 def test_the_guard_stops_plain_brightway(co2, edit):
-    before = [each["amount"] for each in activity("co2-transport").exchanges()]
+    before = [edge["amount"] for edge in activity("co2-transport").exchanges()]
     with pytest.raises(Exception, match="must be|beyond the last NETL band"):
         plain_edit("co2", **edit)
-    assert [each["amount"] for each in activity("co2-transport").exchanges()] == before
+    assert [edge["amount"] for edge in activity("co2-transport").exchanges()] == before
 
 
 def test_pigging_table_2_and_its_mass_balance(co2):

@@ -44,6 +44,7 @@ CHECKS = {
 
 
 def design(**inputs):
+    """Return every parameter's value for these inputs, with no project."""
     return solved(TRANSMISSION, **inputs)
 
 
@@ -81,6 +82,7 @@ def test_bore_against_fluids_and_work_against_coolprop(flow, bar, ratio, load):
     density = gas.rhomass() * inlet / gas.p()  # fluids takes it at the inlet, for a constant Z
 
     def excess_flow(bore):
+        """Return the kg/s by which a bore in m carries more than the design flow, according to fluids."""
         friction = Colebrook(4 * mass / (math.pi * bore * 1.32e-5), 1.2e-5 / bore, tol=-1)
         return isothermal_gas(density, friction, P1=inlet, P2=inlet / ratio, L=150e3, D=bore) - mass
 
@@ -118,7 +120,7 @@ def test_mass_balances_and_fuel_is_drawn_once(project):
         line.set(length_km=random.uniform(9, 4000), flow_t_per_day=random.uniform(900, 9e4))
         line.set(electric_share=random.random())
         burned = support.exchange("g-transport", "pipeline compressor")["amount"] / 48
-        leaked = sum(each["amount"] for each in line.activity("transport").biosphere())
+        leaked = sum(edge["amount"] for edge in line.activity("transport").biosphere())
         dust = netl.contributions(line, methods=("drawn",)).query("source.str.endswith('_gas')")["score"].sum()
         assert dust == approx(1 + burned + leaked, rel=1e-6)
 

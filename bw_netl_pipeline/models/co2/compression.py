@@ -7,8 +7,21 @@ The stages, temperature and efficiencies are those of Oeuvray et al. (2024), sec
 """
 
 from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Process
+from ..constants import J_PER_KWH, PA_PER_BAR
 from ..pipe import isentropic_work
 from .properties import EXPONENT, GAS_CONSTANT
+
+# From Oeuvray et al. (2024), second-hand.
+_MOST_STAGE_RATIO = 2.04
+_SUCTION_K = 303.15  # 30 C, before each stage
+_COMPRESSOR_EFFICIENCY = 0.8
+_DRIVE_EFFICIENCY = 0.99
+# The critical pressure of CO2, rounded. Up to it the gas is compressed, and above it the CO2 is pumped.
+_CRITICAL_BAR = 73.8
+# Our assumptions. With them, the electricity is within about 3% of CoolProp's for the same stages.
+_Z_FALL_PER_BAR = 0.004  # Z is 1 less this much for each bar of the logarithmic mean pressure
+_PUMPED_KG_PER_M3 = 800
+_LEAST_LOG_RATIO = "1e-9"  # avoids 0 / 0 where nothing is compressed
 
 _IS_ON = "supply_pressure_bara > 0"
 _STAGE_WORK = isentropic_work("supply_ratio ** (1 / supply_stages)", EXPONENT)
@@ -26,18 +39,25 @@ COMPRESSION = Process(
     parameters=(
         Parameter("supply_pressure_bara", 0, "bara", "Pressure that capture delivers; 0 leaves compression out",
                   "added", Bounds(0, 1000), short="supply_pressure", auto=0),
-        Parameter("supply_ratio", f"max(min(inlet_bar, 73.8) / supply_pressure_bara, 1) if {_IS_ON} else 1", "none",
+        Parameter("supply_ratio", f"max(min(inlet_bar, {_CRITICAL_BAR}) / supply_pressure_bara, 1) if {_IS_ON} else 1",
+                  "none",
                   "Pressure ratio of the compressors", "added"),
-        Parameter("supply_stages", "max(ceil(log(supply_ratio) / log(2.04)), 1)", "count", "Compressor stages",
+        Parameter("supply_stages", f"max(ceil(log(supply_ratio) / log({_MOST_STAGE_RATIO})), 1)", "count",
+                  "Compressor stages",
                   "added"),
-        Parameter("supply_z", "1 - 0.004 * supply_pressure_bara * (supply_ratio - 1) / max(log(supply_ratio), 1e-9)",
+        Parameter("supply_z",
+                  f"1 - {_Z_FALL_PER_BAR} * supply_pressure_bara * (supply_ratio - 1)"
+                  f" / max(log(supply_ratio), {_LEAST_LOG_RATIO})",
                   "none", "Mean compressibility over the stages", "added"),
-        Parameter("supply_gas_j", f"supply_z * {GAS_CONSTANT} * 303.15 * supply_stages * {_STAGE_WORK} / (0.8 * 0.99)",
+        Parameter("supply_gas_j",
+                  f"supply_z * {GAS_CONSTANT} * {_SUCTION_K} * supply_stages * {_STAGE_WORK}"
+                  f" / ({_COMPRESSOR_EFFICIENCY} * {_DRIVE_EFFICIENCY})",
                   "J/kg", "Electricity of the compressors", "added"),
         Parameter("supply_pump_j",
-                  "max(inlet_bar - max(73.8, supply_pressure_bara), 0) * 1e5 / (800 * pump_efficiency)",
+                  f"max(inlet_bar - max({_CRITICAL_BAR}, supply_pressure_bara), 0) * {PA_PER_BAR}"
+                  f" / ({_PUMPED_KG_PER_M3} * pump_efficiency)",
                   "J/kg", "Electricity of the pump after them", "added"),
-        Parameter("compression_kwh", f"(supply_gas_j + supply_pump_j) / 3.6e6 if {_IS_ON} else 0", "kWh/kg",
+        Parameter("compression_kwh", f"(supply_gas_j + supply_pump_j) / {J_PER_KWH} if {_IS_ON} else 0", "kWh/kg",
                   "Electricity per kg compressed", "added"),
     ),
     exchanges=(Exchange("role", "electricity", "compression_kwh"),),

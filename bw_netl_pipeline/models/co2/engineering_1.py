@@ -7,12 +7,14 @@ falls from 2,200 to 1,200 psig over each of n equal segments, with a booster aft
 from dataclasses import replace
 
 from ...parameters.schema import Bounds, Caveat, Exchange, Parameter, Rule, known, positive
+from ..constants import G_PER_T, J_PER_KWH, M_PER_KM, MM_PER_IN, MPA_PER_PSI, PA_PER_PSI
 from ..model import FLOW, Model
 from ..pipe import (
     DESIGN_FLOW,
     KNOWN_PIPE,
     LAID_LENGTH,
     PIPE_SIZES,
+    RUN_DECIMALS,
     WORK_EXCHANGES,
     WORK_INPUTS,
     required_bore,
@@ -24,7 +26,8 @@ from ..published.pigging import VOLUME_PIGGING, release
 from .carbon_dioxide import CO2, CO2_SERVICE
 from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
-_LARGEST = max(PIPE_SIZES)
+_LARGEST_IN = max(PIPE_SIZES)
+_CRITICAL_PRESSURE_PSIG = 1055  # of CO2: 73.77 bar, less the atmosphere
 
 # fmt: off
 _INPUTS = (
@@ -54,11 +57,11 @@ _HYDRAULICS = (
     LAID_LENGTH,
     Parameter("boosters",
               "known_boosters if known_boosters >= 0"
-              " else max(ceil(round(laid_length_km / booster_spacing_km, 9)) - 1, 0)",
+              f" else max(ceil(round(laid_length_km / booster_spacing_km, {RUN_DECIMALS})) - 1, 0)",
               "count", "Booster stations", "added"),
-    Parameter("segment_length_m", "laid_length_km * 1000 / (boosters + 1)", "m", "Run between two pumps",
+    Parameter("segment_length_m", f"laid_length_km * {M_PER_KM} / (boosters + 1)", "m", "Run between two pumps",
               "added"),
-    Parameter("pressure_drop_pa", "(inlet_pressure_psig - outlet_pressure_psig) * 6894.757", "Pa",
+    Parameter("pressure_drop_pa", f"(inlet_pressure_psig - outlet_pressure_psig) * {PA_PER_PSI}", "Pa",
               "Pressure lost over a segment", "added"),
     DESIGN_FLOW,
     Parameter("darcy_m5",
@@ -71,12 +74,12 @@ _PIPE = (
     Parameter("wall_per_diameter", "design_pressure_mpa / (2 * yield_strength_mpa * design_factor)",
               "fraction", "Least wall over outside diameter (49 CFR 195.106)", "added"),
     Parameter("required_outside_in",
-              "required_bore_in + 2 * known_wall_mm / 25.4 if known_wall_mm > 0"
+              f"required_bore_in + 2 * known_wall_mm / {MM_PER_IN} if known_wall_mm > 0"
               " else required_bore_in / (1 - 2 * wall_per_diameter)",
               "in", "Outside diameter that leaves the required bore", "added"),
     *standard_size(PIPE_SIZES),
     Parameter("wall_mm",
-              "known_wall_mm if known_wall_mm > 0 else wall_per_diameter * outside_diameter_in * 25.4",
+              f"known_wall_mm if known_wall_mm > 0 else wall_per_diameter * outside_diameter_in * {MM_PER_IN}",
               "mm", "Wall thickness", "added"),
     *steel_and_work(),
 )
@@ -97,8 +100,8 @@ _CONSTRUCTION = replace(
         Rule("design_pressure_mpa < yield_strength_mpa * design_factor",
              "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True,
              parameter="design_pressure_mpa"),
-        Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST}",
-             f"the flow needs a pipe beyond {_LARGEST} in, the largest standard size. "
+        Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST_IN}",
+             f"the flow needs a pipe beyond {_LARGEST_IN} in, the largest standard size. "
              "Add boosters, or split the flow over parallel lines",
              parameter=FLOW),
         Rule("bore_in > 0", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
@@ -107,11 +110,11 @@ _CONSTRUCTION = replace(
         Rule("bore_in >= required_bore_in",
              "the given diameter is too small for the flow at these pressures, so a real line needs more "
              "boosters than are counted"),
-        Rule("wall_mm >= wall_per_diameter * outside_diameter_in * 25.4",
+        Rule(f"wall_mm >= wall_per_diameter * outside_diameter_in * {MM_PER_IN}",
              "the given wall is thinner than 49 CFR 195.106 allows at the design pressure"),
-        Rule("inlet_pressure_psig * 0.006894757 <= design_pressure_mpa",
+        Rule(f"inlet_pressure_psig * {MPA_PER_PSI} <= design_pressure_mpa",
              "the inlet pressure is above design_pressure_mpa, for which the wall is sized"),
-        Rule("outlet_pressure_psig >= 1055",
+        Rule(f"outlet_pressure_psig >= {_CRITICAL_PRESSURE_PSIG}",
              "the outlet pressure is below the critical pressure of CO2 (1,055 psig), "
              "so the liquid that the model assumes may boil"),
     ),
@@ -133,9 +136,10 @@ _TRANSPORT = replace(
         Parameter("pump_efficiency", 0.75, "fraction", "Efficiency of a booster (our assumption)", "added",
                   positive(1)),
         Parameter("leakage_g_per_tkm", 0.26, "g/tkm", "Leakage (Volkart et al. 2013)", "added", Bounds(0, 1000)),
-        Parameter("electricity_kwh", "boosters * pressure_drop_pa / (density_kg_per_m3 * pump_efficiency) / 3.6e6",
+        Parameter("electricity_kwh",
+                  f"boosters * pressure_drop_pa / (density_kg_per_m3 * pump_efficiency) / {J_PER_KWH}",
                   "kWh/kg", "Booster electricity per kg delivered, at the design pressure drop", "added"),
-        Parameter("leaked_kg", "leakage_g_per_tkm * laid_length_km / 1e6", "kg/kg",
+        Parameter("leaked_kg", f"leakage_g_per_tkm * laid_length_km / {G_PER_T}", "kg/kg",
                   "CO2 leaked per kg delivered", "added"),
         *_LEAK_SPLIT,
     ),

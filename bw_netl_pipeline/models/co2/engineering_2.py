@@ -13,11 +13,13 @@ from typing import Any
 
 from ...parameters.distributions import lognormal, triangular, uniform
 from ...parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, Rule, known, positive
+from ..constants import G_PER_T, GRAVITY_M_PER_S2, KG_PER_T, M_PER_IN, M_PER_KM, MM_PER_IN, MPA_PER_PSI, PA_PER_PSI
 from ..model import FLOW, Model, Supply
 from ..pipe import (
     DESIGN_FLOW,
     KNOWN_PIPE,
     LAID_LENGTH,
+    LEAST_BORE_IN,
     PIPE_SIZES,
     WORK_EXCHANGES,
     WORK_INPUTS,
@@ -33,12 +35,19 @@ from .properties import KNOWN_PROPERTIES, PHASE_LIMITS, PROPERTIES
 from .pumping import PUMPING, PUMPING_INPUTS
 from .transport import NETL_SOURCES, SIZES, TRANSPORT
 
-_LARGEST = max(PIPE_SIZES)
+_LARGEST_IN = max(PIPE_SIZES)
+# The pressure gradient goes with the bore to the power of -5 (Darcy-Weisbach). We assume that the friction factor
+# adds a quarter power.
+_GRADIENT_EXPONENT = 5.25
+_LEGAL_DESIGN_FACTOR = 0.72  # 49 CFR 195.106
+_MOST_USUAL_LEAK = 0.02  # kg per kg delivered; our judgement of where a warning is due
 
 
-def _with(process: Process, name: str, **changes: Any) -> Process:
-    """The process with one parameter changed."""
-    parameters = (replace(each, **changes) if each.name == name else each for each in process.parameters)
+def _with_parameter(process: Process, name: str, **changes: Any) -> Process:
+    """Return a copy of a process in which the parameter `name` has other values for the fields in `changes`."""
+    parameters = [
+        replace(parameter, **changes) if parameter.name == name else parameter for parameter in process.parameters
+    ]
     return replace(process, parameters=tuple(parameters))
 
 
@@ -72,9 +81,9 @@ _DESIGN_INPUTS = (
 _SIZING = (
     LAID_LENGTH,
     Parameter("segment_length_m",
-              "1000 * (laid_length_km / (known_boosters + 1) if known_boosters >= 0 else booster_spacing_km)", "m",
-              "Run between two boosters", "added"),
-    Parameter("pressure_drop_pa", "(inlet_pressure_psig - outlet_pressure_psig) * 6894.757", "Pa",
+              f"{M_PER_KM} * (laid_length_km / (known_boosters + 1) if known_boosters >= 0 else booster_spacing_km)",
+              "m", "Run between two boosters", "added"),
+    Parameter("pressure_drop_pa", f"(inlet_pressure_psig - outlet_pressure_psig) * {PA_PER_PSI}", "Pa",
               "Pressure that a run may lose", "added"),
     DESIGN_FLOW,
     Parameter("darcy_m5",
@@ -84,19 +93,21 @@ _SIZING = (
     Parameter("wall_per_diameter", "design_pressure_mpa / (2 * yield_strength_mpa * design_factor)", "fraction",
               "Wall that holds the pressure, over outside diameter (49 CFR 195.106)", "added"),
     Parameter("required_outside_in",
-              "required_bore_in + 2 * known_wall_mm / 25.4 if known_wall_mm > 0"
-              " else max((required_bore_in + 2 * corrosion_mm / 25.4) / (1 - 2 * wall_per_diameter),"
+              f"required_bore_in + 2 * known_wall_mm / {MM_PER_IN} if known_wall_mm > 0"
+              f" else max((required_bore_in + 2 * corrosion_mm / {MM_PER_IN}) / (1 - 2 * wall_per_diameter),"
               " required_bore_in / (1 - 2 * least_wall_ratio))",
               "in", "Outside diameter that leaves the required bore", "added"),
     *standard_size(PIPE_SIZES),
     Parameter("wall_mm",
-              "known_wall_mm if known_wall_mm > 0 else max(wall_per_diameter * outside_diameter_in * 25.4"
-              " + corrosion_mm, least_wall_ratio * outside_diameter_in * 25.4)", "mm", "Wall thickness", "added"),
+              f"known_wall_mm if known_wall_mm > 0 else max(wall_per_diameter * outside_diameter_in * {MM_PER_IN}"
+              f" + corrosion_mm, least_wall_ratio * outside_diameter_in * {MM_PER_IN})",
+              "mm", "Wall thickness", "added"),
     *steel_and_work(with_reuse=True),
-    Parameter("planned_runs", "laid_length_km * 1000 / segment_length_m", "count", "Runs, not rounded", "added"),
-    Parameter("tightness", "(required_bore_in * 0.0254 / bore_m) ** 5.25", "none",
+    Parameter("planned_runs", f"laid_length_km * {M_PER_KM} / segment_length_m", "count", "Runs, not rounded", "added"),
+    Parameter("tightness", f"(required_bore_in * {M_PER_IN} / bore_m) ** {_GRADIENT_EXPONENT}", "none",
               "Gradient at design flow over the allowed one; the friction factor adds a quarter power", "added"),
-    Parameter("needed_runs", "planned_runs * tightness + density_kg_per_m3 * 9.81 * rise_m / pressure_drop_pa",
+    Parameter("needed_runs",
+              f"planned_runs * tightness + density_kg_per_m3 * {GRAVITY_M_PER_S2} * rise_m / pressure_drop_pa",
               "count", "Runs that friction and rise call for, at design flow", "added"),
 )
 
@@ -117,11 +128,11 @@ _CONSTRUCTION = replace(
              "design_pressure_mpa must be below yield_strength_mpa times design_factor", on_inputs=True,
              parameter="design_pressure_mpa"),
         *PHASE_LIMITS,
-        Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST}",
-             f"the flow needs a pipe beyond {_LARGEST} in, the largest standard size. Shorten booster_spacing, give "
+        Rule(f"known_diameter_in > 0 or required_outside_in <= {_LARGEST_IN}",
+             f"the flow needs a pipe beyond {_LARGEST_IN} in, the largest standard size. Shorten booster_spacing, give "
              "boosters or a diameter, or split the flow over parallel lines",
              parameter=FLOW),
-        Rule("bore_in > 0.1", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
+        Rule(f"bore_in > {LEAST_BORE_IN}", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
     ),
     cautions=(
         Rule("tightness <= 1 or needed_runs <= max(planned_runs, 1)",
@@ -129,11 +140,12 @@ _CONSTRUCTION = replace(
              "electricity is that of as many boosters as it takes"),
         Rule("known_boosters < 0 or needed_runs <= max(planned_runs * tightness, planned_runs)",
              "the given boosters are too few for the rise of the route. The electricity for the rise is counted"),
-        Rule("wall_mm >= design_pressure_mpa / (2 * yield_strength_mpa * 0.72) * outside_diameter_in * 25.4",
+        Rule(f"wall_mm >= design_pressure_mpa / (2 * yield_strength_mpa * {_LEGAL_DESIGN_FACTOR})"
+             f" * outside_diameter_in * {MM_PER_IN}",
              "the wall is thinner than 49 CFR 195.106 allows at the design pressure"),
-        Rule("inlet_pressure_psig * 0.006894757 <= design_pressure_mpa",
+        Rule(f"inlet_pressure_psig * {MPA_PER_PSI} <= design_pressure_mpa",
              "the inlet pressure is above design_pressure_mpa, for which the wall is sized"),
-        Rule("known_wall_mm > 0 or design_pressure_mpa <= 2 * inlet_pressure_psig * 0.006894757",
+        Rule(f"known_wall_mm > 0 or design_pressure_mpa <= 2 * inlet_pressure_psig * {MPA_PER_PSI}",
              "the wall is sized for more than twice the inlet pressure. Lower design_pressure"),
     ),
     caveats=(
@@ -145,8 +157,8 @@ _CONSTRUCTION = replace(
 _LEAK_SPLIT, _LEAK_EMISSIONS = release("leaked")
 
 _TRANSPORT = replace(
-    _with(TRANSPORT, "lifetime_years", uncertainty=triangular(25, 30, 50),
-          range_basis="sourced: Quest to Oeuvray et al. 2024"),
+    _with_parameter(TRANSPORT, "lifetime_years", uncertainty=triangular(25, 30, 50),
+                    range_basis="sourced: Quest to Oeuvray et al. 2024"),
     comment=(
         "1 kg of CO2 at the end of the line, by the engineering model of bw_netl_pipeline: a share of the pipeline, "
         "pumping, leakage and venting. The CO2 leaves at the pressure at which it came in. Capture counts once the "
@@ -165,8 +177,8 @@ _TRANSPORT = replace(
         *PUMPING,
         Parameter("leakage_g_per_tkm",
                   "known_leakage_g_per_tkm if known_leakage_g_per_tkm >= 0"
-                  " else leak_t_per_km_yr * 1e6 / delivered_t_per_year", "g/tkm", "Leakage", "added"),
-        Parameter("leaked_kg", "leakage_g_per_tkm * laid_length_km / 1e6", "kg/kg",
+                  f" else leak_t_per_km_yr * {G_PER_T} / delivered_t_per_year", "g/tkm", "Leakage", "added"),
+        Parameter("leaked_kg", f"leakage_g_per_tkm * laid_length_km / {G_PER_T}", "kg/kg",
                   "CO2 leaked per kg delivered", "added"),
         *_LEAK_SPLIT,
         Parameter("compressed_kg", "1 + vented_kg + leaked_kg", "kg/kg", "CO2 taken in per kg delivered", "added"),
@@ -179,7 +191,7 @@ _TRANSPORT = replace(
         Exchange("process", "compression", "compressed_kg"),
     ),
     cautions=(
-        Rule("known_leakage_g_per_tkm >= 0 or leaked_kg <= 0.02",
+        Rule(f"known_leakage_g_per_tkm >= 0 or leaked_kg <= {_MOST_USUAL_LEAK}",
              "over 2% of the CO2 leaks, since leak_t_per_km_yr is that of a trunk line. Give a lower one"),
     ),
     caveats=(
@@ -195,11 +207,12 @@ _PIGGING = replace(
         "through traps while the line flows, so only a share of it is vented; vented_share = 1 is NETL's assumption."
     ),
 )
-_PIGGING = _with(_PIGGING, "vented_share", value=0.1, uncertainty=triangular(0, 0.1, 1), range_basis="our assumption",
-                 meaning="Share of the line that is vented at an inspection (our assumption)")
-_PIGGING = _with(_PIGGING, "whole_line_vented_kg",
-                 value="pipe_volume_m3 * min(vented_density_kg_per_m3, density_kg_per_m3)"
-                       " / (delivered_t_per_year * 1000 * pigging_interval_years)")
+_PIGGING = _with_parameter(_PIGGING, "vented_share", value=0.1, uncertainty=triangular(0, 0.1, 1),
+                           range_basis="our assumption",
+                           meaning="Share of the line that is vented at an inspection (our assumption)")
+_PIGGING = _with_parameter(_PIGGING, "whole_line_vented_kg",
+                           value="pipe_volume_m3 * min(vented_density_kg_per_m3, density_kg_per_m3)"
+                                 f" / (delivered_t_per_year * {KG_PER_T} * pigging_interval_years)")
 
 ENGINEERING_2 = Model(
     key="engineering",

@@ -11,6 +11,7 @@ from math import log
 
 from ...parameters.distributions import lognormal, triangular
 from ...parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, Rule, known, positive
+from ..constants import J_PER_MJ, MJ_PER_KWH
 from ..model import Model, Supply
 from ..pipe import WORK_EXCHANGES, amortization
 from ..published.construction import ALLOWANCES, CONSTRUCTION
@@ -21,6 +22,10 @@ from .hydraulics import CAUTIONS, DESIGN_INPUTS, LIMITS, SIZING, STATIONS
 from .natural_gas import GAS_MEASURES, GAS_SERVICE, NATURAL_GAS
 
 _FACTOR_OF_TEN = log(10) / Z_95  # 95% of the draws lie within it, either way
+_LEAK_BASIS_KM = 1000  # the length to which leak_per_1000_km refers
+_MOST_USUAL_LEAK = 0.01  # over that length; our judgement of where a warning is due
+# For CO2 they are inferred from NETL's table. For gas, they are our addition.
+_ALLOWANCES = tuple(replace(allowance, origin="added") for allowance in ALLOWANCES)
 _METHANE_BASIS = "our assumption: a factor of ten, as published results differ"
 
 # fmt: off
@@ -62,14 +67,15 @@ _DRIVES = (
               positive(1), triangular(0.227, 0.357, 0.358), range_basis="sourced: OPGEE's turbine classes"),
     Parameter("motor_efficiency", 0.955, "fraction", "Of an electric drive (NREL)", "added", positive(1),
               triangular(0.955, 0.955, 0.98), range_basis="sourced: NREL, 1 to 20 MW"),
-    Parameter("line_work_mj", "stations * work_j / 1e6", "MJ/kg", "Work of all stations on the gas delivered", "added"),
+    Parameter("line_work_mj", f"stations * work_j / {J_PER_MJ}", "MJ/kg", "Work of all stations on the gas delivered",
+              "added"),
     Parameter("fuel_per_shaft", "(1 - electric_share) / (turbine_efficiency * heating_value_mj_per_kg)", "kg/MJ",
               "Gas burned per unit of shaft work", "added"),
     Parameter("shaft_mj", "line_work_mj * (1 + line_work_mj * fuel_per_shaft / 2)", "MJ/kg",
               "Shaft work, with that on the fuel of later stations", "added"),
     Parameter("fuel_share", "fuel_per_shaft * shaft_mj", "fraction", "Station fuel over gas delivered", "added"),
     STATION_FUEL,
-    Parameter("electricity_kwh", "shaft_mj * electric_share / motor_efficiency / 3.6", "kWh/kg",
+    Parameter("electricity_kwh", f"shaft_mj * electric_share / motor_efficiency / {MJ_PER_KWH}", "kWh/kg",
               "Electricity of the stations", "added"),
 )
 
@@ -83,9 +89,11 @@ _LEAKS = (
     Parameter("co2_share", 0.0302, "fraction", "CO2 in the gas, by mass (ESU 2021)", "added", FRACTION),
     Parameter("leak_per_1000_km",
               "known_leak_per_1000_km if known_leak_per_1000_km >= 0"
-              " else 1000 * (pipe_methane_t_per_km_yr + station_methane_t_per_yr * stations / laid_length_km)"
+              f" else {_LEAK_BASIS_KM} * (pipe_methane_t_per_km_yr"
+              " + station_methane_t_per_yr * stations / laid_length_km)"
               " / (methane_share * delivered_t_per_year)", "fraction", "Gas lost per 1,000 km laid", "added"),
-    Parameter("leaked_kg", "leak_per_1000_km * laid_length_km / 1000", "kg/kg", "Gas leaked and vented", "added"),
+    Parameter("leaked_kg", f"leak_per_1000_km * laid_length_km / {_LEAK_BASIS_KM}", "kg/kg", "Gas leaked and vented",
+              "added"),
     Parameter("leaked_ch4_kg", "leaked_kg * methane_share", "kg/kg", "Its methane", "added"),
     Parameter("leaked_co2_kg", "leaked_kg * co2_share", "kg/kg", "Its CO2", "added"),
     Parameter("leaked_nmvoc_kg", "leaked_kg * (1 - methane_share - co2_share)", "kg/kg",
@@ -117,7 +125,7 @@ _TRANSPORT = Process(
              on_inputs=True),
     ),
     cautions=(
-        Rule("known_leak_per_1000_km >= 0 or leak_per_1000_km <= 0.01",
+        Rule(f"known_leak_per_1000_km >= 0 or leak_per_1000_km <= {_MOST_USUAL_LEAK}",
              "over 1% of the gas leaks per 1,000 km, since the methane factors are those of a trunk line. "
              "Give leak_per_1000_km"),
     ),
@@ -136,7 +144,7 @@ _CONSTRUCTION = Process(
         "Onshore steel pipe, sized by the general flow equation, with the least wall that 49 CFR 192.105 allows: the "
         "steel is a lower bound. Diesel and freight after Volkart et al. (2013). No coating, stations or end of life."
     ),
-    parameters=(*(replace(each, origin="added") for each in ALLOWANCES), *DESIGN_INPUTS, *SIZING),
+    parameters=(*_ALLOWANCES, *DESIGN_INPUTS, *SIZING),
     exchanges=(*CONSTRUCTION.exchanges, *WORK_EXCHANGES),
     limits=LIMITS,
     cautions=CAUTIONS,

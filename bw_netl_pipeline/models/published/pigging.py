@@ -6,6 +6,14 @@ both:           captured CO2 in = 1 + vented
 """
 
 from ...parameters.schema import FRACTION, Caveat, Exchange, Parameter, Process, Rule, positive
+from ..constants import KG_PER_T, M_PER_IN, M_PER_KM
+from .construction import CONVERSION_DECIMALS
+
+# The power law of NETL (2013), with the length in metres, and the lengths for which it was fitted.
+_POWER_LAW_FACTOR = 8.816e-11
+_POWER_LAW_EXPONENT = 1.339
+_SHORTEST_FITTED_MI = 50
+_LONGEST_FITTED_MI = 500
 
 _WHOLE_LINE = Caveat(
     (
@@ -17,23 +25,23 @@ _WHOLE_LINE = Caveat(
 
 
 def release(prefix: str) -> tuple[tuple[Parameter, ...], tuple[Exchange, ...]]:
-    """Split the CO2 in the parameter `<prefix>_kg` between the fossil and the non-fossil flow."""
-    shares = {"fossil": "fossil_share", "non_fossil": "(1 - fossil_share)"}
-    parameters = tuple(
-        Parameter(
-            f"{prefix}_{kind}_kg",
-            f"{prefix}_kg * {share}",
-            "kg/kg",
-            f"The {kind.replace('_', '-')} part of {prefix}_kg",
-            "added",
-        )
-        for kind, share in shares.items()
-    )
-    return parameters, tuple(Exchange("flow", f"co2_{kind}", f"{prefix}_{kind}_kg") for kind in shares)
+    """Return the parameters and exchanges that emit the CO2 in `<prefix>_kg`, split into fossil and non-fossil."""
+    parameters = []
+    exchanges = []
+    for origin, share in (("fossil", "fossil_share"), ("non_fossil", "(1 - fossil_share)")):
+        name = f"{prefix}_{origin}_kg"
+        meaning = f"The {origin.replace('_', '-')} part of {prefix}_kg"
+        parameters.append(Parameter(name, f"{prefix}_kg * {share}", "kg/kg", meaning, "added"))
+        exchanges.append(Exchange("flow", f"co2_{origin}", name))
+    return tuple(parameters), tuple(exchanges)
 
 
 # fmt: off
 def _pigging(method: str, steps: tuple[Parameter, ...], cautions: tuple[Rule, ...] = ()) -> Process:
+    """Return the pigging process for one of NETL's two methods.
+
+    `method` describes it in the comment, and `steps` are the parameters that lead to `whole_line_vented_kg`.
+    """
     split, emissions = release("vented")
     return Process(
         key="pigging",
@@ -64,11 +72,12 @@ def _pigging(method: str, steps: tuple[Parameter, ...], cautions: tuple[Rule, ..
 POWER_LAW_PIGGING = _pigging(
     "its power law, fitted for 50 to 500 miles",
     (
-        Parameter("whole_line_vented_kg", "8.816e-11 * (length_km * 1000) ** 1.339", "kg/kg",
+        Parameter("whole_line_vented_kg",
+                  f"{_POWER_LAW_FACTOR} * (length_km * {M_PER_KM}) ** {_POWER_LAW_EXPONENT}", "kg/kg",
                   "CO2 vented per kg delivered if the whole line is emptied", "inferred"),
     ),
     (
-        Rule("50 <= round(length_mi, 6) <= 500",
+        Rule(f"{_SHORTEST_FITTED_MI} <= round(length_mi, {CONVERSION_DECIMALS}) <= {_LONGEST_FITTED_MI}",
              "NETL's pigging power law was fitted for 50 to 500 mi (80.5 to 805 km), "
              "and the length is outside that"),
     ),
@@ -80,11 +89,11 @@ VOLUME_PIGGING = _pigging(
         Parameter("pigging_interval_years", 4, "year", "Time between inspections", "source", positive(100)),
         Parameter("vented_density_kg_per_m3", 467.6, "kg/m3", "Critical density of CO2, at which it is vented",
                   "source", positive(1500)),
-        Parameter("pipe_volume_m3", "pi / 4 * (bore_in * 0.0254) ** 2 * laid_length_km * 1000", "m3",
+        Parameter("pipe_volume_m3", f"pi / 4 * (bore_in * {M_PER_IN}) ** 2 * laid_length_km * {M_PER_KM}", "m3",
                   "Volume inside the pipe", "source"),
         Parameter("whole_line_vented_kg",
                   "pipe_volume_m3 * vented_density_kg_per_m3"
-                  " / (delivered_t_per_year * 1000 * pigging_interval_years)",
+                  f" / (delivered_t_per_year * {KG_PER_T} * pigging_interval_years)",
                   "kg/kg", "CO2 vented per kg delivered if the whole line is emptied", "source"),
     ),
 )

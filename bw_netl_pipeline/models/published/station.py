@@ -9,17 +9,20 @@ from ...parameters.distributions import lognormal, normal
 from ...parameters.schema import Exchange, Parameter, Process, positive
 
 KG_PER_MJ = 1e-6  # for each g/GJ, or kg/TJ
-Z_95 = 1.959964
+Z_95 = 1.959964  # 95% of a normal distribution lies within this many standard deviations of its mean
 
 
-def _symmetric(flow: str, value: float, low: float, high: float) -> Exchange:
-    """A normal distribution over the 95% interval, cut off at zero."""
-    spread = (high - low) / (2 * Z_95) * KG_PER_MJ
-    return Exchange("flow", flow, value * KG_PER_MJ, normal(value * KG_PER_MJ, spread, minimum=0))
+def _normal_emission(flow: str, g_per_gj: float, *, low: float, high: float) -> Exchange:
+    """Return an emission with a normal distribution, cut off at zero. `low` and `high` are its 95% interval."""
+    kg_per_mj = g_per_gj * KG_PER_MJ
+    deviation = (high - low) / (2 * Z_95) * KG_PER_MJ
+    return Exchange("flow", flow, kg_per_mj, normal(kg_per_mj, deviation, minimum=0))
 
 
-def _skewed(flow: str, value: float, sigma: float) -> Exchange:
-    return Exchange("flow", flow, value * KG_PER_MJ, lognormal(value * KG_PER_MJ, sigma))
+def _lognormal_emission(flow: str, g_per_gj: float, *, sigma: float) -> Exchange:
+    """Return an emission with a lognormal distribution. `sigma` is the standard deviation of its logarithm."""
+    kg_per_mj = g_per_gj * KG_PER_MJ
+    return Exchange("flow", flow, kg_per_mj, lognormal(kg_per_mj, sigma))
 
 
 # fmt: off
@@ -39,11 +42,13 @@ STATION = Process(
     ),
     exchanges=(
         Exchange("role", "fuel_gas", "station_fuel_kg"),
-        _symmetric("nox", 175, 18, 332),
-        _symmetric("co", 45, 1, 88),
+        # EMEP/EEA, Table 2-1, in g/GJ.
+        _normal_emission("nox", 175, low=18, high=332),
+        _normal_emission("co", 45, low=1, high=88),
         # No lognormal has this median and both ends (0.5 and 7.6). The upper end matters more.
-        _skewed("nmvoc", 1.6, log(7.6 / 1.6) / Z_95),
-        _skewed("co2_fossil", 56_100, log(58_300 / 54_300) / (2 * Z_95)),
+        _lognormal_emission("nmvoc", 1.6, sigma=log(7.6 / 1.6) / Z_95),
+        # IPCC 2006, in kg/TJ. The 95% interval of CO2 is 54,300 to 58,300.
+        _lognormal_emission("co2_fossil", 56_100, sigma=log(58_300 / 54_300) / (2 * Z_95)),
         Exchange("flow", "ch4_fossil", 4 * KG_PER_MJ),
         Exchange("flow", "n2o", 1 * KG_PER_MJ),
     ),

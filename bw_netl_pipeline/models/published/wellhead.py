@@ -7,8 +7,22 @@ The document's two tables disagree. The defaults reproduce Table 2.
 """
 
 from ...parameters.schema import FRACTION, Bounds, Caveat, Exchange, Parameter, Process, positive
+from ..constants import BTU_PER_MMBTU
+
+# The gas in NETL (2011).
+_BTU_PER_SCF = 1027
+_LB_PER_SCF = 0.042
+# Emission factors in lb/MMBtu. Its Table 1 prints those for part load, and its Table 2 implies those for full load.
+_NOX_AT_PART_LOAD = 0.847
+_NOX_AT_FULL_LOAD = 4.08
+_CO_AT_PART_LOAD = 0.557
+_CO_AT_FULL_LOAD = 0.317
+# Molar masses, from the standard atomic weights.
+_CO2_G_PER_MOL = 44.009
+_CH4_G_PER_MOL = 16.043
 
 _FACTOR = Bounds(0, 1000)
+# The elementary flow of each pollutant. Methane goes to the venting process instead.
 _EMITTED = {"co2": "co2_fossil", "nox": "nox", "so2": "so2", "co": "co", "nmvoc": "nmvoc", "pm": "pm_fine"}
 _UPPER_BOUND = Caveat(
     (
@@ -41,11 +55,14 @@ WELLHEAD = Process(
         Parameter("so2_lb_per_mmbtu", 5.88e-4, "lb/MMBtu", "SO2 factor", "source", _FACTOR),
         Parameter("pm_lb_per_mmbtu", 9.99e-3, "lb/MMBtu", "Particulate factor", "source", _FACTOR),
         Parameter("nmvoc_lb_per_mmbtu", 0.118, "lb/MMBtu", "NMVOC factor", "source", _FACTOR),
-        Parameter("nox_lb_per_mmbtu", "0.847 if part_load else 4.08", "lb/MMBtu", "NOx factor", "inferred"),
-        Parameter("co_lb_per_mmbtu", "0.557 if part_load else 0.317", "lb/MMBtu", "CO factor", "inferred"),
+        Parameter("nox_lb_per_mmbtu", f"{_NOX_AT_PART_LOAD} if part_load else {_NOX_AT_FULL_LOAD}", "lb/MMBtu",
+                  "NOx factor", "inferred"),
+        Parameter("co_lb_per_mmbtu", f"{_CO_AT_PART_LOAD} if part_load else {_CO_AT_FULL_LOAD}", "lb/MMBtu",
+                  "CO factor", "inferred"),
         Parameter("fuel_kg", "shaft_energy_mwh_per_kg * heat_rate_kg_per_mwh", "kg/kg", "Gas burned", "source"),
         Parameter("gas_in_kg", "1 + fuel_kg", "kg/kg", "Gas taken in", "source"),
-        Parameter("kg_per_lb_per_mmbtu", "fuel_kg * 1027 / 0.042 / 1e6", "kg/kg per lb/MMBtu",
+        Parameter("kg_per_lb_per_mmbtu", f"fuel_kg * {_BTU_PER_SCF} / {_LB_PER_SCF} / {BTU_PER_MMBTU}",
+                  "kg/kg per lb/MMBtu",
                   "Turns a factor into an emission", "source"),
         *(
             Parameter(f"{name}_kg", f"{name}_lb_per_mmbtu * kg_per_lb_per_mmbtu", "kg/kg",
@@ -73,7 +90,7 @@ VENTING = Process(
     parameters=(
         Parameter("flared_share", 0, "fraction", "Share of the vented gas that is burned", "added", FRACTION),
         Parameter("released_ch4_kg", "1 - flared_share", "kg/kg", "Methane released", "added"),
-        Parameter("flare_co2_kg", "flared_share * 44.009 / 16.043", "kg/kg",
+        Parameter("flare_co2_kg", f"flared_share * {_CO2_G_PER_MOL} / {_CH4_G_PER_MOL}", "kg/kg",
                   "CO2 from the flare, by carbon balance", "added"),
     ),
     exchanges=(Exchange("flow", "ch4_fossil", "released_ch4_kg"), Exchange("flow", "co2_fossil", "flare_co2_kg")),
