@@ -52,19 +52,23 @@ ADD_ONS = [
 
 @cache
 def among(version, prefixed=False):
+    """Return a chooser among the methods of an ecoinvent version, and those that other packages add."""
     return MethodChooser([*ADD_ONS, *standins.method_names(version, prefixed=prefixed)])
 
 
 def listed(error):
+    """Return the choices that a caught error lists."""
     return [line.strip() for line in str(error.value).splitlines()[1:] if not line.startswith("  ...")]
 
 
 @pytest.mark.parametrize("prefixed", [False, True])
 @pytest.mark.parametrize("version", VERSIONS)
 def test_the_default_and_plain_words_give_the_standard_total(version, prefixed):
-    chooser, prefix, old = among(version, prefixed), (f"ecoinvent-{version}",) * prefixed, version == "3.8"
+    chooser = among(version, prefixed)
+    prefix = (f"ecoinvent-{version}",) if prefixed else ()
+    old = version == "3.8"
     ar5 = ("IPCC 2013", "climate change", "GWP 100a" if old else GWP100)
-    newest = ar5 if old else CLIMATE if version in ("3.9", "3.10") else TOTAL
+    newest = {"3.8": ar5, "3.9": CLIMATE, "3.10": CLIMATE}.get(version, TOTAL)
     ef = "EF v3.0" if old else "EF v3.1"
     exact = {"gwp100": newest, "ipcc gwp100": newest, "IPCC GWP 100a total": newest, "ipcc 2013 gwp100": ar5}
     exact[f"{ef} climate change"] = (ef, "climate change", GWP100)
@@ -73,7 +77,9 @@ def test_the_default_and_plain_words_give_the_standard_total(version, prefixed):
         leading["traci"] = ("TRACI", "environmental impact", "global warming")
         leading["recipe midpoint h"] = ("ReCiPe Midpoint (H)", "climate change", "GWP100")
     else:
-        exact["ipcc 2021 gwp100"] = leading["IPCC 2021"] = leading["ipcc 2021 climate change"] = newest
+        exact["ipcc 2021 gwp100"] = newest
+        leading["IPCC 2021"] = newest
+        leading["ipcc 2021 climate change"] = newest
         leading["traci"] = ("TRACI v2.1", "climate change", GWP100)
         indicator = GWP100.replace("100", "1000") if version == "3.9" else GWP100  # 3.9's own misnomer
         leading["recipe midpoint h"] = ("ReCiPe 2016 v1.03, midpoint (H)", "climate change", indicator)
@@ -150,7 +156,8 @@ def test_a_lone_copy_is_used_with_a_warning():
 @pytest.mark.parametrize("words", ["climate change", "recipe", "recipe 2016", "ef", "acidification", "impact world"])
 def test_each_listed_choice_works_when_pasted_back(words):
     names = [*ADD_ONS, *standins.method_names("3.8"), *standins.method_names("3.12", prefixed=True)]
-    chooser, labels = MethodChooser(names), {label_of(name).strip() for name in names}
+    chooser = MethodChooser(names)
+    labels = {label_of(name).strip() for name in names}
     with pytest.raises(netl.LinkError, match="several") as error:
         chooser.by_words(words)
     assert len(listed(error)) > 1
@@ -200,6 +207,7 @@ def test_screening_data_support_only_the_totals_and_fossil_parts_of_ipcc_2021():
 
 
 def assert_report_leads_with(path, per_kg):
+    """Assert that a report's first result is the climate total, with the score `per_kg`."""
     page = netl.report(path / "r.html", "co2", iterations=5).read_text(encoding="utf-8")
     text = re.sub(r"<style.*?</style>|<svg.*?</svg>|<[^>]+>", " ", page, flags=re.S)
     assert re.search(r"ecoinvent-3.12 \|.*", text)[0].strip() == label_of(TOTAL_3_12)
@@ -212,7 +220,8 @@ def test_bare_calls_give_the_total_on_a_stand_in_for_ecoinvent_3_12(project, tmp
     standins.write_methods("3.12", TOTAL_3_12)
     write_method(PREMISE[-1], {"CO2": 2})
     per_unit = standins.unit_scores(netl.install(), 0.735)
-    loaded, load = [], methods.method_factors
+    loaded = []
+    load = methods.method_factors
     monkeypatch.setattr(methods, "method_factors", lambda name: loaded.append(name) or load(name))
     first = netl.lcia().groupby("line").first()
     assert set(first["method"]) == {label_of(TOTAL_3_12)}
@@ -242,5 +251,6 @@ def test_words_that_name_a_category_give_it(version, prefixed):
     chooser = among(version, prefixed)
     assert chooser.by_words("gwp") == chooser.by_words("IPCC GWP") == chooser.defaults()[:1]
     families = ("EF v3.0", "EF v3.1", "Ecological Scarcity 2021", "TRACI v2.1")
-    for family, category, _ in (name for name in standins.method_names(version) if name[0] in families):
+    names = [name for name in standins.method_names(version) if name[0] in families]
+    for family, category, _ in names:
         assert {name[-3:-1] for name in chooser.by_words(f"{family} {category}")} == {(family, category)}
