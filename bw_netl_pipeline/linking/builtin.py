@@ -1,54 +1,79 @@
 """The built-in background: screening data for projects without ecoinvent.
 
-Cradle-to-gate air emissions, B * inverse(A), of seven processes in the U.S. Life Cycle Inventory
-Database, release FY20.Q3.02. Credit: DOE/NREL/Alliance. docs/linking.md gives the method.
+data/builtin-providers.csv has the cradle-to-gate air emissions, B * inverse(A), of seven processes in the U.S. Life
+Cycle Inventory Database, release FY20.Q3.02. Credit: DOE/NREL/Alliance. docs/linking.md gives the method.
 """
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..models.model import Source
 from .catalog import DATABASE, Key, Node
+from .data_files import read_data_file
+from .flows import FLOWS
 from .grids import GRIDS, Grid
 from .roles import ByRole
 
-BUILTIN = "builtin"
-_CODE = re.compile(r"builtin (\w+)(?: ([A-Z]+ \d{4}))?(?: \(.*\))?")
-_FLOWS = ("co2_fossil", "ch4_fossil", "n2o", "nox", "so2", "co", "nmvoc", "pm_fine", "pm_medium", "pm_coarse")
+BUILTIN = "builtin"  # the name of this background, and of the choice of its provider for one role
+GRID_ROLE = "electricity"
+US_2010_G_CO2E_PER_KWH = 676  # the emissions of the data file's electricity, by IPCC 2021 GWP100
+_US_2010_FOSSIL_SHARE = 0.70  # of net generation (US EIA)
+_G_PER_KG = 1000
+# The code of a built-in provider, such as "builtin electricity NO 2025 (biosphere3)".
+_CODE = re.compile(r"builtin (?P<role>\w+)(?: (?P<grid>[A-Z]+ \d{4}))?(?: \(.*\))?")
+
+# Words in a method's name that say whether air emissions alone can give it a meaningful score.
+_SUPPORTED = re.compile(r"climate|warming|\bg[wt]p|acidif|particul|respirat|photochem|smog|ozone formation|eutroph")
+_UNSUPPORTED = re.compile(
+    r"tox|carcino|water|land|resource|depletion|radiation|energy|total"
+    r"|biogenic|\bbio\b|non-fossil|luluc|aircraft|uptake|\b(hfc|pfc|nf3|sf6)\b"
+)
+# What a method leaves out needs no data, and a climate total is no sum over other categories.
+_HARMLESS = re.compile(r"\bexcl[^,)]*|(?:(?<=climate change)|(?<=warming)|(?<=gwp)|(?<=gwp100))\W+total")
 
 
 @dataclass(frozen=True)
 class Provider:
+    """A built-in provider: screening data, or a burden-free placeholder for a fluid's source."""
+
     product: str
     unit: str
-    years: str = ""
-    kilograms: tuple[float, ...] = ()  # of each of _FLOWS, per unit
-    stands_in_for: Source | None = None
-    grid: Grid | None = None
+    years: str = ""  # from which the data come
+    kg_by_flow: Mapping[str, float] = field(default_factory=dict)  # per unit of the product; empty in a placeholder
+    stands_in_for: Source | None = None  # only in a placeholder
+    grid: Grid | None = None  # only in electricity other than that of the US in 2010
 
     @property
     def emissions(self) -> dict[str, float]:
-        return {flow: amount for flow, amount in zip(_FLOWS, self.kilograms, strict=False) if amount}
+        """The kg of each elementary flow per unit of the product, without the flows that are zero."""
+        return {flow: kg for flow, kg in self.kg_by_flow.items() if kg}
 
     @property
     def location(self) -> str:
+        """The location of the provider's activity. All USLCI data are for the US."""
         return self.grid.place if self.grid else "US"
 
     @property
     def name(self) -> str:
-        return f"{self.product} ({'built-in screening data' if self.kilograms else 'burden-free placeholder'})"
+        """The name of the provider's activity."""
+        kind = "built-in screening data" if self.kg_by_flow else "burden-free placeholder"
+        return f"{self.product} ({kind})"
 
     @property
     def comment(self) -> str:
-        if source := self.stands_in_for:
+        """The comment of the provider's activity, which says where its data come from."""
+        source = self.stands_in_for
+        if source:
             return (
                 f"Stands in for {source.label}. Link the role {source.role} to your own activity to count its burden."
             )
-        if grid := self.grid:
+        grid = self.grid
+        if grid:
             return (
                 f"Screening data: {grid.g_co2e_per_kwh:g} g CO2-eq per kWh generated in {grid.year}, all counted as "
                 "fossil CO2. Credit: Our World in Data, Ember and the Energy Institute. The other pollutants are not "
-                f"this grid's: they are those of the US grid of 2010 (USLCI; DOE/NREL/Alliance), scaled by the fossil "
+                "this grid's: they are those of the US grid of 2010 (USLCI; DOE/NREL/Alliance), scaled by the fossil "
                 f"share of generation, {grid.fossil_share:.1%} against {_US_2010_FOSSIL_SHARE:.0%}."
             )
         return (
@@ -57,91 +82,87 @@ class Provider:
         )
 
 
-# fmt: off
-_SCREENING = {
-    "steel": Provider("hot rolled steel sheet", "kilogram", "1992 to 2001",
-        (2.2712, 0.001129, 2.624e-06, 0.0028224, 0.0060505, 0.024906, 0.0012747, 0, 7.1883e-05, 0.00036691)),
-    "fuel_gas": Provider("processed natural gas", "kilogram", "2013 to 2014",
-        (0.33085, 0.0022667, 2.8791e-06, 0.0031906, 0.00063673, 0.0004137, 0.00033692, 5.1177e-06, 2.1842e-05,
-         1.1314e-05)),
-    "raw_gas": Provider("natural gas at extraction", "kilogram", "2013 to 2014",
-        (0.22434, 0.0019693, 2.6808e-06, 0.0030291, 0.00015096, 0.00031034, 0.00013488, 1.3402e-08, 1.5192e-05,
-         7.7069e-06)),
-    "electricity": Provider("US grid electricity", "kilowatt hour", "the grid of 2010",
-        (0.62623, 0.0015537, 1.3753e-05, 0.0015089, 0.0031823, 0.00020888, 7.9835e-05, 2.0175e-07, 3.2056e-05,
-         0.00033444)),
-    "diesel": Provider("diesel burned in industrial equipment", "litre", "year not stated",
-        (3.0649, 0.005798, 7.4061e-05, 0.055762, 0.0017943, 0.014829, 0.002092, 2.1132e-05, 0.0017469,
-         5.976e-05)),
-    "rail_freight": Provider("freight by diesel train", "ton kilometer", "2000",
-        (0.021296, 3.7599e-05, 5.1471e-07, 0.00051759, 1.1908e-05, 5.4294e-05, 2.3257e-05, 1.3692e-07,
-         1.2996e-05, 3.8586e-07)),
-    "road_freight": Provider("freight by diesel combination truck", "ton kilometer", "2000",
-        (0.089733, 0.0001554, 2.1618e-06, 0.0006121, 5.0015e-05, 0.00014869, 4.6414e-05, 5.7504e-07,
-         1.1811e-05, 1.6206e-06)),
-}
-# fmt: on
-PROVIDERS = ByRole(_SCREENING, lambda source: Provider(source.product, "kilogram", stands_in_for=source))
-GRID_ROLE = "electricity"
-_US_2010_FOSSIL_SHARE = 0.70  # of net generation (US EIA)
-US_2010_G_CO2E_PER_KWH = 676  # the emissions above, by IPCC 2021 GWP100
+def _read_screening_providers() -> dict[str, Provider]:
+    """Return the providers in the data file, by role."""
+    providers = {}
+    for row in read_data_file("builtin-providers.csv"):
+        kg_by_flow = {column: float(cell) for column, cell in row.items() if column in FLOWS}
+        providers[row["role"]] = Provider(row["product"], row["unit"], row["years"], kg_by_flow)
+    return providers
 
-_UNSUPPORTED = re.compile(
-    r"tox|carcino|water|land|resource|depletion|radiation|energy|total"
-    r"|biogenic|\bbio\b|non-fossil|luluc|aircraft|uptake|\b(hfc|pfc|nf3|sf6)\b"
-)
-# What a method leaves out needs no data, and a climate total is no sum over other categories.
-_HARMLESS = re.compile(r"\bexcl[^,)]*|(?:(?<=climate change)|(?<=warming)|(?<=gwp)|(?<=gwp100))\W+total")
-_SUPPORTED = re.compile(r"climate|warming|\bg[wt]p|acidif|particul|respirat|photochem|smog|ozone formation|eutroph")
+
+def _placeholder(source: Source) -> Provider:
+    """Return the burden-free provider that stands in for a fluid's source until the user links their own."""
+    return Provider(source.product, "kilogram", stands_in_for=source)
+
+
+_SCREENING_PROVIDERS = _read_screening_providers()
+PROVIDERS = ByRole(_SCREENING_PROVIDERS, _placeholder)
 
 
 def _provider(role: str, grid: Grid | None) -> Provider:
+    """Return a role's built-in provider. With a `grid`, the US electricity of 2010 is adapted to that grid."""
     provider = PROVIDERS[role]
     if grid is None:
         return provider
-    # The intensity holds all greenhouse gases. Other pollutants are not known, and come with fossil fuels.
+    # The grid's other pollutants are not known. They come with fossil fuels, so they are scaled by that share.
     scale = grid.fossil_share / _US_2010_FOSSIL_SHARE
-    amounts = {flow: scale * amount for flow, amount in provider.emissions.items()}
-    amounts |= {"co2_fossil": grid.g_co2e_per_kwh / 1000, "ch4_fossil": 0, "n2o": 0}
-    kilograms = tuple(amounts[flow] for flow in _FLOWS)
-    return Provider(f"{grid.place} grid electricity, {grid.year}", provider.unit, kilograms=kilograms, grid=grid)
+    kg_by_flow = {flow: scale * kg for flow, kg in provider.kg_by_flow.items()}
+    # The grid's intensity holds all greenhouse gases.
+    kg_by_flow |= {"co2_fossil": grid.g_co2e_per_kwh / _G_PER_KG, "ch4_fossil": 0, "n2o": 0}
+    return Provider(f"{grid.place} grid electricity, {grid.year}", provider.unit, kg_by_flow=kg_by_flow, grid=grid)
 
 
 def builtin_node(role: str, biosphere: str, grid: Grid | None = None) -> Node:
-    """Lines on different biospheres need providers of their own, so the code names the biosphere.
-
-    Electricity without a `grid` is that of the US in 2010.
-    """
-    provider, title = _provider(role, grid), f"builtin {role} {grid.label}" if grid else f"builtin {role}"
-    code = f"{title} ({biosphere})" if provider.kilograms else title
+    """Return the activity of a role's built-in provider. Electricity without a `grid` is that of the US in 2010."""
+    provider = _provider(role, grid)
+    code = f"builtin {role}"
+    if grid:
+        code += f" {grid.label}"
+    if provider.kg_by_flow:
+        # Lines on different biospheres need providers of their own. A placeholder emits nothing, so all share it.
+        code += f" ({biosphere})"
     return Node(DATABASE, code, provider.name, provider.unit, provider.product, provider.location)
 
 
-def _read_code(key: Key) -> tuple[str | None, Grid | None]:
-    match = _CODE.fullmatch(key[1]) if key[0] == DATABASE else None
-    if not match or match[1] not in PROVIDERS or (match[2] and (match[1] != GRID_ROLE or match[2] not in GRIDS)):
+def _parse_key(key: Key) -> tuple[str | None, Grid | None]:
+    """Return the role and the grid that a built-in provider's key names. For any other key, both are None."""
+    database, code = key
+    match = _CODE.fullmatch(code) if database == DATABASE else None
+    if not match or match["role"] not in PROVIDERS:
         return None, None
-    return match[1], GRIDS.get(match[2])
+    role, grid_label = match.groups()
+    if not grid_label:
+        return role, None
+    if role == GRID_ROLE and grid_label in GRIDS:
+        return role, GRIDS[grid_label]
+    return None, None
 
 
 def builtin_role(key: Key) -> str | None:
-    return _read_code(key)[0]
+    """Return the role of the built-in provider with this key, or None if the key is not that of a built-in one."""
+    role, _ = _parse_key(key)
+    return role
 
 
 def builtin_provider(key: Key) -> Provider:
-    role, grid = _read_code(key)
+    """Return the data of a built-in provider. The key must be that of a built-in one."""
+    role, grid = _parse_key(key)
     return _provider(str(role), grid)
 
 
 def is_grid_of_2010(key: Key) -> bool:
-    return _read_code(key) == (GRID_ROLE, None)
+    """Return whether a key is that of the built-in electricity of the US in 2010."""
+    return _parse_key(key) == (GRID_ROLE, None)
 
 
 def is_screening(key: Key) -> bool:
-    return builtin_role(key) in _SCREENING
+    """Return whether a key is that of a built-in provider with screening data. A placeholder has none."""
+    return builtin_role(key) in _SCREENING_PROVIDERS
 
 
 def supports(method: tuple[str, ...]) -> bool:
-    """Whether air emissions alone can give a meaningful score in this impact category."""
-    name = _HARMLESS.sub("", " ".join(map(str, method)).casefold())
+    """Return whether the screening data, which are air emissions only, can give this method a meaningful score."""
+    name = " ".join(map(str, method)).casefold()
+    name = _HARMLESS.sub("", name)
     return bool(_SUPPORTED.search(name)) and not _UNSUPPORTED.search(name)

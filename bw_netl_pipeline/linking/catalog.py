@@ -4,10 +4,11 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..errors import LinkError
 from ..suggestions import option
 
-DATABASE = "netl-pipeline"
-Key = tuple[str, str]
+DATABASE = "netl-pipeline"  # our database, which holds the lines
+Key = tuple[str, str]  # a node's database and code
 
 
 @dataclass(frozen=True)
@@ -18,51 +19,68 @@ class Node:
     code: str
     name: str
     unit: str
-    product: str = ""
+    product: str = ""  # an activity's reference product
     location: str = ""
-    categories: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()  # an elementary flow's compartment
     is_flow: bool = False
 
     @property
     def key(self) -> Key:
+        """The database and code, by which Brightway knows the node."""
         return self.database, self.code
 
     def __str__(self) -> str:
         return f"{self.name} ({self.location or ', '.join(self.categories)}; {self.unit})"
 
 
+class LinkOptionNeeded(LinkError):
+    """A link cannot be made until the user names a provider, a flow or a biosphere, with an option of `link`."""
+
+
 def link_option(role: str, node: Node) -> str:
-    """Return the flag that links a role or a flow to a node, followed by the node's description."""
-    return f"{option('links', {role: f'{node.database}:{node.code}'}, in_quotes=True)}   {node}"
+    """Return the option that links a role or a flow to a node, followed by the node's description."""
+    links = {role: f"{node.database}:{node.code}"}
+    return f"{option('links', links, in_quotes=True)}   {node}"
 
 
 class Catalog(Hashable, Protocol):
-    def databases(self) -> list[str]: ...
+    """The look-ups that linking makes in a project. They keep Brightway itself out of this folder."""
+
+    def databases(self) -> list[str]:
+        """Return the names of all databases, sorted."""
 
     def depends(self, database: str) -> list[str]:
-        """The databases from which this one takes inputs or elementary flows."""
+        """Return the databases from which this one takes inputs or elementary flows."""
 
     def has_flows(self, database: str) -> bool:
-        """Whether it holds any elementary flow."""
+        """Return whether a database holds any elementary flow."""
 
     def locations(self) -> set[str]:
-        """Those of the activities outside our database."""
+        """Return the locations of all activities outside our database."""
 
-    def get(self, key: Key) -> Node | None: ...
+    def get(self, key: Key) -> Node | None:
+        """Return the node with this key, or None if there is none."""
 
     def product_of(self, node: Node) -> Node:
-        """The node to link to for an activity's product: in most databases, the activity itself."""
+        """Return the node to link to for an activity's product. In most databases, that is the activity itself."""
 
-    def named(self, names: Collection[str], database: str) -> list[Node]: ...
+    def named(self, names: Collection[str], database: str) -> list[Node]:
+        """Return the nodes of a database that have exactly one of these names."""
 
-    def containing(self, word: str, database: str) -> list[Node]: ...
+    def containing(self, word: str, database: str) -> list[Node]:
+        """Return the nodes of a database whose name contains `word`, in upper or lower case."""
 
 
 def databases_behind(catalog: Catalog, databases: Iterable[str]) -> list[str]:
-    """The databases and all that they draw on, apart from ours. A path that leads into ours ends there."""
-    found, waiting = set(), list(databases)
+    """Return these databases and all that they draw on, directly or not, sorted.
+
+    Our own database is left out, and a supply chain that leads into it is not followed further.
+    """
+    reached = set()
+    waiting = list(databases)
     while waiting:
-        if (database := waiting.pop()) not in found:
-            found.add(database)
+        database = waiting.pop()
+        if database not in reached:
+            reached.add(database)
             waiting += [name for name in catalog.depends(database) if name != DATABASE]
-    return sorted(found - {DATABASE})
+    return sorted(reached - {DATABASE})

@@ -1,104 +1,61 @@
 """The climate intensity of electricity, by country.
 
-Credit: Our World in Data, from Ember and the Energy Institute (CC BY 4.0), second-hand from codecarbon 3.3.3.
-The EU and the world are from Ember's electricity reviews of 2025, second-hand.
+The figures are in data/grid-intensities.csv. Credit: Our World in Data, from Ember and the Energy Institute
+(CC BY 4.0); data/CREDITS.md has the details.
 
 Stored lines name their grid by place and year. So newer figures are added under their year, and none is changed.
 """
 
 from dataclasses import dataclass
 
+from .data_files import read_data_file
 from .locations import is_european
 
-# By year and place: g CO2-eq per kWh generated, and the share of fossil fuels in generation.
-_Figures = dict[int, dict[str, tuple[float, float]]]
-# fmt: off
-_COUNTRIES: _Figures = {
-    2025: {
-        "AM": (211.9, 0.341), "AR": (346, 0.584), "AT": (116.9, 0.164), "AU": (525.2, 0.614), "AZ": (631.9, 0.879),
-        "BA": (570.6, 0.564), "BD": (696.1, 0.979), "BE": (149.8, 0.28), "BG": (275.6, 0.281), "BO": (481.3, 0.639),
-        "BR": (110, 0.113), "BY": (309.2, 0.586), "CA": (190.7, 0.23), "CH": (39.2, 0.023), "CL": (289.5, 0.336),
-        "CN": (525.3, 0.583), "CO": (186.8, 0.23), "CR": (24.2, 0), "CY": (489, 0.723), "CZ": (401.5, 0.408),
-        "DE": (329.6, 0.409), "DK": (114.4, 0.088), "DO": (537.5, 0.762), "EC": (159, 0.206), "EE": (319.1, 0.404),
-        "EG": (563.2, 0.87), "ES": (153.6, 0.254), "ET": (23.1, 0), "FI": (57.5, 0.037), "FR": (41.4, 0.051),
-        "GB": (217.4, 0.356), "GE": (145.9, 0.204), "GR": (315.1, 0.503), "HR": (158.5, 0.237), "HU": (163, 0.247),
-        "IE": (256.5, 0.519), "IL": (492.7, 0.831), "IN": (670.1, 0.733), "IR": (659.5, 0.943), "IT": (284.8, 0.512),
-        "JP": (477.3, 0.673), "KE": (95.4, 0.1), "KG": (152.7, 0.153), "KH": (498.9, 0.591), "KR": (417.1, 0.6),
-        "KW": (635.3, 0.978), "KZ": (805.3, 0.851), "LK": (329.3, 0.384), "LT": (138.4, 0.224), "LU": (123.4, 0.084),
-        "LV": (138.8, 0.27), "MA": (596.4, 0.76), "MD": (633.1, 0.888), "ME": (264.2, 0.244), "MK": (441.4, 0.528),
-        "MN": (816.3, 0.916), "MT": (484, 0.84), "MX": (474, 0.741), "MY": (602, 0.793), "NG": (455.7, 0.687),
-        "NL": (253.6, 0.458), "NO": (28.1, 0.01), "NZ": (92.8, 0.115), "OM": (544.5, 0.955), "PE": (238.2, 0.364),
-        "PH": (588.3, 0.767), "PK": (346.6, 0.451), "PL": (588.6, 0.685), "PR": (654.7, 0.936), "PT": (127.9, 0.19),
-        "PY": (24.7, 0), "QA": (581.5, 0.959), "RO": (250.8, 0.325), "RS": (695.8, 0.722), "RU": (449.7, 0.643),
-        "SE": (35.3, 0.012), "SG": (497.1, 0.945), "SI": (183.3, 0.211), "SK": (94.8, 0.148), "SV": (139.3, 0.135),
-        "TH": (545.7, 0.834), "TJ": (72.6, 0.056), "TN": (560.3, 0.96), "TR": (474.7, 0.567), "TW": (633.2, 0.866),
-        "US": (384.4, 0.57), "UY": (80.4, 0.022), "UZ": (1000, 0.806), "VN": (460.7, 0.546), "ZA": (699.3, 0.822),
-    },
-    2024: {
-        "AE": (467.5, 0.683), "AF": (131.3, 0.131), "AG": (594.6, 0.919), "AL": (25.2, 0), "AO": (185.4, 0.263),
-        "AS": (611.1, 0.944), "AW": (550, 0.83), "BB": (594.6, 0.91), "BF": (562.1, 0.828), "BH": (902.2, 0.997),
-        "BI": (183.7, 0.245), "BJ": (584.2, 0.96), "BM": (639.3, 0.984), "BN": (892.1, 0.998), "BS": (653.3, 0.991),
-        "BT": (23.6, 0), "BW": (851.3, 0.997), "BZ": (170.2, 0.128), "CD": (27.6, 0), "CG": (716.1, 0.791),
-        "CI": (405, 0.711), "CK": (250, 0.5), "CM": (225.9, 0.269), "CU": (642.8, 0.96), "CV": (461.5, 0.692),
-        "DJ": (450, 0.65), "DZ": (632.9, 0.989), "ER": (577.8, 0.889), "FJ": (278.3, 0.365), "GA": (523.1, 0.646),
-        "GD": (666.7, 1), "GH": (468.9, 0.638), "GI": (590.9, 1), "GL": (150, 0.167), "GM": (666.7, 1),
-        "GN": (181.1, 0.248), "GQ": (644.3, 0.732), "GT": (301.5, 0.317), "GU": (607.5, 0.914), "GW": (625, 1),
-        "GY": (644.9, 0.971), "HK": (675.5, 0.99), "HN": (322.1, 0.446), "HT": (534.9, 0.814), "ID": (680.2, 0.819),
-        "IQ": (683.1, 0.984), "IS": (27.8, 0), "JM": (563, 0.874), "JO": (529.8, 0.759), "KI": (500, 0.75),
-        "KN": (608.7, 0.913), "KP": (340.6, 0.366), "KY": (633.8, 0.958), "LA": (232.1, 0.233), "LB": (389.5, 0.562),
-        "LC": (650, 0.975), "LR": (315.8, 0.456), "LY": (826.8, 1), "MG": (432.1, 0.576), "ML": (538.6, 0.805),
-        "MM": (503, 0.521), "MO": (474.4, 0.692), "MR": (512.1, 0.773), "MS": (1000, 1), "MU": (642.2, 0.821),
-        "MV": (611.8, 0.929), "MW": (54.6, 0.044), "MZ": (129.4, 0.166), "NA": (48.8, 0.024), "NC": (560.9, 0.731),
-        "NE": (673.7, 0.968), "NI": (300.9, 0.376), "NP": (24.3, 0), "NR": (600, 0.8), "PA": (221.2, 0.32),
-        "PF": (430.6, 0.653), "PG": (513.7, 0.763), "PS": (414.1, 0.606), "RW": (354, 0.504), "SA": (692, 0.978),
-        "SB": (636.4, 0.909), "SC": (555.6, 0.841), "SD": (153.7, 0.203), "SL": (47.6, 0.048), "SN": (540, 0.802),
-        "SO": (511.6, 0.791), "SR": (321.8, 0.471), "SS": (642.9, 0.982), "SY": (706.2, 0.965), "SZ": (131.2, 0.033),
-        "TC": (629.6, 0.963), "TD": (621.6, 0.946), "TG": (422.5, 0.704), "TL": (666.7, 1), "TM": (1306.3, 1),
-        "TO": (571.4, 0.857), "TT": (681.7, 0.999), "TZ": (345, 0.671), "UG": (58.5, 0.029), "VC": (600, 0.867),
-        "VE": (85.9, 0.089), "WS": (375, 0.562), "YE": (592.4, 0.888), "ZM": (119.7, 0.125), "ZW": (384, 0.429),
-    },
-    2023: {
-        "DM": (600, 0.867), "FK": (1000, 1), "FO": (346.9, 0.531), "GF": (244.9, 0.347), "GP": (497, 0.647),
-        "KM": (642.9, 1), "MQ": (529.8, 0.742), "PM": (600, 1), "RE": (394.1, 0.433), "SH": (1000, 1),
-        "ST": (555.6, 0.889), "VG": (647.1, 1), "VI": (632.4, 0.971), "VU": (500, 0.75),
-    },
-    2022: {
-        "LS": (20.8, 0), "UA": (250.5, 0.278),
-    },
-    2009: {
-        "EH": (666.7, 1),
-    },
-}
-# fmt: on
-_EU, _WORLD = "EU", "GLO"
-_REGIONS: _Figures = {2024: {_EU: (213, 0.29), _WORLD: (473, 0.591)}}
+_EU = "EU"
+_WORLD = "GLO"
 
 
 @dataclass(frozen=True)
 class Grid:
-    place: str
+    """The electricity that one place generated in one year."""
+
+    place: str  # an ISO country code, "EU", or "GLO" for the world
     year: int
     g_co2e_per_kwh: float
-    fossil_share: float
+    fossil_share: float  # of the generation
 
     @property
     def label(self) -> str:
+        """The place and year, such as "NO 2025", by which a stored line names its grid."""
         return f"{self.place} {self.year}"
 
 
-GRIDS = {
-    f"{place} {year}": Grid(place, year, *figures)
-    for table in (_COUNTRIES, _REGIONS)
-    for year, places in sorted(table.items())
-    for place, figures in places.items()
-}
-_NEWEST = {grid.place: grid for grid in GRIDS.values()}
+def _read_grids() -> list[Grid]:
+    """Return the grids in the data file, the oldest first."""
+    grids = [
+        Grid(row["place"], int(row["year"]), float(row["g_co2e_per_kwh"]), float(row["fossil_share"]))
+        for row in read_data_file("grid-intensities.csv")
+    ]
+    return sorted(grids, key=lambda grid: grid.year)
+
+
+GRIDS = {grid.label: grid for grid in _read_grids()}
+_NEWEST_BY_PLACE = {grid.place: grid for grid in GRIDS.values()}  # a later year replaces an earlier one
 
 
 def grid_at(location: str) -> tuple[Grid, str]:
-    """The newest grid for a location, and why it was chosen."""
+    """Return the newest grid for a line's location, and the reason for that choice.
+
+    A part of a country takes the country's grid. A location without a figure takes that of a wider region.
+    """
     country = location.partition("-")[0]
-    if country in _NEWEST:
-        return _NEWEST[country], "the line's location" if country == location else "the line's country"
-    place = "US" if location == "RNA" else _EU if is_european(location) else _WORLD
-    return _NEWEST[place], f"none for {location}"
+    if country in _NEWEST_BY_PLACE:
+        reason = "the line's location" if country == location else "the line's country"
+        return _NEWEST_BY_PLACE[country], reason
+    if location == "RNA":  # North America
+        place = "US"
+    elif is_european(location):
+        place = _EU
+    else:
+        place = _WORLD
+    return _NEWEST_BY_PLACE[place], f"none for {location}"

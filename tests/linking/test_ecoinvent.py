@@ -14,6 +14,7 @@ FLEET = "market for transport, freight, train, fleet average"
 
 
 def chosen(table):
+    """Return the provider and its location for each background role in a table of links."""
     return {row.role: (row.provider, row.location) for row in table.itertuples() if row.role != "captured_co2"}
 
 
@@ -77,9 +78,9 @@ def test_several_candidates_are_listed_and_each_has_its_own_biosphere_and_method
     standins.write("ecoinvent 3.8", "3.8")
     standins.write("ei_cutoff_3.10_remind_SSP2_2050", "3.10", biosphere="ecoinvent-3.10-biosphere")
     before = snapshot()
-    with pytest.raises(netl.LinkError, match="(?s)--background.*ecoinvent 3.8.*remind"):
+    with pytest.raises(netl.LinkError, match="(?s)background=.*ecoinvent 3.8.*remind"):
         netl.install()
-    with pytest.raises(netl.LinkError, match="--biosphere"):
+    with pytest.raises(netl.LinkError, match="biosphere="):
         netl.install(background="builtin")
     with pytest.raises(netl.LinkError, match="uses the biosphere 'biosphere3'"):
         netl.install(background="ecoinvent 3.8", biosphere="ecoinvent-3.10-biosphere")
@@ -158,7 +159,7 @@ def test_from_screening_data_to_ecoinvent_and_back(co2, caplog):
     assert "link --background ei" in caplog.text
     links = netl.link(background="ei")
     assert plain_score("co2-transport") == approx(expected.transport(**standins.unit_scores(links, 0.735)), rel=1e-6)
-    assert not [each for each in bd.Database(OURS) if "screening" in each["name"]]
+    assert not [node for node in bd.Database(OURS) if "screening" in node["name"]]
     netl.link(background="builtin")
     assert plain_score("gas-delivery") == approx(expected.delivery(), rel=1e-6)
     assert plain_score("co2-transport") == approx(expected.transport(), rel=1e-6)

@@ -15,10 +15,12 @@ US_2010 = 0.62623 + 29.8 * 0.0015537 + 273 * 1.3753e-05
 
 
 def add(name="line", **options):
+    """Add a CO2 line that uses electricity."""
     return netl.add_co2_line(name, length="400 km", flow="5 Mt/yr", model="engineering", **options)
 
 
 def per_kwh(line, method=CLIMATE):
+    """Return plain Brightway's score for 1 kWh from a line's provider of electricity."""
     row = line.links().set_index("role").loc["electricity"]
     return plain_score(row["code"], method)
 
@@ -52,7 +54,7 @@ def test_a_new_location_brings_its_grid_and_drops_the_unused_one(project):
     line = add(location="PL")
     line.set(location="NO")
     assert per_kwh(line) == approx(0.0281, rel=1e-5)
-    assert sum("grid electricity" in each["name"] for each in support.bd.Database(support.OURS)) == 1
+    assert sum("grid electricity" in node["name"] for node in support.bd.Database(support.OURS)) == 1
 
 
 def test_a_line_with_the_grid_of_2010_keeps_it_through_edits_and_repair(project):

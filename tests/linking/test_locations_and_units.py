@@ -15,6 +15,7 @@ GRID = {"name": "market for electricity, medium voltage", "reference product": "
 
 
 def grid_of(location):
+    """Add a line in a location, and return the row for electricity in its table of links."""
     line = netl.add_co2_line("east", length="200 km", flow="3 Mt/yr", model="engineering", location=location)
     return line.links().set_index("role").loc["electricity"]
 

@@ -31,6 +31,7 @@ MY_CLIMATE = ("my climate",)
 
 
 def write_bafu(database="BAFU-2025"):
+    """Write a stand-in for BAFU, with its names, units and locations."""
     nodes = {}
     for name, (unit, places) in BAFU.items():
         for place, co2 in places.items():
@@ -44,12 +45,14 @@ def write_bafu(database="BAFU-2025"):
 
 
 def write_flows(database, names, categories, unit="kilogram"):
+    """Write a database of elementary flows in one compartment. `names` are by code."""
     fields = {"unit": unit, "categories": categories, "type": "emission"}
     bd.Database(database).write({(database, code): {"name": name, **fields} for code, name in names.items()})
 
 
 @pytest.fixture
 def own_flows(empty_project):
+    """Write a biosphere with names that we do not know, and a method for it. Return each flow's key."""
     write_flows("mine", {name: name for name in (*MINE, "Cobalt")}, ("air",))
     method = bd.Method(MY_CLIMATE)
     method.register(unit="kg")
@@ -59,6 +62,7 @@ def own_flows(empty_project):
 
 @pytest.fixture
 def usual_scores(project):
+    """Return the climate scores of the two first lines on ecoinvent's biosphere."""
     netl.install()
     return [plain_score("co2-transport"), plain_score("gas-delivery")]
 
@@ -66,10 +70,10 @@ def usual_scores(project):
 def test_the_ef_flows_are_those_that_ecoinvents_map_to():
     mapping = Registry().get_file("ecoinvent-3.11-biosphere-EF-3.1-biosphere")
     targets = {
-        each["source"]["uuid"]: each["target"] for each in [*mapping.get("replace", []), *mapping.get("update", [])]
+        entry["source"]["uuid"]: entry["target"] for entry in [*mapping.get("replace", []), *mapping.get("update", [])]
     }
     mapped = {flow: targets[uuid] for flow, (uuid, *_) in FLOWS.items()}
-    assert {flow: (each["uuid"], each["name"].lower()) for flow, each in mapped.items()} == {
+    assert {flow: (target["uuid"], target["name"].lower()) for flow, target in mapped.items()} == {
         flow: (uuid, name.lower()) for flow, (uuid, name) in EF_FLOWS.items()
     }
 
@@ -105,7 +109,8 @@ def test_tiangong_works_with_its_default_methods(empty_project):
     ],
 )
 def test_flows_are_found_by_name_in_each_spelling_of_rural_air(usual_scores, empty_project, table, categories):
-    write_flows("theirs", {flow: names[-1] for flow, names in table.items()}, categories)
+    # A flow that ecoinvent has renamed is written under its older name.
+    write_flows("theirs", {flow: names[-1] or names.name for flow, names in table.items()}, categories)
     method = bd.Method(MY_CLIMATE)
     method.register(unit="kg")
     method.write([(("theirs", "co2_fossil"), 1), (("theirs", "ch4_fossil"), 29.8), (("theirs", "n2o"), 273)])
@@ -131,18 +136,19 @@ def test_bafu_is_found_by_its_names(project, location, grid, gas):
     line = netl.add_co2_line("trunk", length="400 km", flow="5 Mt/yr", model="engineering")
     assert links.loc["fuel_gas", "location"] == gas
     assert links.loc["fuel_gas", "conversion"].startswith("0.02083 kg per megajoule")
-    values, power = line.parameters()["value"], BAFU["Electricity, medium voltage, at grid"][1][grid]
+    values = line.parameters()["value"]
+    power = BAFU["Electricity, medium voltage, at grid"][1][grid]
     works = values["steel_kg"] * (1.7 + 0.4 + 12.26 * 0.09 + 1.167 * 0.13 + 0.204 * 0.04)
     upstream = works * values["pipelines_per_kg"] + power * values["electricity_kwh"]
     assert netl.lcia(line, methods=CLIMATE)["upstream"].item() == approx(upstream, rel=1e-5)
 
 
 def test_the_first_candidates_in_the_message_work(usual_scores, own_flows):
-    with pytest.raises(netl.LinkError, match="Name each with --link") as error:
+    with pytest.raises(netl.LinkError, match="Name each with links=") as error:
         netl.install()
     assert support.OURS not in bd.databases
     assert "Cobalt" not in str(error.value)
-    first = dict(reversed(re.findall(r'links={"(\w+)": "(.*?)"}', str(error.value))))
+    first = dict(reversed(re.findall(r'  links={"(\w+)": "(.*?)"}', str(error.value))))
     assert first == {flow: ":".join(key) for flow, key in own_flows.items()}
     table = netl.install(links=first)
     assert table.set_index("role").loc["ch4_fossil", "provider"].iloc[0] == "CH4"

@@ -22,6 +22,7 @@ from tests.support import plain_score
 
 
 def open_a_copy(base, name):
+    """Copy the project `name` from the Brightway folder `base`, which is only read, and open the copy."""
     (folder,) = [path for path in base.iterdir() if path.name in _folder_names(name)]
     with closing(sqlite3.connect(f"{(base / 'projects.db').as_uri()}?mode=ro", uri=True)) as projects:
         assert projects.execute("SELECT 1 FROM projectdataset WHERE name = ?", (name,)).fetchall()
@@ -33,6 +34,7 @@ def open_a_copy(base, name):
 
 
 def _folder_names(name):
+    """Return the names that this generation of Brightway may give a project's folder."""
     try:
         from bw_processing import safe_filename
     except ImportError:
@@ -41,6 +43,7 @@ def _folder_names(name):
 
 
 def link_and_compare():
+    """Link lines to each recognised background, and compare our scores with plain Brightway's."""
     backgrounds = known_backgrounds(ProjectCatalog())
     assert backgrounds, "no database was recognised as ecoinvent"
     for number, background in enumerate(backgrounds):
