@@ -69,7 +69,7 @@ class LineDetails:
     model: str
     product: str
     fluid_name: str
-    supply_label: str  # what the network's supply of its fluid is called
+    supply_label: str | None  # what the supply of the fluid is called; None if it has no name of its own
     headline: TableRow  # its row of `lcia` for the lead method
     stages: list[TableRow]  # with their part of the lead score, largest first
     by_activity: list[TableRow]  # the activities that drive the lead score
@@ -109,7 +109,7 @@ def line_details(system: ProductSystem, target: Target, scores: pd.DataFrame, no
         model=_model_title(line, members),
         product=line.record.processes[0].product,
         fluid_name=fluid.name,
-        supply_label=fluid.source.label if fluid.source else "supply",
+        supply_label=fluid.source.label if fluid.source else None,
         headline=scores[scores["line"] == line.name].iloc[0].to_dict(),
         stages=stages.to_dict("records"),
         by_activity=_lead_rows(system, driver_table(system, [target], by="activity")).to_dict("records"),
