@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..errors import LinkError, indented_list, suggest_names
 from ..suggestions import by_interface, option
 from .builtin import BUILTIN
-from .catalog import DATABASE, Catalog, LinkOptionNeeded, Node, link_option
+from .catalog import DATABASE, Catalog, Node, link_option
 from .locations import fallback_order
 from .roles import BAFU_NAMES, GAS_BEFORE_3_9, GAS_FROM_3_9, ROLES, ProviderName, Role
 
@@ -139,7 +139,7 @@ def find_provider(catalog: Catalog, role: Role, database: str, location: str) ->
     for place, candidates in search.steps:
         providers = [node for node in candidates if node.location == place]
         if len(providers) > 1:
-            raise LinkOptionNeeded(
+            raise LinkError(
                 f"{database!r} holds {providers[0]} more than once.", remedy=f"Choose:{_link_options(role, providers)}"
             )
         if providers:
@@ -198,7 +198,7 @@ def _no_provider_error(catalog: Catalog, role: Role, database: str, search: _Sea
     if role.optional:
         remedy += f"\nTo leave it out: {option('links', {role.name: 'none'})}"
     searched = f"{search.usual_name!r} in {', '.join(search.locations)}"
-    return LinkOptionNeeded(f"{database!r} has no provider for the role {role.name} ({searched}).", remedy=remedy)
+    return LinkError(f"{database!r} has no provider for the role {role.name} ({searched}).", remedy=remedy)
 
 
 def _link_options(role: Role, nodes: list[Node]) -> str:

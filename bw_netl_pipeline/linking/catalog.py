@@ -4,7 +4,6 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..errors import LinkError
 from ..suggestions import option
 
 DATABASE = "netl-pipeline"  # our database, which holds the lines
@@ -31,10 +30,6 @@ class Node:
 
     def __str__(self) -> str:
         return f"{self.name} ({self.location or ', '.join(self.categories)}; {self.unit})"
-
-
-class LinkOptionNeeded(LinkError):
-    """A link cannot be made until the user names a provider, a flow or a biosphere, with an option of `link`."""
 
 
 def link_option(role: str, node: Node) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import LinkError, indented_list
 from ..suggestions import option
-from .catalog import DATABASE, Catalog, Key, LinkOptionNeeded, Node, databases_behind, link_option
+from .catalog import DATABASE, Catalog, Key, Node, databases_behind, link_option
 from .data_files import read_data_file
 
 
@@ -212,7 +212,7 @@ def _missing_flows_error(catalog: Catalog, biosphere: str, named: NamedFlows) ->
         if not choices:
             choices = [f"{option('links', {flow: 'DB:CODE'})}   (no flow has a similar name)"]
         paragraphs.append(f"{FLOWS[flow].name}:{indented_list(choices)}")
-    return LinkOptionNeeded(
+    return LinkError(
         f"The biosphere {biosphere!r} has no flow under a known name for the emissions below.",
         remedy="\n".join(paragraphs),
     )
@@ -310,7 +310,7 @@ def choose_biosphere(
             if candidate in used or all(may_differ(supplier, candidate, other) for other in used):
                 fitting.append(candidate)
         if not fitting:
-            raise LinkOptionNeeded(
+            raise LinkError(
                 f"{supplier!r} uses the biosphere {used[0]!r}, but the line would use {candidates[0]!r}, and a "
                 "method scores only one of them.",
                 remedy=f"Choose a background, providers and {option('biosphere')} that agree.",
@@ -320,7 +320,7 @@ def choose_biosphere(
         return str(current)
     preferred = [name for name in candidates if is_ecoinvents(catalog, name)] or candidates
     if len(preferred) > 1:
-        raise LinkOptionNeeded(
+        raise LinkError(
             "The project has several biospheres.",
             remedy=f"Choose one with {option('biosphere')}:{indented_list(preferred)}",
         )

@@ -11,7 +11,7 @@ from ..parameters.units import factor, without_rounding_noise
 from ..suggestions import option
 from .backgrounds import KG_PER_M3_FROM_3_9, GasDensity, find_provider, gas_density
 from .builtin import BUILTIN, GRID_ROLE, PROVIDERS, builtin_node, builtin_role
-from .catalog import Catalog, Key, LinkOptionNeeded, Node
+from .catalog import Catalog, Key, Node
 from .flows import FLOWS, is_in_kg
 from .grids import Grid, grid_at
 from .roles import ROLES, Role, sources
@@ -93,7 +93,7 @@ def _read_role_choice(catalog: Catalog, role: Role, choice: object) -> ProviderC
     """Return the user's choice for a role: AUTO, NONE, BUILTIN, or the key of a provider in a fitting unit."""
     if isinstance(choice, str) and choice in (AUTO, NONE, BUILTIN):
         if choice == NONE and not role.optional:
-            raise LinkOptionNeeded(
+            raise LinkError(
                 f"The role {role.name} cannot be left out.", remedy=f"Use {option('links', {role.name: 'DB:CODE'})}."
             )
         return choice

@@ -68,7 +68,6 @@ def test_a_background_on_unknown_flows_keeps_the_lines_biosphere(project, shared
     assert_usable(BOTH if shared_method else CLIMATE)
 
 
-@pytest.mark.xfail(reason="other_backgrounds.py looks for a flag in the message, and should catch LinkOptionNeeded")
 def test_lcia_says_whose_flags_its_remedy_has(co2):
     add_activity("mine", "ore", co2=1)
     with pytest.raises(netl.LinkError, match=r'(?s)links={"\w+": "DB:CODE"}.*belong to `link`'):
