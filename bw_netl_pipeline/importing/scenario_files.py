@@ -10,9 +10,8 @@ from ..messages import notice
 from ..paths import PathLike
 from .table_rows import Numbered, filled, list_rows
 from .tables.cells import UNCALCULATED, Cell, Sheet, text_of
-from .tables.decimals import decimal_mark, read_number
 from .tables.display import uncalculated_error, unmerge_header
-from .tables.row_values import Decimals, is_no_data, refuse_list_of_sizes
+from .tables.row_values import Decimals, decimal_mark, is_no_data, read_number, refuse_list_of_sizes
 from .tables.sheets import read_sheets
 
 
