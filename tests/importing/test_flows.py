@@ -20,10 +20,12 @@ UNITS = "--unit", "length=km", "--unit", "flow=t/h"
 
 @pytest.fixture
 def table(project, tmp_path):
+    """Return a function that saves a text as a CSV file, and returns its path."""
     return lambda text: save(tmp_path / "t.csv", text)
 
 
 def lengths():
+    """Return the lengths in km of the project's lines, in order, without its networks."""
     return sorted(stored(line.name)["length_km"] for line in netl.list_lines() if not line.segments)
 
 
@@ -152,7 +154,8 @@ def test_ignoring_the_diameters_leaves_out_only_what_fits_no_pipe(table):
 
 
 def test_the_scigrid_table_is_read_whole():
-    if not (path := REFERENCE / "networks" / "real" / "scigrid-gas.csv").exists():
+    path = REFERENCE / "networks" / "real" / "scigrid-gas.csv"
+    if not path.exists():
         pytest.skip("the reference tables are not beside this checkout")
     read = read_table(read_source(path, sheet=None, encoding=None, crs=None, units={}), {}, {}, None, NATURAL_GAS)
     assert (len(read.rows), len(read.unbuilt), read.header_of("name"), read.has_nodes) == (2135, 1, "id", True)
@@ -197,7 +200,8 @@ def test_a_skipped_row_leaves_its_stored_line_as_it_was(table):
     ],
 )
 def test_the_reference_tables(project, name, flags, count, km, tonnes):
-    if not (path := REFERENCE / f"{name}.csv").exists():
+    path = REFERENCE / f"{name}.csv"
+    if not path.exists():
         pytest.skip("the reference tables are not beside this checkout")
     add(path, *flags.split(), *(() if "gas" in name else ENGINEERING))
     assert (len(lengths()), sum(lengths())) == (count, approx(km, abs=0.01))

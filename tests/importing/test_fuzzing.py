@@ -91,7 +91,7 @@ OPTIONS = [
 
 
 def damaged(text, chance):
-    """The text, with a few of its words or signs replaced, doubled or deleted."""
+    """Return the text with a few of its words or signs replaced, doubled or deleted."""
     parts = re.findall(r"[\w.]+|\W", text) or [""]
     for _ in range(chance.randint(1, 3)):
         place = chance.randrange(len(parts))
@@ -108,9 +108,11 @@ def damaged(text, chance):
 
 
 def damaged_geojson(chance):
+    """Return the GeoJSON as text, with one or two of its values replaced."""
     document = copy.deepcopy(GEOJSON)
     for _ in range(chance.randint(1, 2)):
-        holder, key = document, "features"
+        holder = document
+        key = "features"
         while isinstance(holder[key], dict | list) and holder[key] and chance.random() < 0.85:
             holder = holder[key]
             key = chance.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
@@ -127,6 +129,7 @@ GENERATORS = {
 
 
 def lines_or_message(path, options):
+    """Import a file, and return its lines and the error's text. One of the two is empty."""
     try:
         return netl.add_lines(path, **options).lines, ""
     except netl.PipelineError as error:
@@ -135,10 +138,13 @@ def lines_or_message(path, options):
 
 @pytest.mark.parametrize("name", GENERATORS)
 def test_any_file_gives_lines_or_a_clear_error(project, tmp_path, name):
-    path, before, accepted = tmp_path / name, snapshot(), 0
+    path = tmp_path / name
+    before = snapshot()
+    accepted = 0
     for seed in range(ROUNDS):
         chance = random.Random(seed)
-        text, options = GENERATORS[name](chance), chance.choice(OPTIONS)
+        text = GENERATORS[name](chance)
+        options = chance.choice(OPTIONS)
         path.write_bytes(text.encode())
         print(f"seed {seed}: {text[:1000]!r} {options}")  # pytest shows the last one on a failure
         lines, message = lines_or_message(path, options)
@@ -156,10 +162,10 @@ def test_any_file_gives_lines_or_a_clear_error(project, tmp_path, name):
 
 def test_any_quantity_gives_a_number_in_range_or_a_clear_error():
     inputs = [
-        find_input(each.short or name, model.parameters)
+        find_input(parameter.short or name, model.parameters)
         for model in all_models()
-        for name, each in model.parameters.items()
-        if each.is_input
+        for name, parameter in model.parameters.items()
+        if parameter.is_input
     ]
     accepted = 0
     for seed in range(50 * ROUNDS):

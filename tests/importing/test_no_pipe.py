@@ -17,10 +17,12 @@ HEADER = "name,from,to,length [km],flow [Mt/yr]"
 
 
 def table(tmp_path, *lines, name="lines.csv"):
+    """Save lines of text as a file, and return its path."""
     return save(tmp_path / name, "\n".join(lines) + "\n")
 
 
 def names():
+    """Return the names of the project's lines, without its networks."""
     return [line.name for line in netl.list_lines() if not line.segments]
 
 

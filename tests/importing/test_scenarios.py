@@ -25,7 +25,8 @@ def test_two_scenarios_on_the_same_nodes_stand_side_by_side(project, tmp_path):
 
 
 def test_another_file_of_the_same_name_is_another_network(project, tmp_path):
-    first, second = save(tmp_path / "low" / "out.csv", LOW), save(tmp_path / "high" / "out.csv", HIGH)
+    first = save(tmp_path / "low" / "out.csv", LOW)
+    second = save(tmp_path / "high" / "out.csv", HIGH)
     add(first)
     said = add(second).stderr
     add(second)

@@ -18,14 +18,18 @@ CARRIED = MT / 0.85  # the design flow of a line that carries 1 Mt/yr
 
 
 def read(path, encoding=None, sheet=None, columns=None, units=None, decimal=None):
+    """Return each line's length and flow by its name, or raise the faults of all rows."""
     table = read_table(read_sheets(path, encoding=encoding, sheet=sheet), columns or {}, units or {}, decimal, CO2)
-    if faults := [fault for row in table.rows for fault in row.faults]:
+    faults = [fault for row in table.rows for fault in row.faults]
+    if faults:
         raise netl.InputError(" ".join(faults))
     return {row.texts["name"]: approx([row.values["length_km"], row.values["flow_t_per_day"]]) for row in table.rows}
 
 
 @pytest.fixture
 def saved(tmp_path):
+    """Return a function that saves a text as a CSV file, and returns its path."""
+
     def save(text, encoding="utf-8"):
         (tmp_path / "t.csv").write_bytes(text.encode(encoding))
         return tmp_path / "t.csv"
@@ -41,7 +45,7 @@ def test_encodings_and_line_ends(saved, encoding, newline):
 
 @pytest.mark.parametrize("encoding", ["mac_roman", "cp850"])
 def test_other_code_pages_are_asked_about(saved, encoding):
-    with pytest.raises(netl.InputError, match="--encoding"):
+    with pytest.raises(netl.InputError, match="encoding="):
         read(saved(CLEAN, encoding))
     assert read(saved(CLEAN, encoding), encoding=encoding) == WANTED
 
@@ -86,7 +90,7 @@ def test_layouts_and_numbers(saved, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("name;length [km];flow [t/day]\nA;98;3.600\n", "row 2.*could mean 3.6 or 3600.*--decimal"),
+        ("name;length [km];flow [t/day]\nA;98;3.600\n", "row 2.*could mean 3.6 or 3600.*decimal="),
         ('name,length [km],flow [t/day]\nA,98,"3,600"\n', "could mean"),
         ("name,length [km],flow [t/day]\nA,98,5,3600\n", "more cells than the header"),
         ("name,length [km],flow [t/day]\nA,1.2.3,3600\n", "not a number"),
@@ -98,10 +102,10 @@ def test_layouts_and_numbers(saved, text):
         ("name,length [km],flow [t/day]\nA,9,9\nTotal,500,9\n", "not the sum"),
         ('name,length [km],flow [t/day]\n"A,9,9\nB,9,9\nC,9,9\n', "not closed"),
         ("name,length [km],flow [ton/day]\nA,9,9\n", "'tonne'.*'short ton'"),
-        ("name,length,flow\nA,9,9\n", "(?s)--unit length=UNIT.*--unit flow=UNIT"),
+        ("name,length,flow\nA,9,9\n", '(?s)units={"length": "UNIT"}.*units={"flow": "UNIT"}'),
         ("name,length [km],flow [t/day]\n,mi,t/day\nA,9,9\n", "the units row says 'mi'"),
-        ("name,length [km],distance [mi],flow [t/day]\nA,9,9,9\n", "both.*--column length="),
-        ("length [km],flow [t/day]\n9,9\n", "--column name="),
+        ("name,length [km],distance [mi],flow [t/day]\nA,9,9,9\n", 'both.*columns={"length": '),
+        ("length [km],flow [t/day]\n9,9\n", 'columns={"name": '),
         (CLEAN + "\nname,length [mi],flow [t/h]\nA,1,1\n", "second pipeline table"),
         ("name,length [km],flow [t/day]\n", "no lines"),
         ("", "No table"),
@@ -115,7 +119,7 @@ def test_what_is_ambiguous_or_broken_gets_a_message(saved, text, cause):
         read(saved(text))
 
 
-def test_options_settle_the_rest(saved):
+def test_options_decide_what_the_table_leaves_open(saved):
     path = saved("label;x;y [ton/day]\nA;98;3.600\n")
     options = {"columns": {"length": "x", "flow": "y"}, "units": {"length": "km", "flow": "t/day"}}
     assert read(path, decimal=",", **options) == {"A": [98, 3600]}
@@ -123,7 +127,8 @@ def test_options_settle_the_rest(saved):
 
 
 def test_workbooks(project, tmp_path):
-    workbook, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    workbook = openpyxl.Workbook()
+    path = tmp_path / "book.xlsx"
     workbook.active.append(["About", "this study"])
     sheet = workbook.create_sheet("Routes")
     for row in (
@@ -140,7 +145,7 @@ def test_workbooks(project, tmp_path):
     sheet["E4"] = "=1-0.2"
     workbook.copy_worksheet(sheet)
     workbook.save(path)
-    with pytest.raises(netl.InputError, match="--sheet"):
+    with pytest.raises(netl.InputError, match="sheet="):
         read(path)
     with pytest.raises(netl.InputError, match="row 4.*no saved value"):
         read(path, sheet="Routes")
@@ -174,7 +179,7 @@ def test_the_usual_shapes(project, path, options, lines):
     if not path.exists():
         pytest.skip("the reference tables are not beside this checkout")
     if options:
-        with pytest.raises(netl.InputError, match="(?s)--column flow=HEADER.*--unit length=UNIT.*p_nom"):
+        with pytest.raises(netl.InputError, match='(?s)columns={"flow": "HEADER"}.*units={"length": "UNIT"}.*p_nom'):
             netl.add_lines(path)
     result = netl.add_lines(path, model="engineering", **options)
     assert {
@@ -213,7 +218,9 @@ def test_columns_that_cannot_count_are_not_dropped_quietly(project):
     table = pd.DataFrame({"length_km": [90], "flow_t_per_day": [90], "lifetime_yeras": [9], "diameter [in]": [8]})
     with pytest.warns(netl.PipelineWarning) as caught:
         netl.add_lines(table.set_axis(pd.Index(["a"], name="name")))
-    assert all(text in " ".join(str(each.message) for each in caught) for text in ("lifetime_yeras", "diameter [in]"))
+    assert all(
+        text in " ".join(str(warning.message) for warning in caught) for text in ("lifetime_yeras", "diameter [in]")
+    )
 
 
 def test_years_are_not_nodes_and_a_company_is_not_a_total(project, saved):

@@ -17,6 +17,7 @@ HEADER = ["name", "length [km]", "flow [Mt/yr]"]
 
 
 def workbook(tmp_path, rows, *, merged=(), formats=None, hidden=()):
+    """Save rows as a workbook, with merged ranges, number formats by cell and hidden rows. Return its path."""
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
@@ -31,6 +32,7 @@ def workbook(tmp_path, rows, *, merged=(), formats=None, hidden=()):
 
 
 def values_of(result, name):
+    """Return one parameter's value in each line that an import wrote."""
     return [stored(line.name)[name] for line in result.lines]
 
 
@@ -97,7 +99,7 @@ def test_a_line_break_in_a_header(tmp_path, header):
 
 
 def scripted(tmp_path, cell, result):
-    """A table with one formula, to which the script that writes it gives a result."""
+    """Save a workbook with a formula in one cell, and with a result that no spreadsheet calculated."""
     with xlsxwriter.Workbook(tmp_path / "lines.xlsx") as book:
         sheet = book.add_worksheet()
         for number, row in enumerate([[*HEADER, "from", "to", "cost"], ["a", 40, 1, "x", "y"], ["b", 60, 1, "y", "z"]]):

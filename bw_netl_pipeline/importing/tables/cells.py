@@ -13,52 +13,55 @@ import pandas as pd
 
 from ..limits import MAX_COLUMNS, MAX_ROWS, size_fault
 
-Cell = str | float  # empty is ""
-UNCALCULATED = "a formula with no saved value"
+Cell = str | float  # an empty cell is ""
+UNCALCULATED = "a formula with no saved value"  # the text of a workbook's cell whose formula has no result
 LONG_ID = 10**15  # a whole number from here on is an id, of which a float would lose digits
+ROWS_KEPT_OF_A_REFUSED_TABLE = 50  # enough to find its header, and so to tell whether it is the one that is meant
 _LARGEST_EXACT_FLOAT = 2**53
-_ROWS_KEPT_OF_A_REFUSED_TABLE = 50  # enough to find its header, and so to tell whether it is the one that is meant
+_TOO_LONG_INTEGER_BITS = 1000
+_LAST_ROWS_CHECKED = 1000  # if a sheet is too long but ends in this many empty rows, nothing of it is lost
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\ufeff\xad]")  # zero widths, direction marks and soft hyphens
 # Excel writes a carriage return, a line feed or a tab in a text so, and not every library reads them back.
 _ESCAPED_BREAK = re.compile(r"_x000[9ADad]_")
 _HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")  # as where a text was cut in an emoji; no file can be written with it
 _Row = TypeVar("_Row")
 
 
-class Unclear(str):
+class UnclearNumber(str):
     """A cell that cannot be taken as a number. Its text says why."""
 
 
 class NumberWithUnit(str):
-    """A workbook's number, with the unit that its format shows."""
+    """A workbook's number, with the unit that its format shows, such as "100 mi"."""
 
 
 class PaddedNumber(str):
-    """A workbook's whole number, with the leading zeros that its format shows."""
+    """A workbook's whole number, with the leading zeros that its format shows, such as "007"."""
 
 
 class MergedCells(NamedTuple):
-    """Cells that a workbook shows as one."""
+    """A range of cells that a workbook shows as one."""
 
-    column: int  # the first, from 0
-    rows: range  # numbers
+    first_column: int  # counted from 0
+    rows: range  # the rows' numbers, counted from 1
     last_column: int
 
 
 @dataclass
 class Sheet:
-    """One way to read a source: a worksheet, or text split at one separator."""
+    """One way to read a source as rows of cells: a worksheet, a map's layer, or text split at one separator."""
 
     rows: list[tuple[int, list[Cell]]]  # each with its number, as a spreadsheet or an editor shows it
-    description: str
-    separator: str | None = None
-    title: str | None = None
+    description: str  # how the source was read, for the user
+    separator: str | None = None  # None if the source is not text
+    title: str | None = None  # of a worksheet
     fault: str | None = None  # why the rows break off
-    is_cut: bool = False  # it has more rows than were read
-    cuts_headers: bool = False  # as a shapefile does
-    length_units: dict[int, str] = field(default_factory=dict)  # by column, what the routes say of a cut header
+    is_cut: bool = False  # the source has more rows than were read
+    cuts_headers: bool = False  # the source cuts headers to 10 characters, as a shapefile does
+    length_units: dict[int, str] = field(default_factory=dict)  # by column, the unit that the routes' lengths imply
     routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
     merged: list[MergedCells] = field(default_factory=list)  # each of their rows holds the value
-    hidden_rows: set[int] = field(default_factory=set)
+    hidden_rows: set[int] = field(default_factory=set)  # their numbers
 
     def fill_column(self, column: int, rows: range, value: Cell) -> None:
         """Put a value into one column of some rows of a worksheet, whose rows are numbered from 1 without gaps."""
@@ -69,48 +72,73 @@ class Sheet:
 
 
 def as_cell(value: Any) -> Cell:
-    """Return any value as a number, or as a text with single spaces."""
+    """Return any value as a number, or as a text with single spaces. None and NaN become an empty cell."""
+    # Most cells are plain text, so that case goes first, for speed.
     if type(value) is str and value.isascii() and "_x" not in value:
         return " ".join(value.split())
-    if isinstance(value, Unclear | NumberWithUnit | PaddedNumber):
+    if isinstance(value, UnclearNumber | NumberWithUnit | PaddedNumber):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, numbers.Integral) and abs(int(value)) >= LONG_ID:
-        return str(value) if int(value).bit_length() < 1000 else Unclear("the number is too large")
+        if int(value).bit_length() >= _TOO_LONG_INTEGER_BITS:
+            return UnclearNumber("the number is too large")
+        return str(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
-    text = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff\xad]", "", unicodedata.normalize("NFC", str(value)))
-    whole = _HALF_A_CHARACTER.sub("\N{REPLACEMENT CHARACTER}", text)
-    return " ".join(_ESCAPED_BREAK.sub(" ", whole).split())
+    return _cleaned(str(value))
+
+
+def _cleaned(text: str) -> str:
+    """Return a text with single spaces, and without characters that are invisible or broken."""
+    text = unicodedata.normalize("NFC", text)
+    text = _INVISIBLE.sub("", text)
+    text = _HALF_A_CHARACTER.sub("\N{REPLACEMENT CHARACTER}", text)
+    text = _ESCAPED_BREAK.sub(" ", text)
+    return " ".join(text.split())
 
 
 def text_of(cell: Cell) -> str:
-    """Return a cell as text. A spreadsheet stores the name 1001 as a number."""
+    """Return a cell as text. A spreadsheet stores the name 1001 as a number, and this gives "1001" back."""
     if isinstance(cell, str):
         return cell
-    return f"{cell:.0f}" if LONG_ID <= abs(cell) < _LARGEST_EXACT_FLOAT else f"{cell:.15g}"
+    if LONG_ID <= abs(cell) < _LARGEST_EXACT_FLOAT:
+        return f"{cell:.0f}"
+    return f"{cell:.15g}"
 
 
-def up_to_limit(rows: Iterator[_Row], most_rows: int, is_filled: Callable[[_Row], bool]) -> list[_Row]:
-    """Return the first rows and, if any later one holds something, that one too, so that `fill` sees the excess."""
-    first = list(islice(rows, most_rows))
-    return [*first, *islice(filter(is_filled, rows), 1)]
+def rows_up_to_limit(rows: Iterator[_Row], max_rows: int, is_filled: Callable[[_Row], bool]) -> list[_Row]:
+    """Return the first `max_rows` rows, and the next one that holds something, if there is one.
+
+    That further row lets `fill_sheet` see that the source is too long.
+    """
+    kept = list(islice(rows, max_rows))
+    for row in rows:
+        if is_filled(row):
+            kept.append(row)
+            break
+    return kept
 
 
-def fill(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], most_rows: int = MAX_ROWS) -> Sheet:
-    """Give a sheet its numbered rows of values. If they are too wide, it gets a fault and only its first rows."""
+def fill_sheet(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], max_rows: int = MAX_ROWS) -> None:
+    """Put rows, each a number and its values, into a sheet as cells.
+
+    If the rows are too wide, the sheet gets a `fault` and keeps only its first rows. If there are more than
+    `max_rows`, it is marked with `is_cut`.
+    """
     widest = 0
-    for number, values in islice(rows, most_rows + 1):
+    for number, values in islice(rows, max_rows + 1):
         cells = [as_cell(value) for value in values]
         width = len(cells)
         while width and cells[width - 1] == "":
             width -= 1
         sheet.rows.append((number, cells[:MAX_COLUMNS]))
         widest = max(widest, width)
-        if fault := size_fault(len(sheet.rows), widest):
+        fault = size_fault(len(sheet.rows), widest)
+        if fault:
             sheet.fault = fault
-            del sheet.rows[_ROWS_KEPT_OF_A_REFUSED_TABLE:]
-            return sheet
-    sheet.is_cut = len(sheet.rows) > most_rows and any(cell != "" for _, row in sheet.rows[-1000:] for cell in row)
-    return sheet
+            del sheet.rows[ROWS_KEPT_OF_A_REFUSED_TABLE:]
+            return
+    if len(sheet.rows) > max_rows:
+        last_rows = [cells for _, cells in sheet.rows[-_LAST_ROWS_CHECKED:]]
+        sheet.is_cut = any(cells.count("") < len(cells) for cells in last_rows)
