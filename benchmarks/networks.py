@@ -1,6 +1,6 @@
-"""Large networks, beside release 0.1.0, in one run.
+"""Large networks, beside the last release, in one run.
 
-    python benchmarks/networks.py [--sizes 100 1000] [--release-sizes 100] [--cases co2 gas] [--repeats 5]
+    python benchmarks/networks.py [--sizes 100 1000] [--no-release] [--cases co2 gas] [--repeats 5]
 
 Run it in a clone of the repository, from which it takes the release. Each case imports a project of its own, and
 each operation runs in a process of its own. The cases take turns, so that a busy spell of the machine slows them
@@ -23,19 +23,26 @@ import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE_COMMIT = "4be45ee"
+RELEASE_COMMIT = "ddf0aac"
 OPERATIONS = ("import", "lcia", "sweep", "montecarlo", "check", "export", "set")
-NETWORK, RELEASE = "tree", "release"
-# What each case gives to `add_lines`. The release has no gas networks, so its CO2 network is the measure of all.
-CASES: dict[str, dict[str, Any]] = {
-    RELEASE: {"model": "engineering"},
-    "co2": {"model": "engineering"},
-    "co2-revision-1": {"model": "engineering", "revision": 1},
-    "gas": {"kind": "gas"},
-}
-Runs = dict[tuple[str, str, int], list[dict[str, Any]]]  # by case, operation and number of segments
+NETWORK = "tree"
+RELEASE, CHECKOUT = "release", "checkout"
+# What each case gives to `add_lines`.
+CASES: dict[str, dict[str, Any]] = {"co2": {"model": "engineering"}, "gas": {"kind": "gas"}}
+
+
+class Subject(NamedTuple):
+    """A network, and the version of the package that works on it."""
+
+    case: str
+    segments: int
+    version: str
+
+
+Runs = dict[tuple[str, Subject], list[dict[str, Any]]]  # by operation and subject
 
 
 def prepare_project() -> None:
@@ -101,29 +108,27 @@ def run_operation(case: str, operation: str, count: int, repeat: int) -> None:
     print("\n" + json.dumps(times | {"mb": peak_mb, "result": result if isinstance(result, float) else None}))
 
 
-def run_in_process(folder: Path, case: str, operation: str, count: int, repeat: int) -> dict[str, Any]:
-    (folder / case).mkdir(exist_ok=True)
-    source = folder / "source" if case == RELEASE else ROOT
-    environment = os.environ | {"PYTHONPATH": str(source), "BRIGHTWAY2_DIR": str(folder / case)}
-    command = [sys.executable, __file__, "--run", case, operation, str(count), str(repeat)]
+def run_in_process(folder: Path, subject: Subject, operation: str, repeat: int) -> dict[str, Any]:
+    projects = folder / f"{subject.version} {subject.case}"
+    projects.mkdir(exist_ok=True)
+    source = folder / "source" if subject.version == RELEASE else ROOT
+    environment = os.environ | {"PYTHONPATH": str(source), "BRIGHTWAY2_DIR": str(projects)}
+    command = [sys.executable, __file__, "--run", subject.case, operation, str(subject.segments), str(repeat)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
-    print(case, operation, count, done.stdout.splitlines()[-1], file=sys.stderr)
+    print(*subject, operation, done.stdout.splitlines()[-1], file=sys.stderr)
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def measure(folder: Path, sizes: dict[str, list[int]], options: argparse.Namespace) -> Runs:
+def measure(folder: Path, subjects: list[Subject], options: argparse.Namespace) -> Runs:
     runs: Runs = {}
-    networks = [(case, count) for case in sizes for count in sizes[case]]
-    for operation in (each for each in OPERATIONS if each in ("import", *options.operations)):
-        for repeat in range(options.repeats if operation in options.operations else 1):
-            for case, count in networks:
-                # The release's export takes minutes, which evens out the machine's speed. It runs amid the others.
-                if (case, operation) == (RELEASE, "export") and repeat != options.repeats // 2:
-                    continue
-                run = run_in_process(folder, case, operation, count, repeat)
-                runs.setdefault((case, operation, count), []).append(run)
+    for operation in OPERATIONS:
+        # The other operations need the project that the first import writes.
+        repeats = options.repeats if operation in options.operations else int(operation == "import")
+        for repeat in range(repeats):
+            for subject in subjects:
+                runs.setdefault((operation, subject), []).append(run_in_process(folder, subject, operation, repeat))
     return runs
 
 
@@ -135,56 +140,53 @@ def unpack_release(folder: Path) -> None:
 
 
 def require_same_results(runs: Runs) -> None:
-    """Revision 1 is the release's model."""
-    for (case, operation, count), ours in runs.items():
-        if case == "co2-revision-1" and (release := runs.get((RELEASE, operation, count))):
-            now, then = ours[0]["result"], release[0]["result"]
-            if then is not None and abs(now - then) > 1e-9 * abs(then):
-                sys.exit(f"The results of {operation} differ: {now} and, in the release, {then}")
+    for (operation, subject), repeats in runs.items():
+        released = runs.get((operation, subject._replace(version=RELEASE)), repeats)
+        now, then = repeats[0]["result"], released[0]["result"]
+        if then is not None and abs(now - then) > 1e-9 * abs(then):
+            sys.exit(f"The results of {operation} differ: {now} and, in the release, {then}")
 
 
 def print_table(runs: Runs, clock: str) -> None:
     seconds = {key: statistics.mean(run[clock] for run in repeats) for key, repeats in runs.items()}
-    print("| Operation | Segments | Case | Time | Range | Times as fast | Times its time for the fewest | Memory |")
+    print("| Operation | Case | Segments | Version | Time | Range | Times as fast as the release | Memory |")
     print("|---|---|---|---|---|---|---|---|")
-    for case, operation, count in sorted(runs, key=lambda key: (OPERATIONS.index(key[1]), key[2])):
-        own, repeats = seconds[case, operation, count], runs[case, operation, count]
-        release = None if case == RELEASE else seconds.get((RELEASE, operation, count))
-        fewest = min(key[2] for key in runs if key[0] == case)
+    for (operation, subject), repeats in runs.items():
+        own = seconds[operation, subject]
+        released = seconds.get((operation, subject._replace(version=RELEASE)))
         cells = [
-            f"{operation} | {count:,} | {case} | {own:.2f} s",
+            f"{operation} | {subject.case} | {subject.segments:,} | {subject.version} | {own:.2f} s",
             f"{min(run[clock] for run in repeats):.2f} to {max(run[clock] for run in repeats):.2f} s",
-            f"{release / own:.1f}" if release else "",
-            f"{own / seconds[case, operation, fewest]:.1f}",
+            f"{released / own:.2f}" if released and subject.version == CHECKOUT else "",
             f"{max(run['mb'] for run in repeats):,.0f} MB",
         ]
         print(f"| {' | '.join(cells)} |")
 
 
 def compare(options: argparse.Namespace) -> None:
-    release_sizes = options.sizes if options.release_sizes is None else options.release_sizes
+    versions = [CHECKOUT] if options.no_release else [RELEASE, CHECKOUT]
+    subjects = [Subject(case, size, version) for case in options.cases for size in options.sizes for version in versions]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        if release_sizes:
+        if RELEASE in versions:
             unpack_release(Path(name))
-        runs = measure(Path(name), {RELEASE: release_sizes} | dict.fromkeys(options.cases, options.sizes), options)
-    require_same_results(runs)
+        runs = measure(Path(name), subjects, options)
     print_table(runs, options.clock)
+    require_same_results(runs)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    ours = [case for case in CASES if case != RELEASE]
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000], help="numbers of segments")
-    parser.add_argument("--release-sizes", type=int, nargs="*", help="those for the release; by default the same")
-    parser.add_argument("--cases", nargs="+", choices=ours, default=["co2", "gas"], help="the networks to time")
+    parser.add_argument("--no-release", action="store_true", help="time only this checkout")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), help="the networks to time")
     parser.add_argument("--operations", nargs="+", choices=OPERATIONS, default=OPERATIONS, help="by default all")
-    parser.add_argument("--repeats", type=int, default=5, help="of all but the release's export")
+    parser.add_argument("--repeats", type=int, default=5, help="of each operation")
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu suits a busy machine")
     parser.add_argument("--run", nargs=4, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.run:
         run_operation(*arguments.run[:2], *map(int, arguments.run[2:]))
-    elif arguments.repeats < 1 or min(arguments.sizes + (arguments.release_sizes or [])) < 1:
+    elif arguments.repeats < 1 or min(arguments.sizes) < 1:
         parser.error("repeats and sizes must be 1 or more")
     else:
         compare(arguments)
