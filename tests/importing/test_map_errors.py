@@ -1,4 +1,4 @@
-"""Maps with the slips that people make in a GIS."""
+"""Maps with the mistakes that people make in a GIS."""
 
 import warnings
 
@@ -8,7 +8,8 @@ from pytest import approx
 from shapely import MultiLineString
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.importing.network.junctions import NoNodes, against_the_flow
+from bw_netl_pipeline.importing.network.flow_balance import against_the_flow
+from bw_netl_pipeline.importing.network.junctions import NoNodes
 from tests.importing.test_maps import DEGREE_KM, LENGTHS, ROUTES, add, assert_is_the_hub, frame, kml, lengths
 from tests.support import stored
 
@@ -18,7 +19,7 @@ TEXAS = [[(-98, 30), (-97, 30.5)]]
 @pytest.mark.parametrize("crs", [25832, 2277, 3857])
 def test_degrees_under_a_projected_system_are_refused(project, tmp_path, crs):
     frame().set_crs(crs, allow_override=True).to_file(tmp_path / "hub.shp")
-    with pytest.raises(netl.InputError, match="--crs EPSG:4326"):
+    with pytest.raises(netl.InputError, match='crs="EPSG:4326"'):
         add(tmp_path / "hub.shp")
     assert_is_the_hub(add(tmp_path / "hub.shp", crs="EPSG:4326"))
 
@@ -32,22 +33,22 @@ def test_feet_under_a_system_in_metres(project, tmp_path):
 @pytest.mark.parametrize(
     ("routes", "crs"), [(TEXAS, 2277), ([[(30, 70), (31, 70)]], 25833), ([[(-179, 52), (-178, 52)]], 3338)]
 )
-def test_a_system_near_its_area_is_not_doubted(project, routes, crs):
+def test_a_system_near_its_area_gets_no_warning(project, routes, crs):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "The routes lie")
         assert lengths(add(frame(routes, [1]).to_crs(crs))) == approx(lengths(add(frame(routes, [1]))))
 
 
 @pytest.mark.parametrize(
-    ("routes", "doubt"),
+    ("routes", "warning"),
     [
         ([MultiLineString([ROUTES[0], ROUTES[0][::-1]])], "row 1: a part is drawn twice"),
         ([[(6, 52), (0, 0), (7, 52)]], "row 1: it leaps"),
         ([ROUTES[0], ROUTES[0]], "count as parallel pipes: row 2"),
     ],
 )
-def test_slips_in_the_drawing(project, routes, doubt):
-    with pytest.warns(netl.PipelineWarning, match=doubt):
+def test_mistakes_in_the_drawing(project, routes, warning):
+    with pytest.warns(netl.PipelineWarning, match=warning):
         add(frame(routes, [1] * len(routes)))
 
 
@@ -62,9 +63,9 @@ def test_a_store_that_may_be_a_junction(project):
 
 def test_a_length_in_the_wrong_unit_names_a_remedy_that_works(project, tmp_path):
     frame(distance_m=[km / 1.609344 for km in LENGTHS]).to_file(tmp_path / "hub.gpkg")
-    with pytest.warns(netl.PipelineWarning, match="--column length=none"):
+    with pytest.warns(netl.PipelineWarning, match='columns={"length": "none"}'):
         add(tmp_path / "hub.gpkg")
-    assert_is_the_hub(add(tmp_path / "hub.gpkg", columns={"length": None}))
+    assert_is_the_hub(add(tmp_path / "hub.gpkg", columns={"length": "none"}))
 
 
 def test_of_two_columns_of_wkt_the_geometry_counts(project):
@@ -86,7 +87,7 @@ def test_an_undeclared_prefix_and_a_code_page(project, tmp_path):
     (tmp_path / "hub.kml").write_text(kml("<gx:balloonVisibility>1</gx:balloonVisibility>"), encoding="utf-8")
     assert_is_the_hub(add(tmp_path / "hub.kml"))
     (tmp_path / "a.geojson").write_text(frame(name=["Köln", "b", "c"]).to_json(ensure_ascii=False), encoding="cp1252")
-    with pytest.raises(netl.InputError, match="--encoding cp1252"):
+    with pytest.raises(netl.InputError, match='encoding="cp1252"'):
         add(tmp_path / "a.geojson")
     assert add(tmp_path / "a.geojson", encoding="cp1252").lines[0].name == "Köln"
 

@@ -15,8 +15,9 @@ from shapely import LineString, MultiLineString, Point
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline import gis
-from bw_netl_pipeline.importing.maps.projection import USUAL_STORED_POINTS
-from bw_netl_pipeline.importing.network.junctions import NoNodes, against_the_flow
+from bw_netl_pipeline.importing.maps.geometry import USUAL_STORED_POINTS
+from bw_netl_pipeline.importing.network.flow_balance import against_the_flow
+from bw_netl_pipeline.importing.network.junctions import NoNodes
 from bw_netl_pipeline.lines.stored.record import read_records
 from bw_netl_pipeline.lines.stored.stored_routes import decode_route
 from tests.support import REFERENCE, stored
@@ -28,26 +29,31 @@ LENGTHS = [DEGREE_KM, DEGREE_KM / 2, FIRST_DEGREE_NORTH_KM]
 
 
 def frame(routes=ROUTES, flows=(2, 1, 3), **columns):
+    """Return a map of lines g1, g2 and so on, with flows in Mt/yr. By default it is a hub: two feeders and a trunk."""
     shapes = [LineString(route) if isinstance(route, list) else route for route in routes]
     names = [f"g{number + 1}" for number in range(len(routes))]
     return gpd.GeoDataFrame({"name": names, "flow_Mtpa": flows} | columns, geometry=shapes, crs=4326)
 
 
 def lengths(result):
+    """Return the stored length of each line of an import, in km."""
     return [stored(line.name)["length_km"] for line in result.lines]
 
 
 def add(source, **options):
+    """Import a source with the engineering model."""
     return netl.add_lines(source, model="engineering", **options)
 
 
 def assert_is_the_hub(result):
+    """Check that an import has the lengths, tonnage and end nodes of the default `frame()`."""
     assert lengths(result) == approx(LENGTHS, rel=1e-5)
     assert stored(result.network.name)["delivered_t_per_year"] == approx(3e6 * 0.85)
     assert read_records()[result.network.name].segments[2][1:] == ["(1, 0)", "(1, 1)"]
 
 
 def kml(extra=""):
+    """Return the hub as KML, with each way to give an attribute. `extra` goes at the start of the document."""
     marks = [
         f"<Placemark><name>g{number}</name>{data}<LineString><coordinates>\n"
         f"{' '.join(f'{x}, {y},90' for x, y in route)}</coordinates></LineString></Placemark>"
@@ -82,7 +88,7 @@ def test_a_zipped_shapefile_without_its_index_or_system(project, tmp_path):
         archive.writestr("__MACOSX/._a.shp", "not a shapefile")
         for ending in ("shp", "dbf"):
             archive.write(tmp_path / f"a.{ending}", f"../out/A.{ending.upper()}")
-    with pytest.raises(netl.InputError, match="--crs"):
+    with pytest.raises(netl.InputError, match="crs="):
         add(tmp_path / "hub.zip")
     assert_is_the_hub(add(tmp_path / "hub.zip", crs="EPSG:32631"))
     assert not (tmp_path.parent / "out").exists()
@@ -101,7 +107,7 @@ def test_layers(project, tmp_path):
     frame().to_file(path, layer="high")
     assert_is_the_hub(add(path))
     frame(flows=(1, 1, 2)).to_file(path, layer="low")
-    with pytest.raises(netl.InputError, match="(?s)--sheet.*high.*low"):
+    with pytest.raises(netl.InputError, match="(?s)sheet=.*high.*low"):
         add(path)
     assert stored(add(path, sheet="low", network="hub").network.name)["delivered_t_per_year"] == approx(1.7e6)
 
@@ -161,7 +167,7 @@ def test_directions(ends, flows, turned):
 
 @pytest.mark.parametrize("source", [frame(flows=(2, 1, 5)), frame([*ROUTES[:2], [(1, 0.01), (1, 1)]])])
 def test_the_tonnage_is_asked_for(project, source):
-    with pytest.warns(netl.PipelineWarning, match="--delivered"):
+    with pytest.warns(netl.PipelineWarning, match="delivered="):
         assert add(source).network is None
     assert stored(add(source, delivered="2 Mt/yr").network.name)["delivered_t_per_year"] == approx(2e6)
 
@@ -234,7 +240,7 @@ def test_without_the_extra(project, tmp_path, monkeypatch):
 
 @pytest.fixture
 def address():
-    """That of a listener which nothing may call."""
+    """Yield the address of a local listener, and fail the test if anything has called it."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         yield f"http://127.0.0.1:{listener.getsockname()[1]}/other"
         listener.setblocking(False)
@@ -243,7 +249,8 @@ def address():
 
 
 def test_nothing_in_a_file_opens_another_source(project, tmp_path, address):
-    frame().to_file(other := tmp_path / "other.geojson")
+    other = tmp_path / "other.geojson"
+    frame().to_file(other)
     virtual = f'<OGRVRTDataSource><OGRVRTLayer name="other"><SrcDataSource>{other}</SrcDataSource></OGRVRTLayer>'
     features = json.loads(frame().to_json())
     systems = {
@@ -265,7 +272,8 @@ def test_nothing_in_a_file_opens_another_source(project, tmp_path, address):
 
 
 def test_a_geopackages_views_and_virtual_tables_are_not_read(project, tmp_path, address, caplog):
-    frame().to_file(path := tmp_path / "hub.gpkg", layer="pipes")
+    path = tmp_path / "hub.gpkg"
+    frame().to_file(path, layer="pipes")
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("CREATE VIEW seen AS SELECT * FROM pipes")
         for name in ("seen", "far"):
@@ -285,5 +293,5 @@ def test_real_files(project):
     real = REFERENCE / "networks" / "real"
     assert lengths(add(real / "netl-route.zip", flow="1 Mt/yr")) == approx([246.88], abs=0.005)
     options = {"columns": {"flow": "p_nom"}, "units": {"flow": "t/h"}, "delivered": "100 Mt/yr"}
-    found = lengths(add(real / "eu-co2-projects.geojson", **options))
-    assert (len(found), sum(found)) == (81, approx(6550.7))
+    lengths_km = lengths(add(real / "eu-co2-projects.geojson", **options))
+    assert (len(lengths_km), sum(lengths_km)) == (81, approx(6550.7))

@@ -1,3 +1,5 @@
+"""Networks from a table: their tonnage, their scores, and edits of their segments."""
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -21,16 +23,18 @@ SEGMENTS = {"cement feeder": (85.5, 1.2), "steel feeder": (120, 2.3), "trunk": (
 
 
 def yearly(length, megatonnes, capture=0):
-    """A segment's kg CO2-eq a year, with the capture of its losses only."""
+    """Return a segment's kg CO2-eq a year, with the capture of its losses only."""
     return megatonnes * 0.85e9 * (expected.transport(length, megatonnes * 1e6 / 365.25, captured_co2=capture) - capture)
 
 
 def per_kg(segments=SEGMENTS, delivered=3.5 * 0.85, capture=0):
+    """Return the network's kg CO2-eq per kg delivered. `segments` has km and Mt/yr, and `delivered` is in Mt/yr."""
     return capture + sum(yearly(*segment, capture) for segment in segments.values()) / (delivered * 1e9)
 
 
 @pytest.fixture
 def hub(project):
+    """Return the network of two feeders and a trunk, on NETL's model."""
     with pytest.warns(netl.PipelineWarning, match="how a route is cut"):
         return netl.add_lines(HUB).network
 
@@ -53,7 +57,7 @@ def test_a_tonne_that_crosses_several_segments_is_captured_once(hub):
 
 def test_the_delivered_tonnage_comes_from_the_user_if_there_are_no_nodes(project):
     table = pd.read_csv(HUB).drop(columns=["from", "to"])
-    with pytest.raises(netl.InputError, match="--delivered"):
+    with pytest.raises(netl.InputError, match="delivered="):
         netl.add_lines(table, network="n")
     network = netl.add_lines(table, network="n", delivered="2 Mt/yr").network
     netl.get_line("trunk").set(flow="3.5 Mt/yr")

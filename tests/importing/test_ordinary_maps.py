@@ -24,16 +24,19 @@ FLOW = {"flow": "1 Mt/yr"}
 
 
 def placemark(name, latitude=0, more=""):
+    """Return a KML line from longitude 0 to 1. `more` is further XML inside the placemark."""
     line = f"<LineString><coordinates>0,{latitude} 1,{latitude}</coordinates></LineString>"
     return f"<Placemark><name>{name}</name>{more}{line}</Placemark>"
 
 
 def geojson(tmp_path, geometry, **properties):
+    """Save a GeoJSON file with one feature, "a", and return its path."""
     feature = {"type": "Feature", "properties": {"name": "a", **properties}, "geometry": geometry}
     return save(tmp_path / "map.geojson", json.dumps({"type": "FeatureCollection", "features": [feature]}))
 
 
 def names(result):
+    """Return the names of an import's lines."""
     return [line.name for line in result.lines]
 
 
@@ -55,8 +58,8 @@ def test_a_kml_that_gives_its_names_twice(tmp_path, described, columns):
 
 def test_folders_of_one_name_in_different_folders(tmp_path):
     options = [
-        f"<Folder><name>Option {each}</name><Folder><name>Lines</name>{placemark(each)}</Folder></Folder>"
-        for each in "AB"
+        f"<Folder><name>Option {letter}</name><Folder><name>Lines</name>{placemark(letter)}</Folder></Folder>"
+        for letter in "AB"
     ]
     path = save(tmp_path / "map.kml", f"<kml><Document>{''.join(options)}</Document></kml>")
     said = add(path, "--flow", "1 Mt/yr", "--dry-run").stderr.partition("Note: Read as")[0]
@@ -95,6 +98,7 @@ def test_routes_that_are_drawn_both_ways_are_merged():
 
 
 def edit_geopackage(path, statement, *values):
+    """Run an SQL statement on a GeoPackage. Its triggers are dropped first, since they need GDAL's functions."""
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
         for (trigger,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
             database.execute(f'DROP TRIGGER "{trigger}"')
@@ -127,7 +131,7 @@ def test_a_shapefile_that_does_not_state_its_encoding(tmp_path, caplog, encoding
     frame([[(0, 0), (1, 0)]], [1]).assign(name="Köln Süd").to_file(tmp_path / "map.shp", encoding=encoding)
     (tmp_path / "map.cpg").unlink()
     assert names(netl.add_lines(tmp_path / "map.shp")) == ["Köln Süd"]
-    assert ("--encoding" in caplog.text) == is_noted
+    assert ("encoding=" in caplog.text) == is_noted
 
 
 @pytest.mark.parametrize(
@@ -150,6 +154,7 @@ def test_an_exported_map_has_the_whole_route_and_the_nodes_as_typed(tmp_path, ro
 
 
 def wide_workbook(path):
+    """Save a workbook that has more columns than the limit."""
     book = openpyxl.Workbook()
     book.active.append(["name", "length [km]", "flow [Mt/yr]", *[None] * 2000, "lifetime [yr]"])
     book.active.append(["a", 1, 1])
@@ -172,8 +177,12 @@ PAST_A_LIMIT = {
 
 @pytest.mark.parametrize("name", PAST_A_LIMIT)
 def test_a_file_past_a_limit_is_refused_in_a_few_words(tmp_path, name):
-    path, before = tmp_path / name, snapshot()
-    save(path, PAST_A_LIMIT[name]) if PAST_A_LIMIT[name] else wide_workbook(path)
+    path = tmp_path / name
+    before = snapshot()
+    if PAST_A_LIMIT[name]:
+        save(path, PAST_A_LIMIT[name])
+    else:
+        wide_workbook(path)
     with pytest.raises(netl.InputError, match="the limit") as error:
         netl.add_lines(path, **FLOW)
     assert len(str(error.value)) < 200

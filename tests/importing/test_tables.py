@@ -20,7 +20,7 @@ CARRIED = MT / 0.85  # the design flow of a line that carries 1 Mt/yr
 def read(path, encoding=None, sheet=None, columns=None, units=None, decimal=None):
     """Return each line's length and flow by its name, or raise the faults of all rows."""
     table = read_table(read_sheets(path, encoding=encoding, sheet=sheet), columns or {}, units or {}, decimal, CO2)
-    faults = [fault for row in table.rows for fault in row.faults]
+    faults = [str(fault) for row in table.rows for fault in row.faults]
     if faults:
         raise netl.InputError(" ".join(faults))
     return {row.texts["name"]: approx([row.values["length_km"], row.values["flow_t_per_day"]]) for row in table.rows}

@@ -17,6 +17,7 @@ LONGER = pd.concat([CHAIN, pd.DataFrame([["c", "d", 30, 2]], columns=CHAIN.colum
 
 
 def names(result):
+    """Return the names of an import's lines."""
     return [line.name for line in result.lines]
 
 
@@ -66,10 +67,11 @@ def test_unnamed_routes_that_lie_elsewhere_are_another_network(project):
 
 def test_unnamed_routes_without_a_network_keep_their_own_names(project):
     def at(east, count):
+        """Return the first `count` routes of the hub, without names, moved `east` degrees."""
         return frame([[(x + east, y) for x, y in route] for route in ROUTES]).drop(columns="name").iloc[:count]
 
-    found = [names(netl.add_lines(at(*each)))[0] for each in ((0, 1), (9, 1), (18, 3), (9, 1))]
-    assert found == ["route 1", "network: route 1", "network (2): route 1", "network: route 1"]
+    first_names = [names(netl.add_lines(at(east, count)))[0] for east, count in ((0, 1), (9, 1), (18, 3), (9, 1))]
+    assert first_names == ["route 1", "network: route 1", "network (2): route 1", "network: route 1"]
 
 
 def test_a_row_that_comes_back_finds_its_line(project):

@@ -1,61 +1,102 @@
-"""Whether a table's end nodes say what its network delivers, and what skipped rows do to that."""
+"""Work out from a table's end nodes what its network delivers, or why they do not show it."""
 
-import math
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from ...models.model import FLOW, LENGTH
 from ...models.network_tonnage import delivered, pieces
-from ..table_rows import Table, TableRow, row_numbers
+from ..table_rows import Ends, Table, TableRow, row_numbers
+from .flow_balance import unbalanced_nodes
 
-_BALANCE = 0.01
-Ends = tuple[str, str]
+_MOST_SHOWN_NODES = 3
+
+
+@dataclass(frozen=True)
+class TableFlows:
+    """Where the rows of a table run, and how much they carry. Both mappings are by row number."""
+
+    table: Table
+    ends: dict[int, Ends]  # from `joined_ends`
+    carried_t_per_year: dict[int, float]  # only of the rows that have both end nodes and a known flow
+
+    def delivered_t_per_year(self, rows: Iterable[TableRow]) -> float:
+        """Return what some of the rows deliver together. Those of unknown flow are left out."""
+        numbers = [row.number for row in rows if row.number in self.carried_t_per_year]
+        return float(delivered((*self.ends[number], self.carried_t_per_year[number]) for number in numbers))
+
+    def why_tonnage_is_unknown(self) -> str | None:
+        """Return why the end nodes do not give the delivered tonnage, or None if they do."""
+        if not self.table.has_nodes:
+            return self.table.why_no_nodes
+        return self._why_flows_are_capacities() or self._why_network_falls_apart()
+
+    def _why_flows_are_capacities(self) -> str | None:
+        """Name the nodes at which flows that may be only capacities do not balance, or return None."""
+        if not self.table.flows_may_be_capacities:
+            return None
+        ends = [self.ends[row.number] for row in self.table.rows]
+        flows = [row.values.get(FLOW, 1) for row in self.table.rows]  # rows without a flow all have the same one
+        nodes = unbalanced_nodes(ends, flows)
+        if not nodes:
+            return None
+        places = ", ".join(repr(node) for node in nodes[:_MOST_SHOWN_NODES])
+        if len(nodes) > _MOST_SHOWN_NODES:
+            places += f" and {len(nodes) - _MOST_SHOWN_NODES:,} more nodes"
+        return f"the flows look like capacities: they do not balance at {places}"
+
+    def _why_network_falls_apart(self) -> str | None:
+        """Name the rows of unknown flow if the network is in more pieces without them, or return None."""
+        rows = self.table.rows
+        with_empty_flow = [
+            row for row in self.table.unbuilt if row.lacks.get(FLOW) == "" and row.lacks.get(LENGTH) != 0
+        ]
+        unknown_rows = [
+            row for row in [*rows, *with_empty_flow] if row.number not in self.carried_t_per_year and all(row.ends)
+        ]
+        known_ends = [self.ends[row.number] for row in rows if row.number in self.carried_t_per_year]
+        unknown_ends = [self.ends.get(row.number, row.ends) for row in unknown_rows]
+        if unknown_ends and known_ends and pieces(known_ends) > pieces(known_ends + unknown_ends):
+            return f"the network falls apart without {row_numbers(unknown_rows)}, so a tonne could count twice"
+        return None
 
 
 def joined_ends(table: Table) -> dict[int, Ends]:
-    """Each row's end nodes. A flow through a row of no length makes one node of its two, or it would count twice."""
-    piped = {frozenset(row.ends) for row in table.rows}
-    merged: dict[str, str] = {}
+    """Return each row's end nodes, in lower case, by row number.
 
-    def node(name: str) -> str:
-        passed = []
-        while name in merged:
-            passed.append(name)
-            name = merged[name]
-        merged.update(dict.fromkeys(passed, name))
-        return name
-
+    A row that has a flow but no length is not built. Its two nodes become one, or that flow would count twice.
+    """
+    piped_node_pairs = {frozenset(row.ends) for row in table.rows}
+    links = []
     for row in table.unbuilt:
-        if row.lacks.keys() == {LENGTH} and all(row.ends) and frozenset(row.ends) not in piped:
-            start, end = map(node, row.ends[::-1] if row.is_reversed else row.ends)
-            if start != end:
-                merged[start] = end
-    return {row.number: (node(row.ends[0]), node(row.ends[1])) for row in table.rows}
-
-
-def unbalanced_nodes(table: Table, ends: Mapping[int, Ends]) -> list[str]:
-    """The junctions at which what arrives is not what leaves. Rows without a flow have the same one."""
-    arriving, leaving = defaultdict[str, float](float), defaultdict[str, float](float)
+        lacks_only_length = row.lacks.keys() == {LENGTH}
+        if lacks_only_length and all(row.ends) and frozenset(row.ends) not in piped_node_pairs:
+            start, end = row.ends
+            links.append((end, start) if row.is_reversed else (start, end))
+    merged_names = _merged_node_names(links)
+    ends = {}
     for row in table.rows:
-        start, end = ends[row.number]
-        leaving[start] += row.values.get(FLOW, 1)
-        arriving[end] += row.values.get(FLOW, 1)
-    junctions = (node for node in arriving if node and node in leaving)
-    return [node for node in junctions if not math.isclose(arriving[node], leaving[node], rel_tol=_BALANCE)]
+        start, end = row.ends
+        ends[row.number] = (merged_names.get(start, start), merged_names.get(end, end))
+    return ends
 
 
-def why_unknown(table: Table, ends: Mapping[int, Ends], carried: Mapping[int, float]) -> str | None:
-    """Why the end nodes give no tonnage, if they do not. `carried` has the rows whose tonnage is known."""
-    if table.flows_may_be_capacities and (nodes := unbalanced_nodes(table, ends)):
-        places = ", ".join(map(repr, nodes[:3])) + (f" and {len(nodes) - 3:,} more nodes" if len(nodes) > 3 else "")
-        return f"the flows look like capacities: they do not balance at {places}"
-    blank = [row for row in table.unbuilt if row.lacks.get(FLOW) == "" and row.lacks.get(LENGTH) != 0]
-    unknown = [row for row in (*table.rows, *blank) if row.number not in carried and all(row.ends)]
-    known = [ends[row.number] for row in table.rows if row.number in carried]
-    if unknown and known and pieces(known) > pieces([*known, *(ends.get(row.number, row.ends) for row in unknown)]):
-        return f"the network falls apart without {row_numbers(unknown)}, so a tonne could count twice"
-    return None
+def _merged_node_names(links: list[Ends]) -> dict[str, str]:
+    """Return a shared name for each node that some links join to others. Each link passes on its end's name.
 
+    >>> _merged_node_names([("a", "b"), ("b", "c")])
+    {'a': 'c', 'b': 'c', 'c': 'c'}
+    """
+    if not links:
+        return {}
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and seldom needed
 
-def tonnage_of(rows: list[TableRow], ends: Mapping[int, Ends], carried: Mapping[int, float]) -> float:
-    return float(delivered((*ends[row.number], carried[row.number]) for row in rows if row.number in carried))
+    # The name is stored in the project, and depends on the order of the links. So they are merged one by one.
+    groups = DisjointSet()
+    names_by_root: dict[str, str] = {}
+    for start, end in links:
+        groups.add(start)
+        groups.add(end)
+        name = names_by_root.get(groups[end], end)
+        groups.merge(start, end)
+        names_by_root[groups[end]] = name
+    return {node: names_by_root[groups[node]] for node in groups}

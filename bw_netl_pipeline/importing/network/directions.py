@@ -1,78 +1,67 @@
-"""Which way each row runs: negative flows, and pipes that are listed once for each direction."""
-
-import math
-from collections.abc import Hashable
+"""Decide which way each row runs: negative flows, and pipes that are listed once for each direction."""
 
 from ...errors import InputError, suggest_names
-from ...models.model import FLOW, LENGTH
+from ...models.model import FLOW
+from ...suggestions import by_interface, option
 from ..table_rows import Table, TableRow, row_numbers, total_km
-from .junctions import drawn_ends
+from .repeated_pipes import OppositePair, opposite_pairs
 
-_TWO_WAY = ("merge", "keep")
-_TWO_WAY_FLAG = r"(is )?(both ?directions?|bidirectional)"
-_DIAMETER, _RISE = "known_diameter_in", "rise_m"
-
-
-def _is_same_pipe(one: TableRow, other: TableRow) -> bool:
-    sizes = ((one.values.get(name, 0), other.values.get(name, 0)) for name in (LENGTH, _DIAMETER))
-    return all(math.isclose(*pair, rel_tol=0.01) for pair in sizes)
-
-
-def _courses(rows: list[TableRow], *, by_route: bool) -> list[tuple[TableRow, tuple[Hashable, ...]]]:
-    """Return the rows with their end nodes. With `by_route`, those that have none get the ends of their routes."""
-    courses: list[tuple[TableRow, tuple[Hashable, ...]]] = [(row, row.ends) for row in rows if all(row.ends)]
-    drawn = [row for row in rows if by_route and not all(row.ends) and row.route and row.route.parts]
-    if drawn:
-        courses += zip(drawn, drawn_ends([row.route for row in drawn]), strict=True)
-    return [(row, ends) for row, ends in courses if not row.faults and ends[0] != ends[1]]
-
-
-def _opposite_pairs(rows: list[TableRow], *, by_route: bool) -> list[tuple[TableRow, TableRow]]:
-    waiting: dict[tuple[Hashable, ...], list[TableRow]] = {}
-    pairs = []
-    for row, ends in _courses(rows, by_route=by_route):
-        opposite = waiting.get(ends[::-1], [])
-        if (index := next((i for i, each in enumerate(opposite[:100]) if _is_same_pipe(each, row)), None)) is None:
-            waiting.setdefault(ends, []).append(row)
-        else:
-            pairs.append((opposite.pop(index), row))
-    return pairs
+_TWO_WAY_CHOICES = ("merge", "keep")
+_TWO_WAY_HEADER = r"(is )?(both ?directions?|bidirectional)"
+_RISE = "rise_m"
 
 
 def settle_two_way(table: Table, two_way: str | None) -> None:
-    """A capacity in both directions is one pipe, unless the table has a column to say that. For flows, ask."""
-    if two_way not in (None, *_TWO_WAY):
-        raise InputError(f"--two-way cannot be {two_way!r}. {suggest_names(two_way, _TWO_WAY)}")
-    if not (pairs := _opposite_pairs(table.rows, by_route=two_way == "merge")):
+    """Merge or keep the pairs of rows that may be one pipe, listed once for each direction.
+
+    `two_way` is the user's choice, "merge" or "keep". Without one:
+
+    - If a column such as "bidirectional" marks two-way pipes in one row, a pair stays two pipes, with a warning.
+    - Otherwise, if the flows may be capacities, a pair is merged, with a warning.
+    - Otherwise the flows are real ones, and the import stops and asks for the choice.
+    """
+    if two_way not in (None, *_TWO_WAY_CHOICES):
+        subject = by_interface(python="two_way", command_line=option("two_way"))
+        raise InputError(f"{subject} cannot be {two_way!r}.", remedy=suggest_names(two_way, _TWO_WAY_CHOICES))
+    pairs = opposite_pairs(table.rows, by_route=two_way == "merge")
+    if not pairs or two_way == "keep":
         return
-    repeats = [second for _, second in pairs]
-    found = f"{total_km(repeats):,.0f} km repeat another row in the reverse direction ({row_numbers(repeats)})"
-    flags = table.ignored_like(_TWO_WAY_FLAG)
-    if two_way is None and flags:
+    repeats = [pair.later for pair in pairs]
+    cause = f"{total_km(repeats):,.0f} km repeat another row in the reverse direction ({row_numbers(repeats)})."
+    merge = option("two_way", "merge")
+    keep = option("two_way", "keep")
+    marker_columns = table.ignored_like(_TWO_WAY_HEADER)
+    if two_way is None and marker_columns:
         table.warnings.append(
-            f"{found}. They stay pipes of their own, since {flags[0].header!r} marks a two-way pipe in one row. "
-            "To count each pair once, use --two-way merge."
+            f"{cause} They stay pipes of their own, since {marker_columns[0].header!r} marks a two-way pipe in one "
+            f"row. To count each pair once, use {merge}."
         )
-    elif two_way is None and not table.flows_may_be_capacities:
+        return
+    if two_way is None and not table.flows_may_be_capacities:
         raise InputError(
-            f"{found}. If each pair is one pipe, use --two-way merge. If it is two, which may form a closed ring, "
-            "use --two-way keep."
+            cause,
+            remedy=f"If each pair is one pipe, use {merge}. If it is two, which may form a closed ring, use {keep}.",
         )
-    elif two_way != "keep":
-        smaller = {id(min(pair[::-1], key=lambda row: abs(row.values.get(FLOW, 0)))) for pair in pairs}
-        table.rows = [row for row in table.rows if id(row) not in smaller]
-        table.flows_may_be_capacities = True
-        table.warnings.append(
-            f"{found}. Each pair is taken as one pipe, with the larger flow. For two pipes, use --two-way keep."
-        )
+    dropped_ids = {id(_row_with_smaller_flow(pair)) for pair in pairs}
+    table.rows = [row for row in table.rows if id(row) not in dropped_ids]
+    table.flows_may_be_capacities = True
+    table.warnings.append(f"{cause} Each pair is taken as one pipe, with the larger flow. For two pipes, use {keep}.")
+
+
+def _row_with_smaller_flow(pair: OppositePair) -> TableRow:
+    """Return the row of a pair that has the smaller flow, or the later row if the flows are equal."""
+    earlier_flow = abs(pair.earlier.values.get(FLOW, 0))
+    later_flow = abs(pair.later.values.get(FLOW, 0))
+    return pair.earlier if earlier_flow < later_flow else pair.later
 
 
 def turn_reversed(table: Table) -> None:
+    """Turn round each row that has a negative flow: its flow, end nodes, route and rise."""
     rows = [row for row in table.rows if row.is_reversed]
     for row in rows:
         row.values[FLOW] = -row.values[FLOW]
         if "from" in row.texts:
-            row.texts["from"], row.texts["to"] = row.texts["to"], row.texts["from"]
+            row.texts.update({"from": row.texts["to"], "to": row.texts["from"]})
         if row.route is not None:
             row.route.reverse()
         if _RISE in row.values:

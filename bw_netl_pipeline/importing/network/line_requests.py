@@ -1,13 +1,12 @@
-"""From a table's rows to lines."""
+"""Turn each row of a table into a request for a line, and write those lines."""
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from ...errors import InputError, ProjectError, indented_list
+from ...errors import InputError, PipelineError, ProjectError
 from ...lines.editing.relink import LinkOptions
 from ...lines.editing.writer import LineRequest, LineWriter, asked_model
 from ...lines.stored.record import Record, read_name
@@ -19,174 +18,226 @@ from ...models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid,
 from ...models.registry import default_model, models_of, parameters_of, read_model
 from ...parameters.inputs import accepted_names, read_inputs
 from ...parameters.units import HEATING_VALUE
-from ..table_rows import Table, TableRow, grouped_faults, total_km
+from ...suggestions import option
+from ..table_rows import KNOWN_DIAMETER, Table, TableRow
 from ..tables.columns import table_inputs
-from .route_measures import route_values, stored_route
+from .naming import segment_records
+from .route_measures import route_values
 
-_MOST_FAULTS, _MOST_SKIPPED_ROWS = 200, 500
-_NO_NODE = re.compile(
+# What people and spreadsheets put where a node is missing: dashes, ditto marks, words, numbers and error values.
+_PLACEHOLDER_FOR_A_NODE = re.compile(
     r"""[-"'?\u2013\u2014\u201c\u201d\u3003]+|ditto|(?-i:nan|NaN|None)|#?n/a|<na>|<?null>?|unknown|tbd|-(1|9+)(\.0)?"""
     r"|#(ref|value|num|null|spill|calc|div/0)!|#name\?",
     re.IGNORECASE,
 )
-_ROUNDED_ID = re.compile(r"\d([.,]\d+)?e\+\d\d", re.IGNORECASE)
+_ROUNDED_ID = re.compile(r"\d([.,]\d+)?e\+\d\d", re.IGNORECASE)  # such as 7.3E+15
+_Parsed = TypeVar("_Parsed")
 
 
 @dataclass
-class Defaults:
-    """What serves the rows that do not say."""
+class RowDefaults:
+    """What the user gave for the whole table. It serves each row that does not say otherwise."""
 
     fluid: Fluid
-    model: str | None
+    model: str | None  # its key
     revision: int | None
-    values: Mapping[str, Any]
+    values: Mapping[str, Any]  # inputs, as the user typed them
     link_options: LinkOptions
-    is_actual: bool  # the flows are what is carried, and not design rates
+    flows_are_actual: bool  # the flows are what is carried, and not design rates
     revisions: Mapping[str, int] = dataclasses.field(default_factory=dict)  # by model, those of the network's segments
     renews_grid: bool = False  # the network's segments have left the grid that their revision came with
 
     def follow(self, segments: list[Record]) -> None:
-        """Let a new segment be like those that are in its network."""
+        """Let a new segment get the model revision and the grid of the segments that its network has already."""
         self.revisions = segment_revisions(segments)
-        came_with_old_grid = any(each.definition.has_grid_of_2010 for each in segments)
-        self.renews_grid = came_with_old_grid and not any(each.has_grid_of_2010 for each in segments)
+        came_with_old_grid = any(segment.definition.has_grid_of_2010 for segment in segments)
+        still_has_old_grid = any(segment.has_grid_of_2010 for segment in segments)
+        self.renews_grid = came_with_old_grid and not still_has_old_grid
 
 
-def shared_links(writer: LineWriter, network: Record | None) -> LinkOptions:
-    """A segment that joins a network is linked like those that are in it."""
-    if network is None or not network.segments:
-        return LinkOptions()
-    suggest_names: dict[str, set[ProviderChoice]] = {}
-    for record in filter(None, (writer.records.get(name) for name, *_ in network.segments)):
-        for role, link in record.links.items():
-            suggest_names.setdefault(role, set()).add(link.pin)
-        for flow, code in record.named_flows.items():
-            suggest_names.setdefault(flow, set()).add((record.biosphere, code))
-    provider_choices = {role: found.pop() for role, found in suggest_names.items() if len(found) == 1}
-    reader = writer.change.reader
-    background = background_of(reader, reader.line(network.name))
-    return LinkOptions(background, network.biosphere, network.location, provider_choices)
+class RowRequest(NamedTuple):
+    """What to write for a row, and what that line will carry."""
+
+    request: LineRequest
+    carried_t_per_year: float | None  # None if the row's flow is not known
 
 
-def write_lines(writer: LineWriter, table: Table, requests: Mapping[int, LineRequest], shared: LinkOptions) -> None:
-    """Write the rows that have no fault. One that its model refuses gets one."""
-    for row in progress([row for row in table.rows if not row.faults], "Writing lines"):
-        request = requests[row.number]
-        request.link_options = (
-            request.link_options if request.name in writer.records else request.link_options.with_defaults(shared)
-        )
-        try:
-            writer.put(request)
-        except (InputError, ProjectError) as error:
-            header = table.header_of(FLOW) if error.parameter == FLOW else None
-            row.reject(header, error.cause_and_remedy)
+def request_for(writer: LineWriter, table: Table, row: TableRow, defaults: RowDefaults) -> RowRequest:
+    """Return what to write for a row. A name, node, model or location that cannot be used gives the row a fault."""
+    _check_name_and_nodes(table, row)
+    name = _parse_field(table, row, "name", read_name) or ""
+    existing = writer.records.get(name)
+    model = _parse_field(table, row, "model", lambda key: _choose_model(key.casefold(), existing, defaults))
+    if model is None:
+        model = _choose_model(defaults.model, existing, defaults)
+    parameters = parameters_of(model)
+    row_inputs = _row_inputs(writer, table, row, model)
+    values = route_values(row, parameters, existing) | read_inputs(defaults.values, parameters) | row_inputs
+
+    if row.is_by_energy and FLOW in row_inputs and HEATING_VALUE in parameters:
+        # The cell was converted at the default heating value, and the line may have another.
+        heating_value = _value_after_import(HEATING_VALUE, values, writer, existing, model)
+        values[FLOW] *= float(parameters[HEATING_VALUE].value) / heating_value
+    capacity_factor = 1.0
+    if CAPACITY_FACTOR in parameters:
+        capacity_factor = _value_after_import(CAPACITY_FACTOR, values, writer, existing, model)
+    if defaults.flows_are_actual and FLOW in values:
+        values[FLOW] /= capacity_factor  # a line stores its design flow
+
+    location = _row_location(writer, table, row) or defaults.link_options.location
+    if existing and existing.location == location:
+        location = None  # the line stays where it is, and keeps its links
+    request = LineRequest(name, model, values, LinkOptions(location=location), route=row.stored_route())
+    request.renews_grid = defaults.renews_grid and existing is None
+    # In a row with a fault, the flow for the whole table may only stand in for a cell that could not be read.
+    is_flow_known = FLOW in row_inputs or (FLOW in values and not row.faults)
+    carried_t_per_year = values[FLOW] * capacity_factor * DAYS_PER_YEAR if is_flow_known else None
+    return RowRequest(request, carried_t_per_year)
 
 
-def report_faults(table: Table, *, skip_invalid: bool) -> None:
-    if not (bad := [row for row in table.rows if row.faults]):
+def _check_name_and_nodes(table: Table, row: TableRow) -> None:
+    """Give a row a fault for each end node that cannot be used or, in a table without nodes, for a missing name."""
+    if "from" not in row.texts:
+        if row.texts.get("name") == "":
+            row.reject(table.header_of("name"), "it is empty")
+        elif "name" not in row.texts and not row.faults:
+            row.reject(None, f"it has no name. Use {option('columns', {'name': 'HEADER'})}")
         return
-    has_good_rows = len(bad) < len(table.rows)
-    remedies = ["To import the other rows, use --skip-invalid."] if has_good_rows and not skip_invalid else []
-    header = table.header_of("known_diameter_in")
-    if header and any("diameter" in fault.casefold() for row in bad for fault in row.faults):
-        remedies.append(
-            f"To ignore {header!r} and have the diameters calculated, use --column diameter=none. "
-            "Add --skip-invalid, which then leaves out only the flows that are too large for any one pipe."
-        )
-    for field in ("location", "model"):
-        header = table.header_of(field)
-        if header and any(f"column {header!r}" in fault for row in bad for fault in row.faults):
-            remedies.append(f"If {header!r} means something else, use --column {field}=none.")
-    advice = "".join(f"\n{remedy}" for remedy in remedies)
-    if not (skip_invalid and has_good_rows):
-        faults = indented_list(grouped_faults(bad), _MOST_FAULTS)
-        raise InputError(f"Nothing was written. The table has these faults:{faults}{advice}")
-    faults = indented_list(grouped_faults(bad, _MOST_SKIPPED_ROWS), _MOST_FAULTS)
-    table.warnings.append(
-        f"Skipped {len(bad):,} of {len(table.rows):,} rows, and the results lack their {total_km(bad):,.1f} km:"
-        f"{faults}{advice}"
-    )
+    for field in ("from", "to"):
+        node = row.texts[field]
+        if node == "":
+            row.reject(table.header_of(field), "it is empty")
+        elif _PLACEHOLDER_FOR_A_NODE.fullmatch(node):
+            row.reject(table.header_of(field), f"{node!r} is no node. Write the node's name")
+        elif _ROUNDED_ID.fullmatch(node):
+            cause = "has lost digits, as ids of over 15 digits can, so nodes could merge. Store the ids as text"
+            row.reject(table.header_of(field), f"{node!r} {cause}")
+    start, end = row.ends
+    if start and start == end:
+        row.reject(table.header_of("to"), "the line ends where it starts")
 
 
-def _model(key: str | None, existing: Record | None, defaults: Defaults) -> Model:
-    """A line keeps its model and revision, and a new segment takes those of its network."""
+def _parse_field(table: Table, row: TableRow, field: str, parse: Callable[[str], _Parsed]) -> _Parsed | None:
+    """Return what `parse` makes of a row's text in a field.
+
+    Return None if the row has no such text, or if `parse` refuses it, which gives the row a fault.
+    """
+    text = row.texts.get(field)
+    if not text:
+        return None
+    try:
+        return parse(text)
+    except InputError as error:
+        row.reject(table.header_of(field), error)
+        return None
+
+
+def _choose_model(key: str | None, existing: Record | None, defaults: RowDefaults) -> Model:
+    """Return the model for a row's line. `key` is the model that the user named, if any.
+
+    Unless the user names another, a line that exists keeps its model and revision, and a new segment takes those of
+    its network.
+    """
+    fluid = defaults.fluid
     current = existing.definition if existing else None
-    if current and current.fluid is defaults.fluid and LENGTH in current.parameters and key in (None, current.key):
-        return asked_model(defaults.fluid, current, key, defaults.revision)
+    if current and current.fluid is fluid and LENGTH in current.parameters and key in (None, current.key):
+        return asked_model(fluid, current, key, defaults.revision)
     if key is None and len(defaults.revisions) == 1:
-        key = next((each.key for each in models_of(defaults.fluid) if each.key in defaults.revisions), None)
-    key = key or default_model(defaults.fluid, [LENGTH, FLOW]).key
+        key = next((model.key for model in models_of(fluid) if model.key in defaults.revisions), None)
+    key = key or default_model(fluid, [LENGTH, FLOW]).key
     revision = defaults.revisions.get(key) if defaults.revision is None else defaults.revision
-    model = read_model(defaults.fluid, key, revision)
+    model = read_model(fluid, key, revision)
     if LENGTH not in model.parameters:
         raise InputError(f"The model {key!r} has no length or flow, so it cannot be read from a table.")
     return model
 
 
-def request_for(
-    writer: LineWriter, table: Table, row: TableRow, defaults: Defaults
-) -> tuple[LineRequest, float | None]:
-    """What to write for a row, and the tonnes that it carries in a year."""
-
-    def read(field: str, reader: Any) -> Any:
-        try:
-            return reader(text) if (text := row.texts.get(field)) else None
-        except InputError as error:
-            return row.reject(table.header_of(field), error)
-
-    for field in ("from", "to") if "from" in row.texts else ("name",):
-        if field not in row.texts and not row.faults:
-            row.reject(None, "it has no name. Use --column name=HEADER")
-        elif row.texts.get(field) == "":
-            row.reject(table.header_of(field), "it is empty")
-        elif field != "name" and _NO_NODE.fullmatch(row.texts.get(field, "")):
-            row.reject(table.header_of(field), f"{row.texts[field]!r} is no node. Write the node's name")
-        elif field != "name" and _ROUNDED_ID.fullmatch(row.texts.get(field, "")):
-            cause = "has lost digits, as ids of over 15 digits can, so nodes could merge. Store the ids as text"
-            row.reject(table.header_of(field), f"{row.texts[field]!r} {cause}")
-    if all(row.ends) and len(set(row.ends)) == 1:
-        row.reject(table.header_of("to"), "the line ends where it starts")
-    name = read("name", read_name) or ""
-    existing = writer.records.get(name)
-    model = read("model", lambda text: _model(text.casefold(), existing, defaults)) or _model(
-        defaults.model, existing, defaults
-    )
-    known = parameters_of(model)
-    own = {}
-    for input_name, value in row.values.items():
+def _row_inputs(writer: LineWriter, table: Table, row: TableRow, model: Model) -> dict[str, float]:
+    """Return a row's values under the names that `model` has for them. Warn of each column that it cannot use."""
+    parameters = parameters_of(model)
+    column_parameters = table_inputs(model.fluid)
+    inputs = {}
+    for column_input, value in row.values.items():
+        parameter = column_parameters[column_input]
         # An older revision knows an input by the name that it had there.
-        parameter = table_inputs(defaults.fluid)[input_name]
-        names = [each for each in accepted_names(parameter) if each in known and known[each].is_input]
-        if names and (value != parameter.auto or names[0] == input_name):
-            own[names[0]] = value
-        elif not names:
-            cause = known.absent[input_name].removeprefix(input_name)
-            writer.change.warnings.append(f"The column {table.header_of(input_name)!r}{cause}, and is ignored.")
-    values = route_values(row, known, existing) | read_inputs(defaults.values, known) | own
+        names = [name for name in accepted_names(parameter) if name in parameters and parameters[name].is_input]
+        if not names:
+            where_it_can_be_set = parameters.absent[column_input].removeprefix(column_input)
+            header = table.header_of(column_input)
+            writer.change.warnings.append(f"The column {header!r}{where_it_can_be_set}, and is ignored.")
+        elif value != parameter.auto or names[0] == column_input:  # under an older name, "auto" is no valid value
+            inputs[names[0]] = value
+    return inputs
 
-    def effective(parameter: str) -> float:
-        """The value that the line will have."""
-        if parameter in values:
-            return values[parameter]
-        stored = writer.change.reader.find(name) if existing else None
-        kept = stored.rows.parameters.get(parameter) if stored else None
-        return (kept.amount if kept else None) or float(known[parameter].value)
 
-    if row.is_by_energy and FLOW in own and HEATING_VALUE in known:
-        values[FLOW] *= float(known[HEATING_VALUE].value) / effective(HEATING_VALUE)
-    share = effective(CAPACITY_FACTOR) if CAPACITY_FACTOR in known else 1
-    if defaults.is_actual and FLOW in values:
-        values[FLOW] /= share
-    location = (
-        read("location", partial(read_location, catalog=writer.change.reader.catalog)) or defaults.link_options.location
-    )
+def _value_after_import(
+    parameter: str, values: Mapping[str, float], writer: LineWriter, existing: Record | None, model: Model
+) -> float:
+    """Return the value that an input will have: that in `values`, or else the existing line's, or else the default."""
+    if parameter in values:
+        return values[parameter]
+    line = writer.change.reader.find(existing.name) if existing else None
+    stored = line.rows.parameters.get(parameter) if line else None
+    if stored and stored.amount:
+        return stored.amount
+    return float(parameters_of(model)[parameter].value)
+
+
+def _row_location(writer: LineWriter, table: Table, row: TableRow) -> str | None:
+    """Return the location that a row gives, or None if it gives none that can be used."""
     if row.texts.get("location") == "NA":
         writer.change.warnings.append("The location NA is Namibia. If it marks a missing value, empty those cells.")
-    moves = location is not None and not (existing and existing.location == location)
-    is_known = FLOW in own or (FLOW in values and not row.faults)
-    carried = values[FLOW] * share * DAYS_PER_YEAR if is_known else None
-    request = LineRequest(
-        name, model, values, LinkOptions(location=location if moves else None), route=stored_route(row)
-    )
-    request.renews_grid = defaults.renews_grid and existing is None
-    return request, carried
+    catalog = writer.change.reader.catalog
+    return _parse_field(table, row, "location", lambda place: read_location(place, catalog))
+
+
+def shared_links(writer: LineWriter, network: Record | None) -> LinkOptions:
+    """Return the links for a segment that joins a network: its background, and the choices that all segments share."""
+    if network is None or not network.segments:
+        return LinkOptions()
+    choices_in_use: dict[str, set[ProviderChoice]] = {}  # by role or flow
+    for segment in segment_records(writer.records, network):
+        for role, link in segment.links.items():
+            choices_in_use.setdefault(role, set()).add(link.pin)
+        for flow, code in segment.named_flows.items():
+            choices_in_use.setdefault(flow, set()).add((segment.biosphere, code))
+    shared_choices = {role: choices.pop() for role, choices in choices_in_use.items() if len(choices) == 1}
+    reader = writer.change.reader
+    background = background_of(reader, reader.line(network.name))
+    return LinkOptions(background, network.biosphere, network.location, shared_choices)
+
+
+def write_lines(writer: LineWriter, table: Table, requests: Mapping[int, LineRequest], shared: LinkOptions) -> None:
+    """Write the line of each row that has no fault. A row whose line is refused gets a fault.
+
+    `requests` is by row number. `shared` has the links that a new line takes where its request names none.
+    """
+    good_rows = [row for row in table.rows if not row.faults]
+    for row in progress(good_rows, "Writing lines"):
+        request = requests[row.number]
+        if request.name not in writer.records:
+            request.link_options = request.link_options.with_defaults(shared)
+        try:
+            writer.put(request)
+        except (InputError, ProjectError) as error:
+            _reject_refused_row(table, row, request, error)
+
+
+def _reject_refused_row(table: Table, row: TableRow, request: LineRequest, error: PipelineError) -> None:
+    """Give a row the fault for which its line could not be written."""
+    parameter = error.parameter
+    if parameter is None and request.model and _breaks_a_sizing_limit(request.model, error):
+        parameter = KNOWN_DIAMETER
+    header = table.header_of(FLOW) if parameter == FLOW else None
+    row.reject(header, error.cause_and_remedy, parameter=parameter)
+
+
+def _breaks_a_sizing_limit(model: Model, error: PipelineError) -> bool:
+    """Return whether an error comes from a limit on the pipe that the model has sized, such as one that is too thin.
+
+    Those limits name no parameter, and a guard's stored message is all that identifies its rule.
+    """
+    for process in model.processes:
+        if any(not rule.on_inputs and rule.message in error.cause for rule in process.limits):
+            return True
+    return False
