@@ -1,3 +1,5 @@
+"""The solver of the background, on systems whose solution is known."""
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,11 +9,12 @@ from bw_netl_pipeline.analysis.engine.solver import iterate, solve
 
 
 def badly_scaled(loop_strength, size=300):
-    """A system with a known solution, whose units span sixteen orders of magnitude."""
+    """Return a matrix whose units span sixteen orders of magnitude, two demands, and the right supply for them."""
     random = np.random.default_rng(1)
     inputs = sparse.random(size, size, 0.03, random_state=1).toarray() + np.roll(np.eye(size), 1, 0) * 0.01
     core = np.eye(size) - loop_strength * inputs / inputs.sum(axis=0)
-    units, demand = 10 ** random.uniform(-8, 8, size), np.eye(size)[:, :2]
+    units = 10 ** random.uniform(-8, 8, size)
+    demand = np.eye(size)[:, :2]
     matrix = sparse.csr_matrix(units[:, None] * core / units)
     return matrix, units[:, None] * demand, units[:, None] * np.linalg.solve(core, demand)
 
@@ -32,6 +35,6 @@ def test_loops_stronger_than_one_are_solved_too():
     np.testing.assert_allclose(solve(matrix, demand), supply, rtol=1e-5)
 
 
-def test_a_singular_matrix():
+def test_a_singular_matrix_is_refused():
     with pytest.raises(ProjectError, match="singular"):
         solve(sparse.csr_matrix([[1.0, -1], [-1, 1]]), np.array([[1.0], [0]]))

@@ -14,28 +14,33 @@ LINE = "co2-transport"
 
 
 def plain():
+    """Return plain Brightway's score of the CO2 line, to compare with."""
     return pytest.approx(plain_score(LINE), rel=1e-5)
 
 
 def add_parameter(name, **fields):
+    """Add a parameter to the CO2 line's group, as a user of plain Brightway would."""
     ActivityParameter.create(group="netl_co2", database=OURS, code=LINE, name=name, **fields)
 
 
 def emit(activity, formula, amount=0, **fields):
+    """Give an activity an emission of CO2 with a formula that is in no group, and return that exchange."""
     exchange = activity.new_exchange(input=flow("CO2"), amount=amount, type="biosphere", formula=formula, **fields)
     exchange.save()
     return exchange
 
 
 def warnings_of_lcia():
+    """Assert that the CO2 line scores as in plain Brightway, and return the warnings that come with its score."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert our_score("co2") == plain()
-    return [str(each.message) for each in caught if each.category is netl.PipelineWarning]
+    return [str(warning.message) for warning in caught if warning.category is netl.PipelineWarning]
 
 
 @pytest.fixture
 def plant(co2):
+    """Return a user's capture plant that supplies the CO2 line, in a project with the parameter `share`."""
     activity = add_activity("mine", "plant", co2=0.1)
     bd.parameters.new_project_parameters([{"name": "share", "amount": 0.5}])
     netl.link("co2", links={"captured_co2": activity.key})
@@ -104,7 +109,8 @@ def test_a_formula_that_is_registered_with_other_text_is_named(plant):
     exchange = emit(plant, "0.4 * share")
     bd.parameters.add_exchanges_to_group("theirs", plant)
     bd.parameters.recalculate()
-    exchange["formula"], exchange["amount"] = "0.8 * share", 0.2
+    exchange["formula"] = "0.8 * share"
+    exchange["amount"] = 0.2
     exchange.save()
     (warning,) = warnings_of_lcia()
     assert "its group has '0.4 * share' instead. The formula gives 0.4" in warning

@@ -1,11 +1,11 @@
-"""Everything outside our database, as matrices, solved for one unit of each provider.
+"""Everything outside the foreground's databases, as matrices, solved for one unit of each provider.
 
-Our own activities are cut out: where the background uses one, the solution says how much of it is
-needed, and the foreground settles that from the formulas. So loops stay correct when parameters move.
+The foreground's activities are cut out. Where the background uses one, the solution says how much of it is needed,
+and the foreground calculates the rest from its formulas. So loops stay correct when parameters change.
 """
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,263 +18,339 @@ from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
 from ...linking.catalog import Catalog, Key
-from ...parameters.distributions import LOGNORMAL
 from ..methods.finder import Method
+from .exchange_matrix import ExchangeMatrix, has_uncertainty
 from .solver import solve
 
-_DRAW_TOLERANCE = 1e-6
-
-
-class _Matrix:
-    """A CSR matrix that keeps one entry for each exchange, so that each can be drawn anew."""
-
-    def __init__(self, entries: Entries, rows: Any, columns: Any, shape: tuple[int, int]) -> None:
-        # Entries with a negative index are left out.
-        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self._order = kept[np.argsort(rows[kept], kind="stable")]
-        self.entries = entries
-        starts = np.concatenate([[0], np.cumsum(np.bincount(rows[kept], minlength=shape[0]))])
-        amounts = (entries.amounts * entries.signs)[self._order]
-        self.csr = sparse.csr_matrix((amounts, columns[self._order], starts), shape=shape)
-
-    def with_amounts(self, amounts: Any) -> Any:
-        """Return the matrix with another amount for each of its entries."""
-        matrix = self.csr.copy()
-        matrix.data[:] = (amounts * self.entries.signs)[self._order]
-        return matrix
-
-    def draws(self, seed: int) -> Iterator[Any]:
-        from stats_arrays import MCRandomNumberGenerator
-
-        matrix, fields, signs = (
-            self.csr.copy(),
-            self.entries.distributions[self._order],
-            self.entries.signs[self._order],
-        )
-        # Nearly all of ecoinvent is unbounded lognormal, which NumPy draws faster than stats_arrays.
-        is_plain = (fields["uncertainty_type"] == LOGNORMAL) & np.isnan(fields["minimum"]) & np.isnan(fields["maximum"])
-        is_plain &= np.isfinite(fields["loc"]) & (fields["scale"] > 0)
-        plain, others = np.flatnonzero(is_plain), np.flatnonzero((fields["uncertainty_type"] > 1) & ~is_plain)
-        medians = (np.where(fields["negative"], -signs, signs)[plain]) * np.exp(fields["loc"][plain].astype(float))
-        sigmas, random = fields["scale"][plain].astype(float), np.random.default_rng(seed)
-        try:
-            generator = MCRandomNumberGenerator(fields[others], seed=seed) if len(others) else None
-            while True:
-                matrix.data[plain] = medians * np.exp(sigmas * random.standard_normal(len(plain)))
-                if generator:
-                    matrix.data[others] = generator.next() * signs[others]
-                yield matrix
-        except Exception as error:
-            raise ProjectError(f"The background has a distribution that cannot be sampled: {error!r}") from error
-
-
-def _positions(ids: Any, among: Any) -> Any:
-    """Where each id is in the sorted array `among`; -1 if it is not there."""
-    if not len(among):
-        return np.full(len(ids), -1)
-    positions = np.minimum(np.searchsorted(among, ids), len(among) - 1)
-    return np.where(among[positions] == ids, positions, -1)
+_DRAW_TOLERANCE = 1e-6  # the imbalance that a row may have in a Monte Carlo draw, as a share of its terms
+_IO_TABLE_BACKEND = "iotable"
 
 
 class _Incomplete(ProjectError):
     """The databases that were loaded do not make a system that can be solved."""
 
 
-def _refuse_overlaps(loaded: dict[str, Matrices], foreground: Collection[str]) -> None:
-    """An IO table can hold entries for any activity, and so replace those of another database."""
-    tables = [name for name in loaded if backend_of(name) != PLAIN_BACKEND]
-    ours = list(_ids_in(foreground).values()) if tables else []
-    for name in tables:
-        for index, parts in enumerate(loaded[name]):
-            own = joined(parts)
-            if np.isin(own.columns, ours).any():
-                names = ", ".join(map(repr, sorted(foreground)))
-                raise ProjectError(
-                    f"The database {name!r} holds entries for activities of {names}, "
-                    "which have no exchange there and cannot follow a line's parameters. Add them to the line as "
-                    "exchanges."
-                )
-            for other in loaded.keys() - {name}:
-                theirs = joined(loaded[other][index])
-                shared = np.intersect1d(own.columns, theirs.columns)
-                if _cells(own, shared) & _cells(theirs, shared):
-                    raise ProjectError(
-                        f"The databases {name!r} and {other!r} give amounts for the same exchange, and Brightway "
-                        "takes whichever it happens to load last. Remove it from one of them."
-                    )
+class BackgroundDraw(NamedTuple):
+    """The background in one iteration of Monte Carlo."""
 
-
-def _cells(entries: Entries, columns: Any) -> set[tuple[int, int]]:
-    chosen = np.isin(entries.columns, columns)
-    return set(zip(entries.rows[chosen].tolist(), entries.columns[chosen].tolist(), strict=True))
-
-
-def _databases_behind(catalog: Catalog, databases: Iterable[str], foreground: Collection[str]) -> list[str]:
-    """Return some databases and all that they draw on, apart from the foreground's. A path into that ends there."""
-    found = set()
-    waiting = list(databases)
-    while waiting:
-        database = waiting.pop()
-        if database not in found:
-            found.add(database)
-            waiting += [name for name in catalog.depends(database) if name not in foreground]
-    return sorted(found.difference(foreground))
-
-
-def _ids_in(databases: Iterable[str]) -> dict[Key, int]:
-    """Return the id of each node in some databases."""
-    return {(database, code): number for database in databases for code, number in matrix_ids(database).items()}
+    supply: np.ndarray  # activities by providers
+    scores: np.ndarray  # providers by methods
 
 
 class Background:
+    """The supply chains of the providers that a foreground takes from.
+
+    Attributes
+    ----------
+    providers : list of keys
+        The products for which it is solved.
+    databases : list of str
+        The databases that were loaded.
+    activities, flows : numpy.ndarray
+        The sorted ids of its activities, and of its elementary flows.
+    supply : numpy.ndarray
+        How often each activity runs for one unit of each provider, as activities by providers.
+    inventories : numpy.ndarray
+        The amount of each elementary flow for one unit of each provider, as flows by providers.
+    """
+
     def __init__(
         self, catalog: Catalog, providers: list[Key], foreground: Collection[str], *, distributions: bool = False
     ) -> None:
+        """Load and solve what `providers` draw on, apart from the databases named in `foreground`.
+
+        `distributions` loads the uncertainty of the exchanges too, which `draws` needs.
+        """
         self.providers = providers
-        self._foreground = foreground
-        # bw2calc loads all that our database draws on, be it for another line. The providers' own databases
-        # are enough, unless another one holds entries for their activities, or the makers of their products.
-        everything = [name for name in _databases_behind(catalog, foreground, foreground) if is_listed(name)]
-        tables = [name for name in everything if backend_of(name) == "iotable"]
-        needed = _databases_behind(catalog, {*(database for database, _ in providers), *tables}, foreground)
-        try:
-            self._load(catalog, needed, distributions)
-        except _Incomplete:
-            if set(everything) <= set(needed):
-                raise
-            self._load(catalog, sorted({*needed, *everything}), distributions)
+        self._foreground_databases = foreground
+        self._load_enough_databases(catalog, distributions)
         self.supply = solve(self._technosphere.csr, self._demand) if providers else self._demand
         self.flows, self._flow_rows = np.unique(self._emissions.rows, return_inverse=True)
         self._biosphere = self._biosphere_matrix(self._emissions.amounts)
-        self.inventories = self._biosphere @ self.supply  # flows by providers
+        self.inventories = self._biosphere @ self.supply
 
-    def _biosphere_matrix(self, amounts: Any) -> Any:
-        emitters = _positions(self._emissions.columns, self.activities)
-        signed = amounts * self._emissions.signs * (emitters >= 0)
-        shape = len(self.flows), len(self.activities)
-        return sparse.coo_matrix((signed, (self._flow_rows, np.maximum(emitters, 0))), shape)
+    def _load_enough_databases(self, catalog: Catalog, distributions: bool) -> None:
+        """Load the databases that the providers need, or all behind the foreground if those cannot be solved.
+
+        bw2calc loads all that the foreground's databases draw on, even for another line. The providers' own databases
+        are enough, unless another one holds entries for their activities, or the makers of their products.
+        """
+        foreground = self._foreground_databases
+        behind_foreground = [name for name in _databases_behind(catalog, foreground, foreground) if is_listed(name)]
+        io_tables = [name for name in behind_foreground if backend_of(name) == _IO_TABLE_BACKEND]
+        provider_databases = [database for database, _ in self.providers]
+        needed = _databases_behind(catalog, {*provider_databases, *io_tables}, foreground)
+        try:
+            self._load(catalog, needed, distributions)
+        except _Incomplete:
+            if set(behind_foreground) <= set(needed):
+                raise
+            self._load(catalog, sorted({*needed, *behind_foreground}), distributions)
+
+    def _load(self, catalog: Catalog, databases: list[str], distributions: bool) -> None:
+        """Read the matrices of some databases. Raise _Incomplete if they are not enough to supply the providers."""
+        self.databases = databases
+        for name in databases:
+            if not is_listed(name):
+                cause = f"The background uses the database {name!r}, which is gone."
+                raise ProjectError(cause, remedy="Import it again.")
+        matrices = {name: usable_entries(name, distributions=distributions) for name in databases}
+        _refuse_overlaps(matrices, self._foreground_databases)
+        self._loaded_state = self._current_state()
+        technosphere_parts: list[Entries] = []
+        biosphere_parts: list[Entries] = []
+        for technosphere, biosphere in matrices.values():
+            technosphere_parts += technosphere
+            biosphere_parts += biosphere
+        foreground_ids = _ids_in(self._foreground_databases) if self._may_use_foreground(catalog) else {}
+        self._build_technosphere(technosphere_parts, foreground_ids, distributions)
+        self._emissions = joined(biosphere_parts)
+        self._demand = self._unit_demands()
+
+    def _may_use_foreground(self, catalog: Catalog) -> bool:
+        """Return whether any loaded database may take a product from the foreground. An IO table always may."""
+        for name in self.databases:
+            depends_on_foreground = not set(self._foreground_databases).isdisjoint(catalog.depends(name))
+            if depends_on_foreground or backend_of(name) == _IO_TABLE_BACKEND:
+                return True
+        return False
+
+    def _build_technosphere(self, parts: list[Entries], foreground_ids: dict[Key, int], distributions: bool) -> None:
+        """Build the technosphere matrix from its parts. Raise _Incomplete if it is not square.
+
+        Each node in `foreground_ids` gets a stand-in that makes one unit from nothing. The supply of that stand-in is
+        then what the background needs of the node.
+        """
+        ids = np.fromiter(foreground_ids.values(), np.int64)
+        ones = np.ones(len(ids))
+        no_uncertainty = np.zeros(len(ids), parts[0].distributions.dtype) if distributions and parts else None
+        stand_ins = Entries(rows=ids, columns=ids, amounts=ones, signs=ones, distributions=no_uncertainty)
+        entries = joined([*parts, stand_ins])
+        self._products, rows = np.unique(entries.rows, return_inverse=True)
+        self.activities, columns = np.unique(entries.columns, return_inverse=True)
+        if len(self._products) != len(self.activities):
+            raise _Incomplete(
+                f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
+                f"{len(self.activities)} activities, so Brightway cannot solve it either.",
+                remedy=f"If one of these databases was imported again, run: {command('check', repair=True)}",
+            )
+        self._technosphere = ExchangeMatrix(entries, rows, columns, (len(self._products), len(self._products)))
+        self._stand_in_rows = dict(zip(foreground_ids, _positions(ids, self.activities), strict=True))
+
+    def _unit_demands(self) -> np.ndarray:
+        """Return a demand for one unit of each provider, as products by providers. Raise _Incomplete if none fits."""
+        demand = np.zeros((len(self._products), len(self.providers)))
+        for column, provider in enumerate(self.providers):
+            (row,) = _positions(np.array([matrix_id(provider)]), self._products)
+            if row < 0:
+                raise _Incomplete(f"Nothing produces the provider {':'.join(provider)}.", remedy="Link another one.")
+            demand[row, column] = 1
+        return demand
+
+    def _biosphere_matrix(self, amounts: np.ndarray) -> sparse.coo_matrix:
+        """Return the biosphere matrix, as flows by activities, with `amounts` for its entries."""
+        columns = _positions(self._emissions.columns, self.activities)
+        # An entry whose activity is not in the technosphere becomes a zero in the first column.
+        has_column = columns >= 0
+        values = amounts * self._emissions.signs * has_column.astype(float)
+        shape = (len(self.flows), len(self.activities))
+        return sparse.coo_matrix((values, (self._flow_rows, np.maximum(columns, 0))), shape)
+
+    def _current_state(self) -> list[object]:
+        """Return a value that changes when any of `databases` is edited, processed or deleted."""
+        states: list[object] = []
+        for name in self.databases:
+            if is_listed(name):
+                is_edited = bool(metadata_of(name).get("dirty"))
+                states.append((is_edited, file_state(arrays_path(name))))
+            else:
+                states.append(None)
+        return states
+
+    def is_current(self) -> bool:
+        """Return whether the background's databases are still as they were when it was solved."""
+        return self._loaded_state == self._current_state()
 
     @property
     def entries(self) -> tuple[Entries, Entries]:
         """The entries of the technosphere matrix and of the biosphere matrix."""
         return self._technosphere.entries, self._emissions
 
-    def inventories_with(self, technosphere_amounts: Any, biosphere_amounts: Any) -> Any:
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any exchange has a distribution. It is false if the distributions were not loaded."""
+        loaded = [entries.distributions for entries in self.entries if entries.distributions is not None]
+        return any(has_uncertainty(distributions).any() for distributions in loaded)
+
+    def inventories_with(self, technosphere_amounts: np.ndarray, biosphere_amounts: np.ndarray) -> np.ndarray:
         """Return what `inventories` would be if the `entries` had these amounts."""
         supply = solve(self._technosphere.with_amounts(technosphere_amounts), self._demand, guess=self.supply)
         return self._biosphere_matrix(biosphere_amounts) @ supply
 
-    def scores_by_activity(self, demand: Any, methods: list[Method]) -> Any:
-        """What each of `activities` itself emits for a demand on the providers, as activities by methods."""
-        return (self._biosphere.T @ characterization(methods, self.flows)) * (self.supply @ demand)[:, None]
+    def scores_by_activity(self, demand: np.ndarray, methods: list[Method]) -> np.ndarray:
+        """Return the scores of what each of `activities` emits itself, as activities by methods.
 
-    def _load(self, catalog: Catalog, databases: list[str], distributions: bool) -> None:
-        self.databases = databases
-        if gone := [name for name in databases if not is_listed(name)]:
-            raise ProjectError(f"The background uses the database {gone[0]!r}, which is gone. Import it again.")
-        loaded = {name: usable_entries(name, distributions=distributions) for name in databases}
-        _refuse_overlaps(loaded, self._foreground)
-        self._state = self._current_state()
-        looped = any(
-            set(self._foreground) & set(catalog.depends(name)) or backend_of(name) == "iotable" for name in databases
-        )
-        self._build_technosphere([entries for part, _ in loaded.values() for entries in part], looped, distributions)
-        self._emissions = joined([entries for _, part in loaded.values() for entries in part])
-        self._demand = np.zeros((len(self._products), len(self.providers)))
-        for column, (database, code) in enumerate(self.providers):
-            (row,) = _positions(np.array([matrix_id((database, code))]), self._products)
-            if row < 0:
-                raise _Incomplete(f"Nothing produces the provider {database}:{code}. Link another one.")
-            self._demand[row, column] = 1
+        `demand` has an amount for each provider.
+        """
+        scores_per_run = self._biosphere.T @ characterization(methods, self.flows)
+        runs = self.supply @ demand
+        return scores_per_run * runs[:, np.newaxis]
 
-    def _build_technosphere(self, parts: list[Entries], looped: bool, distributions: bool) -> None:
-        ours = _ids_in(self._foreground) if looped else {}
-        ids, ones = np.fromiter(ours.values(), np.int64), np.ones(len(ours))
-        certain = np.zeros(len(ours), parts[0].distributions.dtype) if distributions and parts else None
-        entries = joined([*parts, Entries(ids, ids, ones, ones, certain)])
-        self._products, rows = np.unique(entries.rows, return_inverse=True)
-        self.activities, columns = np.unique(entries.columns, return_inverse=True)
-        if len(self._products) != len(self.activities):
-            raise _Incomplete(
-                f"The background ({', '.join(self.databases)}) has {len(self._products)} products but "
-                f"{len(self.activities)} activities, so Brightway cannot solve it either. If one of these "
-                f"databases was imported again, run: {command('check', repair=True)}"
-            )
-        self._technosphere = _Matrix(entries, rows, columns, (len(self._products), len(self._products)))
-        self._ours = dict(zip(ours, _positions(ids, self.activities), strict=True))
-
-    def _current_state(self) -> list[Any]:
-        return [
-            is_listed(name) and (bool(metadata_of(name).get("dirty")), file_state(arrays_path(name)))
-            for name in self.databases
-        ]
-
-    @property
-    def is_uncertain(self) -> bool:
-        fields = (self._technosphere.entries.distributions, self._emissions.distributions)
-        return any(each is not None and (each["uncertainty_type"] > 1).any() for each in fields)
-
-    def is_current(self) -> bool:
-        return self._state == self._current_state()
-
-    def foreground_needs(self, provider: int) -> dict[Key, int]:
-        """Return the foreground's products that the provider in a column needs, each with its row in `supply`."""
-        return {key: row for key, row in self._ours.items() if self.supply[row, provider]}
+    def foreground_needs(self, column: int) -> dict[Key, int]:
+        """Return the foreground's products that the provider in a column of `supply` needs, each with its row there."""
+        return {key: row for key, row in self._stand_in_rows.items() if self.supply[row, column]}
 
     def direct_flows(self, provider: Key) -> np.ndarray:
         """Return how much of each of `flows` the activity that makes a provider emits itself, for one unit of it."""
         column = self.providers.index(provider)
-        product_row = self._technosphere.csr[self._demand[:, column].argmax()].toarray().ravel()
-        own_ids = [matrix_id(key) for key in (provider, *makers_of(provider))]
-        is_own = np.isin(self.activities, own_ids) & (product_row != 0)
-        # What the activity takes of its own product has been netted against its production.
+        product_row = self._demand[:, column].argmax()
+        # What an activity takes of its own product has been netted against its production.
+        net_production = self._technosphere.csr[product_row].toarray().ravel()
+        maker_ids = [matrix_id(key) for key in (provider, *makers_of(provider))]
+        is_maker = np.isin(self.activities, maker_ids) & (net_production != 0)
         runs = np.zeros(len(self.activities))
-        runs[is_own] = 1 / product_row[is_own].sum() if is_own.any() else 0
+        if is_maker.any():
+            runs[is_maker] = 1 / net_production[is_maker].sum()
         return self._biosphere @ runs
 
     def direct_scores(self, provider: Key, methods: list[Method]) -> np.ndarray:
         """Return the scores of a provider's `direct_flows`, one for each method."""
         return self.direct_flows(provider) @ characterization(methods, self.flows)
 
-    def uses(self, key: Key) -> bool:
-        """Whether an activity is in the supply chain of any provider."""
-        # bw_functional gives a process no column, but one to each of its products.
-        for keys in ([key], products_of(key)):
-            rows = _positions(np.array([matrix_id(each) for each in keys], np.int64), self.activities)
-            if (rows >= 0).any():
-                return bool(self.supply[rows[rows >= 0]].any())
-        return False
+    def uses(self, activity: Key) -> bool:
+        """Return whether an activity is in the supply chain of any provider."""
+        rows = self._supply_rows([activity])
+        if not len(rows):
+            # bw_functional gives a process no column in the technosphere matrix, but one to each of its products.
+            rows = self._supply_rows(products_of(activity))
+        return bool(self.supply[rows].any())
 
-    def draws(self, methods: list[Method], seeds: Any) -> Iterator[tuple[Any, Any]]:
-        """Endless draws of the supply, and of the scores as providers by methods."""
+    def _supply_rows(self, keys: list[Key]) -> np.ndarray:
+        """Return the rows in `supply` of those of `keys` that have one."""
+        ids = np.array([matrix_id(key) for key in keys], np.int64)
+        rows = _positions(ids, self.activities)
+        return rows[rows >= 0]
+
+    def draws(self, methods: list[Method], seeds: np.ndarray) -> Iterator[BackgroundDraw]:
+        """Yield Monte Carlo draws without end. Each overwrites the `supply` of the one before.
+
+        `seeds` has one for the technosphere and one for the biosphere.
+        """
+        technosphere_seed, biosphere_seed = seeds
         factors = characterization(methods, self.flows)
         # Only what the providers draw on, and what the methods count, needs to be drawn.
-        counted, used = np.flatnonzero(factors.any(axis=1)), self._in_supply_chains()
-        entries, products, activities = self._technosphere.entries, self._products[used], self.activities[used]
-        ends = _positions(entries.rows, products), _positions(entries.columns, activities)
-        inputs = _Matrix(entries, *ends, (len(used), len(used)))
-        ends = _positions(self._emissions.rows, self.flows[counted]), _positions(self._emissions.columns, activities)
-        emissions = _Matrix(self._emissions, *ends, (len(counted), len(used)))
-        supply, demand, guess = self.supply.copy(), self._demand[used], self.supply[used]
-        for technosphere, biosphere in zip(inputs.draws(seeds[0]), emissions.draws(seeds[1]), strict=True):
-            supply[used] = drawn = solve(technosphere, demand, tolerance=_DRAW_TOLERANCE, guess=guess)
-            yield supply, (biosphere @ drawn).T @ factors[counted]
+        used = self._rows_in_supply_chains()
+        counted = np.flatnonzero(factors.any(axis=1))
+        inputs = _submatrix(self._technosphere.entries, self._products[used], self.activities[used])
+        emissions = _submatrix(self._emissions, self.flows[counted], self.activities[used])
+        demand = self._demand[used]
+        static_supply = self.supply[used]
+        supply = self.supply.copy()
+        matrices = zip(inputs.draws(technosphere_seed), emissions.draws(biosphere_seed), strict=True)
+        for technosphere, biosphere in matrices:
+            drawn_supply = solve(technosphere, demand, tolerance=_DRAW_TOLERANCE, guess=static_supply)
+            supply[used] = drawn_supply
+            inventories = biosphere @ drawn_supply
+            yield BackgroundDraw(supply, inventories.T @ factors[counted])
 
-    def _in_supply_chains(self) -> Any:
-        """The activities that any exchange leads to from a provider, be its static amount zero."""
+    def _rows_in_supply_chains(self) -> np.ndarray:
+        """Return the rows in `supply` that exchanges lead to from any provider, even if their static amount is zero."""
         if not np.array_equal(self._products, self.activities):
+            # A product's row does not tell which activity makes it, so none can be left out.
             return np.arange(len(self._products))
-        links, reached = self._technosphere.csr.copy(), self._demand.any(axis=1)
+        links = self._technosphere.csr.copy()
         links.data[:] = 1
-        while ((further := reached | (links @ reached.astype(float) > 0)) != reached).any():
-            reached = further
-        return np.flatnonzero(reached)
+        is_reached = self._demand.any(axis=1)
+        while True:
+            is_supplier = links @ is_reached.astype(float) > 0
+            if not (is_supplier & ~is_reached).any():
+                return np.flatnonzero(is_reached)
+            is_reached |= is_supplier
 
 
-def characterization(methods: list[Method], flows: Any) -> Any:
-    """The factors of the sorted flow ids, as flows by methods."""
+def characterization(methods: list[Method], flows: np.ndarray) -> np.ndarray:
+    """Return the characterization factors of some flows, as flows by methods. `flows` are sorted ids."""
     factors = np.zeros((len(flows), len(methods)))
     for column, method in enumerate(methods):
         rows = _positions(method.flows, flows)
-        np.add.at(factors[:, column], rows[rows >= 0], method.factors[rows >= 0])
+        is_among_flows = rows >= 0
+        np.add.at(factors[:, column], rows[is_among_flows], method.factors[is_among_flows])
     return factors
+
+
+def _positions(ids: np.ndarray, sorted_ids: np.ndarray) -> np.ndarray:
+    """Return the position of each of `ids` in `sorted_ids`, or -1 for one that is not there."""
+    if not len(sorted_ids):
+        return np.full(len(ids), -1)
+    positions = np.minimum(np.searchsorted(sorted_ids, ids), len(sorted_ids) - 1)
+    return np.where(sorted_ids[positions] == ids, positions, -1)
+
+
+def _submatrix(entries: Entries, row_ids: np.ndarray, column_ids: np.ndarray) -> ExchangeMatrix:
+    """Return the matrix of those entries that lie in some rows and columns, both given as sorted ids."""
+    rows = _positions(entries.rows, row_ids)
+    columns = _positions(entries.columns, column_ids)
+    return ExchangeMatrix(entries, rows, columns, (len(row_ids), len(column_ids)))
+
+
+def _databases_behind(catalog: Catalog, databases: Iterable[str], foreground: Collection[str]) -> list[str]:
+    """Return some databases and all that they draw on, apart from the foreground's. A path into that ends there."""
+    reached = set()
+    waiting = list(databases)
+    while waiting:
+        database = waiting.pop()
+        if database not in reached:
+            reached.add(database)
+            waiting += [name for name in catalog.depends(database) if name not in foreground]
+    return sorted(reached.difference(foreground))
+
+
+def _ids_in(databases: Iterable[str]) -> dict[Key, int]:
+    """Return the id of each node in some databases."""
+    ids = {}
+    for database in databases:
+        for code, node_id in matrix_ids(database).items():
+            ids[database, code] = node_id
+    return ids
+
+
+def _refuse_overlaps(matrices: dict[str, Matrices], foreground: Collection[str]) -> None:
+    """Raise a ProjectError if a database holds entries for the foreground's activities, or the same as another does.
+
+    A backend other than the usual one, such as an IO table, can hold entries for any activity, and so replace those of
+    another database. `matrices` are by database, and `foreground` has the names of the foreground's databases.
+    """
+    unusual_databases = [name for name in matrices if backend_of(name) != PLAIN_BACKEND]
+    if not unusual_databases:
+        return
+    foreground_ids = list(_ids_in(foreground).values())
+    for name in unusual_databases:
+        for matrix_number, parts in enumerate(matrices[name]):  # the technosphere, and then the biosphere
+            entries = joined(parts)
+            if np.isin(entries.columns, foreground_ids).any():
+                foreground_names = ", ".join(repr(database) for database in sorted(foreground))
+                raise ProjectError(
+                    f"The database {name!r} holds entries for activities of {foreground_names}, "
+                    "which have no exchange there and cannot follow a line's parameters.",
+                    remedy="Add them to the line as exchanges.",
+                )
+            for other in matrices.keys() - {name}:
+                if _share_a_cell(entries, joined(matrices[other][matrix_number])):
+                    raise ProjectError(
+                        f"The databases {name!r} and {other!r} give amounts for the same exchange, and Brightway "
+                        "takes whichever it happens to load last.",
+                        remedy="Remove it from one of them.",
+                    )
+
+
+def _share_a_cell(first: Entries, second: Entries) -> bool:
+    """Return whether two sets of entries both have one in the same row and column."""
+    # Shared columns are rare, and looking only at those is much faster.
+    shared_columns = np.intersect1d(first.columns, second.columns)
+    return bool(_cells(first, shared_columns) & _cells(second, shared_columns))
+
+
+def _cells(entries: Entries, column_ids: np.ndarray) -> set[tuple[int, int]]:
+    """Return the ids of the row and of the column of each entry that lies in some columns."""
+    is_in_columns = np.isin(entries.columns, column_ids)
+    return set(zip(entries.rows[is_in_columns].tolist(), entries.columns[is_in_columns].tolist(), strict=True))

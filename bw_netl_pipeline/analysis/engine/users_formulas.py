@@ -1,10 +1,15 @@
-"""The user's own formulas in a supply chain: those that the matrices hold only as amounts, and those in no group."""
+"""Check the user's own formulas in a supply chain, where a score may not follow them.
+
+Of a formula in the background, the matrices hold only the stored amount. A formula that is not registered with a
+parameter group is *idle*: Brightway never evaluates it. Importers keep thousands of idle formulas that only document an
+amount, so one gets a warning only if the project's parameters make something else of it than the stored amount.
+"""
 
 import math
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...brightway.projects import current_project, metadata_of
 from ...brightway.storage.groups import (
@@ -22,16 +27,84 @@ from ...messages import warn
 from ...parameters.formulas import real_number, same_amount
 from ...parameters.scopes import Scope, Variable
 from .background import Background
-from .foreground import Edge, Foreground
+from .foreground import LARGEST_FOREGROUND_ACTIVITIES, Edge, Foreground
+
+_MOST_NAMED_FORMULAS = 5  # further idle formulas are only counted
+_MOST_QUOTED_CHARACTERS = 80  # of a formula, in a warning
+_RELATIVE_TOLERANCE = 1e-5  # between an idle formula and its stored amount, which importers round
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # a word in a formula that may be a parameter's name
 
 
-def _background_formulas(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
-    """Exchanges in the supply chain whose group is expired, or draws on another group."""
-    groups = expired_or_dependent_groups() - {line.rows.group for line in foreground.lines.values()}
-    uses = cache(background.uses)
+class FormulaCheck(NamedTuple):
+    """What a result must take into account about the user's formulas."""
+
+    shared_with_background: list[Variable]  # the parameters that formulas in the background draw on
+    warnings: list[str]
+
+
+class _StoredFormula(NamedTuple):
+    """What is remembered of an exchange with a formula, to tell quickly whether it needs a closer look."""
+
+    exchange_id: int
+    names: frozenset[str]
+    has_placeholder_amount: bool
+
+
+def check_users_formulas(foreground: Foreground, background: Background) -> FormulaCheck:
+    """Show and return the warnings about the user's formulas, with the parameters that the background draws on.
+
+    Raise a ProjectError if an amount in the background is not what its formula gives.
+    """
+    shared, broken_group_warnings = _check_background_formulas(foreground, background)
+    warnings = [
+        *broken_group_warnings,
+        *_stale_amount_warnings(foreground),
+        *_idle_formula_warnings(foreground, background),
+    ]
+    for warning in warnings:
+        warn(warning)
+    return FormulaCheck(shared, warnings)
+
+
+def _check_background_formulas(foreground: Foreground, background: Background) -> FormulaCheck:
+    """Return the parameters that the background's formulas draw on, and warnings of those that cannot be evaluated.
+
+    Raise a ProjectError if a formula does not give its stored amount, which is the one that the matrices hold.
+    """
+    reader = foreground.reader
+    shared: list[Variable] = []
+    warnings = []
+    for exchange in _changeable_background_exchanges(foreground, background):
+        scope = reader.group_scope(str(exchange.group))
+        formula = str(exchange.registered)
+        try:
+            amount = float(reader.values.of_formula(scope, formula, "an exchange"))
+        except InputError as error:
+            warnings.append(
+                f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used."
+            )
+            continue
+        if not same_amount(exchange.data.get("amount"), amount):
+            raise ProjectError(
+                f"Your activity {':'.join(exchange.data['output'])} is in the supply chain, and has an amount "
+                "that its formula no longer gives.",
+                remedy="First run bw2data.parameters.recalculate(), or "
+                f"ActivityParameter.recalculate_exchanges({exchange.group!r}).",
+            )
+        shared += scope.references(formula)
+    return FormulaCheck(shared, list(dict.fromkeys(warnings)))
+
+
+def _changeable_background_exchanges(foreground: Foreground, background: Background) -> Iterator[ExchangeRow]:
+    """Yield the exchanges in the providers' supply chains whose group is expired, or draws on another group."""
+    if not background.providers:
+        return
+    groups_of_lines = {line.rows.group for line in foreground.lines.values()}
+    groups = expired_or_dependent_groups() - groups_of_lines
+    is_in_supply_chain = cache(background.uses)  # it reads the project, and an activity has many exchanges
     for exchange in exchanges_by_id(registered_exchanges(groups)):
-        output = exchange.data["output"]
-        if output[0] in background.databases and uses(output):
+        activity = exchange.data["output"]
+        if activity[0] in background.databases and is_in_supply_chain(activity):
             yield exchange
 
 
@@ -39,7 +112,8 @@ def _stale_amount_warnings(foreground: Foreground) -> list[str]:
     """Return a warning if a formula in one of the user's databases no longer gives its exchange's stored amount."""
     stale = []
     for vertex in foreground.vertices.values():
-        if vertex.key[0] != DATABASE and any(map(_is_stale, (*vertex.own_product, *vertex.edges))):
+        is_users_activity = vertex.key[0] != DATABASE
+        if is_users_activity and any(_is_stale(edge) for edge in (*vertex.own_product, *vertex.edges)):
             stale.append(":".join(vertex.key))
     if not stale:
         return []
@@ -54,134 +128,143 @@ def _is_stale(edge: Edge) -> bool:
     return bool(edge.scope and edge.row and not same_amount(edge.row.data.get("amount"), edge.amount))
 
 
-def check_users_formulas(foreground: Foreground, background: Background) -> tuple[list[Variable], list[str]]:
-    """The parameters that the background's formulas draw on, and warnings of formulas that do not count."""
+def _idle_formula_warnings(foreground: Foreground, background: Background) -> list[str]:
+    """Return warnings of formulas in the supply chain that Brightway does not evaluate, where that seems to matter."""
     reader = foreground.reader
-    shared, warnings = list[Variable](), list[str]()
-    for exchange in _background_formulas(foreground, background) if background.providers else ():
-        scope, formula = reader.group_scope(str(exchange.group)), str(exchange.registered)
-        try:
-            amount = float(reader.values.of_formula(scope, formula, "an exchange"))
-        except InputError as error:
-            warnings.append(
-                f"Your parameter group {exchange.group!r} is broken ({error}), so its stored amounts are used."
-            )
+    line_scopes = [reader.scope(line) for line in foreground.lines.values()]
+    candidates = [*_unevaluated_foreground_exchanges(foreground), *_background_candidates(background, line_scopes)]
+    warnings = []
+    for exchange in candidates:
+        if exchange.is_registered:
             continue
-        if not same_amount(exchange.data.get("amount"), amount):
-            raise ProjectError(
-                f"Your activity {':'.join(exchange.data['output'])} is in the supply chain, and has an amount "
-                f"that its formula no longer gives. First run bw2data.parameters.recalculate(), or "
-                f"ActivityParameter.recalculate_exchanges({exchange.group!r})."
-            )
-        shared += scope.references(formula)
-    warnings = [
-        *dict.fromkeys(warnings),
-        *_stale_amount_warnings(foreground),
-        *idle_formula_warnings(reader, foreground, background),
-    ]
-    for text in warnings:
-        warn(text)
-    return shared, warnings
+        disagreement = _describe_disagreement(reader, exchange, line_scopes)
+        if disagreement is None:
+            continue
+        activity = exchange.data["output"]
+        is_in_supply_chain = activity[0] in foreground.databases or background.uses(activity)
+        if is_in_supply_chain and not _names_dataset_variables(exchange):
+            warnings.append(_idle_formula_warning(reader, exchange, disagreement))
+    unnamed_count = len(warnings) - _MOST_NAMED_FORMULAS
+    if unnamed_count <= 0:
+        return warnings
+    summary = f"Brightway does not evaluate {unnamed_count:,} more formulas in the supply chain."
+    return [*warnings[:_MOST_NAMED_FORMULAS], summary]
 
 
-# Importers keep thousands of formulas that only document an amount. So one counts only if the project's parameters
-# make something else of it than the stored amount.
-
-_MOST_NAMED = 5
-_LARGE_DATABASE_ACTIVITIES = 2000
-_TOLERANCE = 1e-5  # importers round amounts
-_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
-
-
-def idle_formula_warnings(reader: ProjectReader, foreground: Foreground, background: Background) -> list[str]:
-    lines = [reader.scope(line) for line in foreground.lines.values()]
-    found = []
-    for exchange in _candidates(foreground, background, lines):
-        output = exchange.data["output"]
-        outcome = None if exchange.is_registered else _other_outcome(reader, exchange, lines)
-        if outcome and (output[0] in foreground.databases or background.uses(output)) and not _is_imported(exchange):
-            found.append(_describe(reader, exchange, outcome))
-    if more := len(found[_MOST_NAMED:]):
-        return [*found[:_MOST_NAMED], f"Brightway does not evaluate {more:,} more formulas in the supply chain."]
-    return found
-
-
-def _candidates(foreground: Foreground, background: Background, lines: list[Scope]) -> Iterator[ExchangeRow]:
+def _unevaluated_foreground_exchanges(foreground: Foreground) -> Iterator[ExchangeRow]:
+    """Yield the foreground's exchanges that have a formula, but count with their stored amount."""
     for vertex in foreground.vertices.values():
-        edges = (*vertex.own_product, *vertex.edges)
-        yield from (edge.row for edge in edges if not edge.scope and edge.row and edge.row.formula)
+        for edge in (*vertex.own_product, *vertex.edges):
+            if not edge.scope and edge.row and edge.row.formula:
+                yield edge.row
+
+
+def _background_candidates(background: Background, line_scopes: list[Scope]) -> list[ExchangeRow]:
+    """Return the background's exchanges whose formula names a parameter, or whose amount is a placeholder."""
     if not background.providers:
-        return
-    ours, ids = {name for scope in lines for name in scope.definitions}, []
+        return []
+    line_parameters: set[str] = set()
+    for scope in line_scopes:
+        line_parameters.update(scope.definitions)
+    exchange_ids = []
     for database in background.databases:
-        theirs = parameter_names(database)
+        database_parameters = parameter_names(database)
         # Searching ecoinvent takes a second, and is in vain if no parameters apply to it.
-        if theirs or count_nodes(database) <= _LARGE_DATABASE_ACTIVITIES:
-            names = ours | theirs
-            state = current_project(), metadata_of(database).get("modified")
-            ids += [number for number, words, zero in _formulas_in(database, state) if zero or words & names]
-    yield from exchanges_by_id(ids)
+        if not database_parameters and count_nodes(database) > LARGEST_FOREGROUND_ACTIVITIES:
+            continue
+        parameters = line_parameters | database_parameters
+        state = (current_project(), metadata_of(database).get("modified"))
+        for formula in _read_formulas(database, state):
+            if formula.has_placeholder_amount or formula.names & parameters:
+                exchange_ids.append(formula.exchange_id)
+    return exchanges_by_id(exchange_ids)
 
 
 @lru_cache(maxsize=32)
-def _formulas_in(database: str, state: object) -> list[tuple[int, frozenset[str], bool]]:
-    """For each exchange with a formula: its id, the formula's words and whether its amount is zero."""
+def _read_formulas(database: str, state: object) -> list[_StoredFormula]:
+    """Return the formulas of a database's exchanges. That is slow, so they are read again only for another `state`."""
     return [
-        (number, frozenset(_WORD.findall(data["formula"])), _is_placeholder(data))
-        for number, data in exchanges_with_formulas(database)
+        _StoredFormula(exchange_id, frozenset(_NAME.findall(data["formula"])), _has_placeholder_amount(data))
+        for exchange_id, data in exchanges_with_formulas(database)
     ]
 
 
-def _is_placeholder(data: dict[str, Any]) -> bool:
+def _has_placeholder_amount(exchange_data: dict[str, Any]) -> bool:
+    """Return whether an exchange's amount is a zero that waits for the result of its formula."""
     # Exchanges from ecoSpold have a "flow", and their zeros are meant.
-    return real_number(data.get("amount")) == 0 and "flow" not in data
+    return real_number(exchange_data.get("amount")) == 0 and "flow" not in exchange_data
 
 
-def _scope_of(reader: ProjectReader, exchange: ExchangeRow, lines: list[Scope]) -> Scope:
-    """The parameters that the formula would see in its activity's group, and then those of the lines."""
-    database, code = exchange.data["output"]
-    if group := exchange.group or group_holding((database, code)):
-        own = reader.group_scope(group)
-        return Scope(group, {}, [own, *own.parents, *lines])
-    return Scope(database, {}, [*reader.outer_scopes(database), *lines])
+def _describe_disagreement(reader: ProjectReader, exchange: ExchangeRow, line_scopes: list[Scope]) -> str | None:
+    """Return how an idle formula disagrees with its stored amount, as words that follow "The formula".
 
-
-def _other_outcome(reader: ProjectReader, exchange: ExchangeRow, lines: list[Scope]) -> str | None:
-    """What the formula gives, if that is a reason to doubt the stored amount."""
-    scope, formula = _scope_of(reader, exchange, lines), str(exchange.formula)
-    names_parameter = any(map(scope.find, _WORD.findall(formula)))
-    is_placeholder = _is_placeholder(exchange.data)
-    if not (names_parameter or is_placeholder or exchange.registered):
+    Return None if it agrees, or if nothing suggests that it was meant to be evaluated.
+    """
+    scope = _scope_of(reader, exchange, line_scopes)
+    formula = str(exchange.formula)
+    names_parameter = any(scope.find(name) for name in _NAME.findall(formula))
+    has_placeholder = _has_placeholder_amount(exchange.data)
+    if not (names_parameter or has_placeholder or exchange.registered):
         return None
     try:
-        value = float(reader.values.of_formula(scope, formula, "its amount"))
+        amount = float(reader.values.of_formula(scope, formula, "its amount"))
     except InputError:
-        return "cannot be evaluated" if exchange.registered or (names_parameter and is_placeholder) else None
-    stored = real_number(exchange.data.get("amount"))
-    return None if stored is not None and math.isclose(stored, value, rel_tol=_TOLERANCE) else f"gives {value:.6g}"
+        if exchange.registered or (names_parameter and has_placeholder):
+            return "cannot be evaluated"
+        return None
+    stored_amount = real_number(exchange.data.get("amount"))
+    if stored_amount is not None and math.isclose(stored_amount, amount, rel_tol=_RELATIVE_TOLERANCE):
+        return None
+    return f"gives {amount:.6g}"
 
 
-def _is_imported(exchange: ExchangeRow) -> bool:
-    """Whether the formula names variables of its own dataset, which only share their names with parameters."""
-    return not exchange.registered and bool(
-        _dataset_variables(exchange.data["output"]).intersection(_WORD.findall(str(exchange.formula).lower()))
-    )
+def _scope_of(reader: ProjectReader, exchange: ExchangeRow, line_scopes: list[Scope]) -> Scope:
+    """Return the parameters that an idle formula would see in its activity's group, and then those of the lines."""
+    database, code = exchange.data["output"]
+    group = exchange.group or group_holding((database, code))
+    if not group:
+        return Scope(database, {}, [*reader.outer_scopes(database), *line_scopes])
+    group_scope = reader.group_scope(group)
+    return Scope(group, {}, [group_scope, *group_scope.parents, *line_scopes])
 
 
-def _dataset_variables(key: Key) -> set[str]:
-    parameters = (data_of(key) or {}).get("parameters")
-    listed = parameters if isinstance(parameters, dict | list | tuple) else ()
-    names = [each.get("name") if isinstance(each, dict) else each for each in listed]
-    names += [row.data.get("variable name") for row in read_rows(key[0], None, [key[1]]).exchanges]
+def _names_dataset_variables(exchange: ExchangeRow) -> bool:
+    """Return whether an imported formula names variables of its own dataset, which only share names with parameters."""
+    if exchange.registered:
+        return False
+    names = _NAME.findall(str(exchange.formula).lower())
+    return not _read_dataset_variables(exchange.data["output"]).isdisjoint(names)
+
+
+def _read_dataset_variables(activity: Key) -> set[str]:
+    """Return, in lower case, the names of the variables that an importer has stored in an activity or its exchanges."""
+    database, code = activity
+    parameters = (data_of(activity) or {}).get("parameters")
+    names = []
+    # Importers store a dictionary by name, or a list of dictionaries that each have a name.
+    if isinstance(parameters, dict | list | tuple):
+        for parameter in parameters:
+            names.append(parameter.get("name") if isinstance(parameter, dict) else parameter)
+    for exchange in read_rows(database, None, [code]).exchanges:
+        names.append(exchange.data.get("variable name"))
     return {name.lower() for name in names if isinstance(name, str)}
 
 
-def _describe(reader: ProjectReader, exchange: ExchangeRow, outcome: str) -> str:
-    node, stored = reader.catalog.get(exchange.input), real_number(exchange.data.get("amount"))
-    cause = f"its group has {exchange.registered[:80]!r} instead" if exchange.registered else "it is in no group"
+def _idle_formula_warning(reader: ProjectReader, exchange: ExchangeRow, disagreement: str) -> str:
+    """Return the warning of one formula that Brightway does not evaluate. `disagreement` is such as "gives 0.2"."""
+    formula = str(exchange.formula)[:_MOST_QUOTED_CHARACTERS]
+    input_node = reader.catalog.get(exchange.input)
+    input_name = input_node.name if input_node else exchange.input[1]
+    stored_amount = real_number(exchange.data.get("amount"))
+    if stored_amount is None:
+        stored_amount = math.nan
+    if exchange.registered:
+        cause = f"its group has {exchange.registered[:_MOST_QUOTED_CHARACTERS]!r} instead"
+    else:
+        cause = "it is in no group"
     return (
-        f"Brightway does not evaluate the formula {str(exchange.formula)[:80]!r} of the exchange of "
-        f"{':'.join(exchange.data['output'])} with {node.name if node else exchange.input[1]!r}: {cause}. The formula "
-        f"{outcome}, but the stored amount, {math.nan if stored is None else stored:.6g}, is used. Store the right "
+        f"Brightway does not evaluate the formula {formula!r} of the exchange of "
+        f"{':'.join(exchange.data['output'])} with {input_name!r}: {cause}. The formula "
+        f"{disagreement}, but the stored amount, {stored_amount:.6g}, is used. Store the right "
         "amount, or run bw2data.parameters.add_exchanges_to_group and recalculate."
     )
