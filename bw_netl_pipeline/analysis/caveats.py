@@ -1,10 +1,10 @@
-"""What a reader of a result needs to know about it."""
+"""What a reader of a result needs to know about it: warnings that it may be wrong, and its standing assumptions."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..brightway.projects import command
 from ..lines.stored.record import split_code
-from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.stored_routes import misplaced_routes
 from ..lines.stored.whole_networks import network_warnings
 from ..linking.builtin import (
@@ -18,11 +18,12 @@ from ..linking.builtin import (
 from ..linking.catalog import Key
 from ..linking.flows import FLOWS, LEFT_OUT
 from ..messages import message_about_lines, notice_once, warn
-from ..models.model import Model
+from ..models.model import Model, Source
 from ..models.registry import fluids, newest
+from .engine.foreground import Vertex
 from .engine.product_system import ProductSystem
 from .engine.targets import Target
-from .leak_credits import leak_credits
+from .leak_credits import leak_credit_warnings
 from .methods.finder import Method
 
 UNSUPPORTED = "not supported by the screening background"
@@ -32,154 +33,247 @@ _SCREENING = (
 )
 
 
+class _RevisionNotes(NamedTuple):
+    """The messages about lines whose model has a newer revision."""
+
+    warnings: list[str]  # for revisions with known faults
+    notices: list[str]  # for the others
+
+
+class _SourceCaveats(NamedTuple):
+    """The caveats about fluids that enter a line free of burden, such as CO2 without its capture."""
+
+    in_some_targets: list[str]  # these targets cannot be compared with the others
+    in_all_targets: list[str]
+
+
+def show_caveats(system: ProductSystem, targets: Sequence[Target], *, ranges: bool = True) -> list[str]:
+    """Show a result's warnings, and those of its caveats not yet shown. Return them all, to be kept with the result.
+
+    Without `ranges`, there is no warning of a line whose values lie outside its model's range.
+    """
+    lines = system.foreground.lines.values()
+    revision_notes = _revision_notes(system)
+    warnings = list(revision_notes.warnings)
+    for line in lines:
+        if line.record.segments:
+            warnings += network_warnings(system.reader, line)
+    if ranges:
+        warnings += _range_warnings(system)
+    warnings += _method_warnings(system, targets)
+    warnings += leak_credit_warnings(system)
+    warnings += misplaced_routes([line.record for line in lines])
+    caveats = [*_caveats(system, targets), *revision_notes.notices]
+    for warning in warnings:
+        warn(warning)
+    for caveat in caveats:
+        notice_once(caveat)
+    # The system has already shown its warnings about formulas.
+    return [*system.formula_warnings, *warnings, *caveats]
+
+
 def method_note(method: Method, *, screening: bool) -> str:
-    return "" if not screening else "screening data" if supports(method.name) else UNSUPPORTED
+    """Return the column "note" of a score. `screening` says whether it uses the built-in screening data."""
+    if not screening:
+        return ""
+    return "screening data" if supports(method.name) else UNSUPPORTED
 
 
 def rests_on_screening(notes: list[str]) -> bool:
+    """Return whether a result uses the built-in screening data, given the notes that `show_caveats` returned for it."""
     return _SCREENING in notes
 
 
-def caveats(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
-    """The standing assumptions that bear on these results."""
-    screening = [_SCREENING] if any(system.is_screening(target.key) for target in targets) else []
-    unequal, left_out = _source_caveats(system, targets)
-    models = list(dict.fromkeys(line.model for line in system.foreground.lines.values() if not line.model.is_network))
-    mixed = [
-        one.fluid.mixed_models
-        for one in models
-        for other in models
-        if one.fluid is other.fluid and one.key != other.key
-    ]
-    found = [
-        *unequal,
-        *screening,
-        *_grid_caveats(system),
-        *_left_out_flows(system),
-        *_process_caveats(system),
-        *left_out,
-        *mixed,
-    ]
-    return list(dict.fromkeys(filter(None, found)))
+def _uses_screening_data(system: ProductSystem, targets: Sequence[Target]) -> bool:
+    """Return whether the supply chain of any of the targets uses the built-in screening data."""
+    return any(system.is_screening(target.key) for target in targets)
 
 
-def _grid_caveats(system: ProductSystem) -> list[str]:
-    users: dict[Key, list[StoredLine]] = {}  # the lines that draw on each built-in grid
-    grids = {key for key in system.foreground.vertices if builtin_role(key) == GRID_ROLE}
-    is_used = False
-    for vertex in system.foreground.vertices.values():
-        for edge in [each for each in vertex.inputs if each.target in grids]:
-            is_used |= bool(edge.amount)
-            if vertex.line and edge.row and edge.row.tag == f"role {GRID_ROLE}":
-                users.setdefault(edge.target, []).append(vertex.line)
-    return [*(_recent_grid_caveats(list(users)) if is_used else []), *_old_grid_caveats(users)]
-
-
-def _recent_grid_caveats(keys: list[Key]) -> list[str]:
-    grids = sorted(filter(None, {builtin_provider(key).grid for key in keys}), key=lambda grid: grid.label)
-    if not grids:
-        return []
-    figures = "; ".join(f"{grid.label}: {grid.g_co2e_per_kwh:g}" for grid in grids)
-    return [
-        f"Built-in grid in g CO2-eq/kWh ({figures}), from Our World in Data, Ember and the Energy Institute. Its other "
-        "pollutants are the US grid's of 2010, scaled by the share of fossil fuels."
-    ]
-
-
-def _old_grid_caveats(users: dict[Key, list[StoredLine]]) -> list[str]:
-    lines = [line for key, using in users.items() if is_grid_of_2010(key) for line in using]
-    text = (
-        f"electricity is from the built-in US grid of 2010, {US_2010_G_CO2E_PER_KWH} g CO2-eq/kWh, wherever "
-        "the line is. `upgrade` or `link` takes the recent grid of its location"
-    )
-    return [message_about_lines(list(dict.fromkeys(line.name for line in lines)), text)] if lines else []
-
-
-def _left_out_flows(system: ProductSystem) -> list[str]:
-    named = [line.record.named_flows for line in system.foreground.lines.values()]
-    flows = [flow for flow in FLOWS if any(each.get(flow) == LEFT_OUT for each in named)]
-    return [f"The lines' emissions of {', '.join(flows)} are left out, as you chose."] if flows else []
-
-
-def _process_caveats(system: ProductSystem) -> list[str]:
-    found: dict[str, None] = {}
-    for key in sorted(system.foreground.vertices):
-        if line := system.foreground.vertices[key].line:
-            for caveat in line.process(split_code(key[1])[1]).caveats:
-                is_new = caveat.text not in found
-                if is_new and (not caveat.when or system.reader.holds(system.reader.scope(line), caveat.when)):
-                    found[caveat.text] = None
-    return list(found)
-
-
-def _source_caveats(system: ProductSystem, targets: Sequence[Target]) -> tuple[list[str], list[str]]:
-    """Where a fluid comes free of burden in only some of the results, and where it does in all."""
-    unequal, left_out = [], []
-    for fluid in fluids():
-        if not (source := fluid.source):
+def _revision_notes(system: ProductSystem) -> _RevisionNotes:
+    """Return a message for each older revision of a model that the system's lines have."""
+    line_names_by_model: dict[Model, list[str]] = {}
+    for line in system.foreground.lines.values():
+        line_names_by_model.setdefault(line.model, []).append(line.name)
+    notes = _RevisionNotes(warnings=[], notices=[])
+    for model, line_names in line_names_by_model.items():
+        newest_model = newest(model)
+        if newest_model is model:
             continue
-        counted, free = list[str](), list[str]()
-        for target in targets:
-            chain, tag = system.chain(target.key), f"role {source.role}"
-            if any(edge.row and edge.row.tag == tag for vertex in chain for edge in vertex.inputs):
-                is_free = any(not vertex.edges and builtin_role(vertex.key) == source.role for vertex in chain)
-                # A network whose feeders have their own says itself if any lacks one.
-                is_free &= not any(vertex.line and vertex.line.record.sources for vertex in chain)
-                (free if is_free else counted).append(target.name)
-        if free and counted:
-            text = f"{source.label} is not included, while other {fluid.name} lines here include it"
-            unequal.append(message_about_lines(free, f"{text}. Their totals cannot be compared"))
-        elif free:
-            text = f"the role {source.role} is a burden-free placeholder"
-            left_out.append(f"{source.label.capitalize()} is not included: {text}.")
-    return unequal, left_out
+        faults = f" {model.faults}" if model.faults else ""
+        text = (
+            f"revision {model.revision} of the {model.key} model.{faults} Revision {newest_model.revision} is newer; "
+            f"to see what it changes, run: {command('upgrade', dry_run=True)}"
+        )
+        # A user would copy a full stop along with the command.
+        message = message_about_lines(line_names, text).removesuffix(".")
+        if model.faults:
+            notes.warnings.append(message)
+        else:
+            notes.notices.append(message)
+    return notes
 
 
-def revision_notes(system: ProductSystem) -> tuple[list[str], list[str]]:
-    """For lines with an older revision: a warning if it has known faults, and else a notice."""
-    outdated: dict[Model, list[str]] = {}
+def _range_warnings(system: ProductSystem) -> list[str]:
+    """Return the warnings of values outside a model's range, each once for all the lines that it concerns."""
+    line_names_by_warning: dict[str, list[str]] = {}
     for line in system.foreground.lines.values():
-        outdated.setdefault(line.model, []).append(line.name)
-    warnings, notices = list[str](), list[str]()
-    for model, names in outdated.items():
-        if (latest := newest(model)) is not model:
-            faults = f" {model.faults}" if model.faults else ""
-            text = (
-                f"revision {model.revision} of the {model.key} model.{faults} Revision {latest.revision} is newer; "
-                f"to see what it changes, run: {command('upgrade', dry_run=True)}"
-            )
-            (warnings if faults else notices).append(message_about_lines(names, text).removesuffix("."))
-    return warnings, notices
+        for warning in system.reader.cautions(line):
+            line_names_by_warning.setdefault(warning, []).append(line.name)
+    return [message_about_lines(line_names, warning) for warning, line_names in line_names_by_warning.items()]
 
 
-def range_warnings(system: ProductSystem) -> list[str]:
-    lines: dict[str, list[str]] = {}
-    for line in system.foreground.lines.values():
-        for text in system.reader.cautions(line):
-            lines.setdefault(text, []).append(line.name)
-    return [message_about_lines(names, text) for text, names in lines.items()]
-
-
-def method_warnings(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
+def _method_warnings(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
+    """Return a warning if the targets use the screening data, and a method counts flows that those data lack."""
     unsupported = [method.label for method in system.methods if not supports(method.name)]
-    if not (unsupported and any(system.is_screening(target.key) for target in targets)):
+    if not (unsupported and _uses_screening_data(system, targets)):
         return []
     return [
         f"The built-in background has air emissions only, so these scores are incomplete: {'; '.join(unsupported)}."
     ]
 
 
-def show_caveats(system: ProductSystem, targets: Sequence[Target], *, ranges: bool = True) -> list[str]:
-    """Show the warnings, and the caveats not yet shown. Return them all, to be kept with the result."""
-    networks = [line for line in system.foreground.lines.values() if line.record.segments]
-    warnings = [text for network in networks for text in network_warnings(system.reader, network)]
-    warnings += [*(range_warnings(system) if ranges else []), *method_warnings(system, targets)]
-    warnings += [*leak_credits(system), *misplaced_routes([line.record for line in system.foreground.lines.values()])]
-    faulty, older = revision_notes(system)
-    warnings[:0] = faulty
-    standing = [*caveats(system, targets), *older]
-    for text in warnings:
-        warn(text)
-    for text in standing:
-        notice_once(text)
-    return [*system.formula_warnings, *warnings, *standing]
+def _caveats(system: ProductSystem, targets: Sequence[Target]) -> list[str]:
+    """Return the standing assumptions that bear on the targets' results, each once."""
+    source_caveats = _source_caveats(system, targets)
+    caveats = list(source_caveats.in_some_targets)
+    if _uses_screening_data(system, targets):
+        caveats.append(_SCREENING)
+    caveats += _grid_caveats(system)
+    caveats += _left_out_flow_caveats(system)
+    caveats += _process_caveats(system)
+    caveats += source_caveats.in_all_targets
+    caveats += _mixed_model_caveats(system)
+    return [caveat for caveat in dict.fromkeys(caveats) if caveat]
+
+
+def _source_caveats(system: ProductSystem, targets: Sequence[Target]) -> _SourceCaveats:
+    """Return a caveat for each fluid that comes free of burden, in some of the targets or in all that take it in."""
+    caveats = _SourceCaveats(in_some_targets=[], in_all_targets=[])
+    for fluid in fluids():
+        source = fluid.source
+        if source is None:
+            continue
+        names_with_burden = []
+        names_without_burden = []
+        for target in targets:
+            chain = system.chain(target.key)
+            if not _takes_from(source, chain):
+                continue
+            if _is_free_of_burden(source, chain):
+                names_without_burden.append(target.name)
+            else:
+                names_with_burden.append(target.name)
+        if names_without_burden and names_with_burden:
+            text = (
+                f"{source.label} is not included, while other {fluid.name} lines here include it. "
+                "Their totals cannot be compared"
+            )
+            caveats.in_some_targets.append(message_about_lines(names_without_burden, text))
+        elif names_without_burden:
+            caveats.in_all_targets.append(
+                f"{source.label.capitalize()} is not included: the role {source.role} is a burden-free placeholder."
+            )
+    return caveats
+
+
+def _takes_from(source: Source, chain: list[Vertex]) -> bool:
+    """Return whether a supply chain has an exchange for the role of a fluid's source."""
+    tag = f"role {source.role}"
+    for vertex in chain:
+        for edge in vertex.inputs:
+            if edge.row and edge.row.tag == tag:
+                return True
+    return False
+
+
+def _is_free_of_burden(source: Source, chain: list[Vertex]) -> bool:
+    """Return whether a supply chain takes a fluid from the built-in placeholder for its source."""
+    # A network whose feeders have their own sources warns by itself if any feeder lacks one.
+    if any(vertex.line and vertex.line.record.sources for vertex in chain):
+        return False
+    return any(not vertex.edges and builtin_role(vertex.key) == source.role for vertex in chain)
+
+
+def _grid_caveats(system: ProductSystem) -> list[str]:
+    """Return the caveats about the built-in electricity grids that the system's lines are linked to."""
+    grids = {key for key in system.foreground.vertices if builtin_role(key) == GRID_ROLE}
+    line_names_by_grid: dict[Key, list[str]] = {}
+    uses_electricity = False
+    for vertex in system.foreground.vertices.values():
+        for edge in vertex.inputs:
+            if edge.target not in grids:
+                continue
+            if edge.amount:
+                uses_electricity = True
+            if vertex.line and edge.row and edge.row.tag == f"role {GRID_ROLE}":
+                line_names_by_grid.setdefault(edge.target, []).append(vertex.line.name)
+    recent_grid_caveats = _recent_grid_caveats(list(line_names_by_grid)) if uses_electricity else []
+    return [*recent_grid_caveats, *_grid_of_2010_caveats(line_names_by_grid)]
+
+
+def _recent_grid_caveats(providers: list[Key]) -> list[str]:
+    """Return a caveat with the carbon intensity of the recent grids among some built-in providers, if any is one."""
+    grids = {builtin_provider(provider).grid for provider in providers}
+    recent_grids = [grid for grid in grids if grid]
+    if not recent_grids:
+        return []
+    recent_grids.sort(key=lambda grid: grid.label)
+    figures = "; ".join(f"{grid.label}: {grid.g_co2e_per_kwh:g}" for grid in recent_grids)
+    return [
+        f"Built-in grid in g CO2-eq/kWh ({figures}), from Our World in Data, Ember and the Energy Institute. Its other "
+        "pollutants are the US grid's of 2010, scaled by the share of fossil fuels."
+    ]
+
+
+def _grid_of_2010_caveats(line_names_by_grid: dict[Key, list[str]]) -> list[str]:
+    """Return a caveat for the lines that are linked to the built-in US grid of 2010, if there are any."""
+    line_names = []
+    for grid, names in line_names_by_grid.items():
+        if is_grid_of_2010(grid):
+            line_names += names
+    if not line_names:
+        return []
+    text = (
+        f"electricity is from the built-in US grid of 2010, {US_2010_G_CO2E_PER_KWH} g CO2-eq/kWh, wherever "
+        "the line is. `upgrade` or `link` takes the recent grid of its location"
+    )
+    return [message_about_lines(list(dict.fromkeys(line_names)), text)]
+
+
+def _left_out_flow_caveats(system: ProductSystem) -> list[str]:
+    """Return a caveat that names the elementary flows that the user has left out of any line, if there are any."""
+    lines = system.foreground.lines.values()
+    left_out = []
+    for flow in FLOWS:
+        if any(line.record.named_flows.get(flow) == LEFT_OUT for line in lines):
+            left_out.append(flow)
+    if not left_out:
+        return []
+    return [f"The lines' emissions of {', '.join(left_out)} are left out, as you chose."]
+
+
+def _process_caveats(system: ProductSystem) -> list[str]:
+    """Return the caveats that the models give for the processes in the system, where their conditions hold."""
+    reader = system.reader
+    texts = []
+    for key in sorted(system.foreground.vertices):
+        line = system.foreground.vertices[key].line
+        if line is None:
+            continue
+        _, process = split_code(key[1])
+        for caveat in line.process(process).caveats:
+            if caveat.text in texts:
+                continue  # this spares evaluating its condition for every segment of a network
+            if not caveat.when or reader.holds(reader.scope(line), caveat.when):
+                texts.append(caveat.text)
+    return texts
+
+
+def _mixed_model_caveats(system: ProductSystem) -> list[str]:
+    """Return the caveat of each fluid whose lines have different models. It may come several times, or be empty."""
+    models = dict.fromkeys(line.model for line in system.foreground.lines.values() if not line.model.is_network)
+    caveats = []
+    for model in models:
+        if any(other.fluid is model.fluid and other.key != model.key for other in models):
+            caveats.append(model.fluid.mixed_models)
+    return caveats

@@ -1,7 +1,7 @@
-"""The activities and elementary flows that drive a score: the sums of its characterized inventory."""
+"""The drivers of a score, which are activities or elementary flows: the sums of its characterized inventory."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,128 +21,198 @@ _COLUMNS = {
     "flow": ["flow", "compartment", "score", "direct", "upstream", "unit", "per", "share"],
 }
 KINDS = tuple(_COLUMNS)
+_BLANK_LABEL = {"location": "", "compartment": "", "scope": "", "database": "", "code": ""}
+_ROUNDING_SHARE = 1e-12  # a smaller share of an activity's runs is only rounding
+
+_Label = dict[str, str]  # the cells that say which driver a row of the table is, by column
 
 
 class _Drivers(NamedTuple):
-    """Each array is drivers by methods."""
+    """The scores of all drivers, for one unit of a target."""
 
-    direct: Any
-    upstream: Any
-    describe: Callable[[list[int]], Mapping[int, dict[str, str]]]  # naming all would read the whole background
+    direct: np.ndarray  # drivers by methods
+    upstream: np.ndarray  # drivers by methods
+    # Returns the labels of some rows of the arrays. Labelling all would read the whole background.
+    read_labels: Callable[[list[int]], Mapping[int, _Label]]
 
 
 class _Emission(NamedTuple):
-    """One of our activities' flows, scored for one unit of the target."""
+    """An elementary flow of an activity in the foreground, scored for one unit of a target."""
 
     emitter: Key
     flow: Key
-    scores: Any
+    scores: np.ndarray  # one for each method
     is_direct: bool
 
 
 def driver_table(system: ProductSystem, targets: Sequence[Target], *, by: str, top: int | None = 10) -> pd.DataFrame:
-    """For each target and method, the `top` drivers of either sign, and then the rest in one row."""
+    """Return, for each target and method, the `top` largest drivers of either sign, and then the rest in one row.
+
+    `by` is "activity" or "flow". If `top` is None, each driver whose score is not zero has a row.
+    """
     rows = []
     for target in targets:
-        root = target.key
-        totals, screening = system.total(root), system.is_screening(root)
-        drivers = (_activities if by == "activity" else _flows)(system, target)
-        ranked = [_ranked(scores) for scores in (drivers.direct + drivers.upstream).T]
-        names = drivers.describe(sorted({row for order in ranked for row in order[:top]}))
-        for index, (method, order) in enumerate(zip(system.methods, ranked, strict=True)):
-            groups = [(names[row], [row]) for row in order[:top]]
-            if rest := order[len(groups) :]:
-                groups.append(({by: REST}, rest))
-            shared = {"line": target.name, "method": method.label, "unit": method.unit, "per": target.per}
-            shared |= dict.fromkeys(("location", "compartment", "scope", "database", "code"), "")
-            shared["note"] = method_note(method, screening=screening)
-            for name, members in groups:
-                direct, upstream = drivers.direct[members, index].sum(), drivers.upstream[members, index].sum()
-                share = (direct + upstream) / totals[index] if totals[index] else np.nan
-                numbers = {"score": direct + upstream, "direct": direct, "upstream": upstream, "share": share}
-                rows.append({**shared, **name, **numbers})
+        rows += _table_rows(system, target, by, top)
     return pd.DataFrame(rows, columns=["line", "method", *_COLUMNS[by], "database", "code", "note"])
 
 
-def _ranked(scores: Any) -> list[int]:
+def _table_rows(system: ProductSystem, target: Target, by: str, top: int | None) -> list[dict[str, object]]:
+    """Return the rows of `driver_table` for one target, each with its cells by column."""
+    totals = system.total(target.key)
+    is_screening = system.is_screening(target.key)
+    drivers = _activity_drivers(system, target) if by == "activity" else _flow_drivers(system, target)
+    rankings = [_largest_first(scores) for scores in (drivers.direct + drivers.upstream).T]
+    named_drivers: set[int] = set()
+    for ranking in rankings:
+        named_drivers.update(ranking[:top])
+    labels = drivers.read_labels(sorted(named_drivers))
+    rows: list[dict[str, object]] = []
+    for column, (method, ranking) in enumerate(zip(system.methods, rankings, strict=True)):
+        common_cells = {
+            "line": target.name,
+            "method": method.label,
+            "unit": method.unit,
+            "per": target.per,
+            "note": method_note(method, screening=is_screening),
+        }
+        groups = [(labels[driver], [driver]) for driver in ranking[:top]]
+        rest = ranking[len(groups) :]
+        if rest:
+            groups.append(({by: REST}, rest))
+        for label, members in groups:
+            direct = drivers.direct[members, column].sum()
+            upstream = drivers.upstream[members, column].sum()
+            score = direct + upstream
+            share = score / totals[column] if totals[column] else np.nan
+            numbers = {"score": score, "direct": direct, "upstream": upstream, "share": share}
+            rows.append({**common_cells, **_BLANK_LABEL, **label, **numbers})
+    return rows
+
+
+def _largest_first(scores: np.ndarray) -> list[int]:
+    """Return the positions of the scores that are not zero, from the largest to the smallest, whatever their sign."""
     order = np.argsort(-np.abs(scores), kind="stable")
     return order[: np.count_nonzero(scores)].tolist()
 
 
-def _split(system: ProductSystem, target: Target) -> tuple[list[_Emission], Any]:
-    """What our activities emit, and the demand for each of the background's providers."""
-    chain = system.chain(target.key)
-    runs = system.levels([target.key])
-    own_runs = OwnLevels(system, [target]).of(target)
+def _flow_drivers(system: ProductSystem, target: Target) -> _Drivers:
+    """Return the scores of each elementary flow in a target's supply chain."""
+    background = system.background
+    levels = system.levels([target.key])
+    emissions = _foreground_emissions(system, target, levels)
+    inventory = background.inventories @ _demand_on_providers(system, levels)
+    background_scores = inventory[:, np.newaxis] * characterization(system.methods, background.flows)
+    # The background's flows come first, and then those that only the foreground has.
+    row_by_flow_id = {flow_id: row for row, flow_id in enumerate(background.flows.tolist())}
+    emission_rows = []
+    for emission in emissions:
+        flow_id = system.flow_ids[emission.flow]
+        if flow_id not in row_by_flow_id:
+            row_by_flow_id[flow_id] = len(row_by_flow_id)
+        emission_rows.append(row_by_flow_id[flow_id])
+    flow_ids = list(row_by_flow_id)
+
+    def read_labels(rows: list[int]) -> dict[int, _Label]:
+        """Return the label of the flow in each of some rows."""
+        keys = keys_of(flow_ids[row] for row in rows)
+        return {row: _node_label(system, "flow", keys.get(flow_ids[row])) for row in rows}
+
+    direct, upstream = _direct_and_upstream(background_scores, emissions, emission_rows)
+    return _Drivers(direct, upstream, read_labels)
+
+
+def _activity_drivers(system: ProductSystem, target: Target) -> _Drivers:
+    """Return the scores of what each activity in a target's supply chain emits itself."""
+    background = system.background
+    levels = system.levels([target.key])
+    emissions = _foreground_emissions(system, target, levels)
+    background_scores = background.scores_by_activity(_demand_on_providers(system, levels), system.methods)
+    # The background's activities come first. After them, the emissions with the same label share a row.
+    row_by_label: dict[tuple[str, ...], int] = {}
+    foreground_labels: dict[int, _Label] = {}
+    emission_rows = []
+    for emission in emissions:
+        label = _emitter_label(system, target, emission)
+        next_row = len(background_scores) + len(row_by_label)
+        row = row_by_label.setdefault(tuple(label.values()), next_row)
+        foreground_labels[row] = label
+        emission_rows.append(row)
+
+    def read_labels(rows: list[int]) -> dict[int, _Label]:
+        """Return the label of the activity in each of some rows, and those of all the foreground's rows."""
+        background_ids = {row: int(background.activities[row]) for row in rows if row not in foreground_labels}
+        keys = keys_of(background_ids.values())
+        labels = dict(foreground_labels)
+        for row, activity_id in background_ids.items():
+            labels[row] = _node_label(system, "activity", keys.get(activity_id)) | {"scope": "upstream"}
+        return labels
+
+    direct, upstream = _direct_and_upstream(background_scores, emissions, emission_rows)
+    return _Drivers(direct, upstream, read_labels)
+
+
+def _foreground_emissions(system: ProductSystem, target: Target, levels: Mapping[Key, float]) -> list[_Emission]:
+    """Return what the foreground emits for one unit of a target. `levels` says how often each activity runs for it."""
+    own_levels = OwnLevels(system, [target]).of(target)
     emissions = []
-    for vertex in chain:
-        # What a loop through other activities asks of the line again is upstream, as in `lcia`.
-        direct_runs = own_runs.get(vertex.key, 0.0)
-        shares = [(direct_runs, True), (runs[vertex.key] - direct_runs, False)]
-        for times, is_direct in (each for each in shares if abs(each[0]) > 1e-12 * abs(runs[vertex.key])):
-            emissions += [
-                _Emission(vertex.key, edge.target, times * edge.amount * system.unit_scores[edge.target], is_direct)
-                for edge in vertex.edges
-                if edge.is_flow
-            ]
-    return emissions, np.array([runs.get(provider, 0.0) for provider in system.background.providers], float)
+    for vertex in system.chain(target.key):
+        all_runs = levels[vertex.key]
+        direct_runs = own_levels.get(vertex.key, 0.0)
+        # What a loop through other activities asks of the target again is upstream, as in `lcia`.
+        upstream_runs = all_runs - direct_runs
+        for runs, is_direct in ((direct_runs, True), (upstream_runs, False)):
+            if abs(runs) > _ROUNDING_SHARE * abs(all_runs):
+                for edge in vertex.flows:
+                    scores = runs * edge.amount * system.unit_scores[edge.target]
+                    emissions.append(_Emission(vertex.key, edge.target, scores, is_direct))
+    return emissions
 
 
-def _with_background(upstream: Any, emissions: list[_Emission], rows: list[int]) -> tuple[Any, Any]:
-    """Direct and upstream scores, with each emission added in its row. Rows may lie beyond the background's."""
-    added = max(max(rows, default=-1) + 1 - len(upstream), 0)
-    upstream = np.vstack([upstream, np.zeros((added, upstream.shape[1]))])
-    direct = np.zeros_like(upstream)
-    for emission, row in zip(emissions, rows, strict=True):
-        (direct if emission.is_direct else upstream)[row] += emission.scores
+def _demand_on_providers(system: ProductSystem, levels: Mapping[Key, float]) -> np.ndarray:
+    """Return the amount of each of the background's providers, given how often each vertex of the foreground runs."""
+    return np.array([levels.get(provider, 0.0) for provider in system.background.providers], float)
+
+
+def _direct_and_upstream(
+    background_scores: np.ndarray, emissions: list[_Emission], emission_rows: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the direct scores and the upstream scores, both as drivers by methods.
+
+    All `background_scores` are upstream. Each emission is added in its row, which may lie beyond the background's.
+    """
+    background_row_count, method_count = background_scores.shape
+    row_count = max(background_row_count, max(emission_rows, default=-1) + 1)
+    direct = np.zeros((row_count, method_count))
+    upstream = np.zeros((row_count, method_count))
+    upstream[:background_row_count] = background_scores
+    for emission, row in zip(emissions, emission_rows, strict=True):
+        if emission.is_direct:
+            direct[row] += emission.scores
+        else:
+            upstream[row] += emission.scores
     return direct, upstream
 
 
-def _flows(system: ProductSystem, target: Target) -> _Drivers:
-    background, (emissions, demand) = system.background, _split(system, target)
-    upstream = (background.inventories @ demand)[:, None] * characterization(system.methods, background.flows)
-    positions = {number: row for row, number in enumerate(background.flows.tolist())}
-    rows = [positions.setdefault(system.flow_ids[each.flow], len(positions)) for each in emissions]
-    ids = list(positions)
+def _emitter_label(system: ProductSystem, target: Target, emission: _Emission) -> _Label:
+    """Return the label of the activity in the foreground that has an emission.
 
-    def describe(chosen: list[int]) -> dict[int, dict[str, str]]:
-        keys = keys_of(ids[row] for row in chosen)
-        return {row: _named(system, "flow", keys.get(ids[row])) for row in chosen}
-
-    return _Drivers(*_with_background(upstream, emissions, rows), describe)
-
-
-def _activities(system: ProductSystem, target: Target) -> _Drivers:
-    background, (emissions, demand) = system.background, _split(system, target)
-    upstream = background.scores_by_activity(demand, system.methods)
-    positions: dict[Hashable, int] = {}
-    ours: dict[int, dict[str, str]] = {}
-    rows = []
-    for emission in emissions:
-        name = _own_name(system, target, emission)
-        rows.append(positions.setdefault(tuple(name.values()), len(upstream) + len(positions)))
-        ours[rows[-1]] = name
-
-    def describe(chosen: list[int]) -> dict[int, dict[str, str]]:
-        ids = {row: int(background.activities[row]) for row in chosen if row not in ours}
-        keys, scope = keys_of(ids.values()), {"scope": "upstream"}
-        return ours | {row: _named(system, "activity", keys.get(number)) | scope for row, number in ids.items()}
-
-    return _Drivers(*_with_background(upstream, emissions, rows), describe)
+    One process in all of a network's segments is one driver, or the segments would crowd out all others.
+    """
+    line = system.foreground.vertices[emission.emitter].line
+    scope = "direct" if emission.is_direct else "upstream"
+    if line and line.name != target.name and emission.is_direct:  # so the line is a segment of the target
+        _, process = split_code(emission.emitter[1])
+        return {"activity": f"{line.process(process).name}, all segments", "scope": scope, "database": DATABASE}
+    return _node_label(system, "activity", emission.emitter) | {"scope": scope}
 
 
-def _own_name(system: ProductSystem, target: Target, emission: _Emission) -> dict[str, str]:
-    """A process of a network's segments is one driver, or it would crowd out all others."""
-    line, scope = system.foreground.vertices[emission.emitter].line, "direct" if emission.is_direct else "upstream"
-    if line and line.name != target.name and emission.is_direct:
-        process = line.process(split_code(emission.emitter[1])[1])
-        return {"activity": f"{process.name}, all segments", "scope": scope, "database": DATABASE}
-    return _named(system, "activity", emission.emitter) | {"scope": scope}
+def _node_label(system: ProductSystem, kind: str, key: Key | None) -> _Label:
+    """Return the label of a node whose `kind` is "activity" or "flow".
 
-
-def _named(system: ProductSystem, kind: str, key: Key | None) -> dict[str, str]:
+    `key` is None if the arrays hold an id of which the project has no record.
+    """
     node = system.reader.catalog.get(key) if key else None
     if node is None:
-        return {kind: f"(an unnamed {kind})"}  # arrays may hold ids of which the project has no record
+        return {kind: f"(an unnamed {kind})"}
     place = {"compartment": " / ".join(node.categories)} if kind == "flow" else {"location": node.location}
     return {kind: node.name, **place, "database": node.database, "code": node.code}

@@ -1,6 +1,4 @@
-"""Lines that would score better the more they lose."""
-
-from typing import Any
+"""Warn of lines that would score better the more they lose."""
 
 import numpy as np
 
@@ -12,69 +10,95 @@ from ..messages import message_about_lines
 from ..models.model import Source
 from .engine.foreground import Edge
 from .engine.product_system import ProductSystem
+from .methods.finder import Method
 
-_ROUNDING = 1e-6  # of the source's score
+_ROUNDING_SHARE = 1e-6  # a net credit below this share of the source's score is only rounding
 
 
-def leak_credits(system: ProductSystem) -> list[str]:
+def leak_credit_warnings(system: ProductSystem) -> list[str]:
     """Return a warning for the lines in which a lost kilogram keeps more credit than its release costs.
 
     That happens where a capture plant books its removal as a negative emission, and the line releases the CO2 as a
     flow to which the method gives a smaller factor, or none.
     """
-    lines_by_text: dict[str, list[str]] = {}
-    mixes = _mixes(system)
+    line_names_by_warning: dict[str, list[str]] = {}
+    mix_scores = _mix_scores_per_kg(system)
     for line in system.foreground.lines.values():
         source = line.model.fluid.source
         if source is None or line.model.is_network:
             continue
-        source_per_kg = mixes[line.name] if line.name in mixes else _own_source_score(system, line, source)
-        credited = np.flatnonzero(_earns_credit(system, line, source, source_per_kg))
-        if len(credited):
-            text = (
-                f"losing more {line.model.fluid.name} improves its score ({system.methods[credited[0]].label}): what "
+        source_scores = mix_scores.get(line.name)
+        if source_scores is None:
+            source_scores = _source_scores_per_kg(system, line, source)
+        if source_scores is None:
+            continue
+        methods = _methods_that_reward_losses(system, line, source, source_scores)
+        if methods:
+            warning = (
+                f"losing more {line.model.fluid.name} improves its score ({methods[0].label}): what "
                 f"is lost keeps the credit of its {source.label}, and its release counts for less. Let the "
                 f"{source.label} and the line's fossil_share book it as the same flow"
             )
-            lines_by_text.setdefault(text, []).append(line.name)
-    return [message_about_lines(names, text) for text, names in lines_by_text.items()]
+            line_names_by_warning.setdefault(warning, []).append(line.name)
+    return [message_about_lines(line_names, warning) for warning, line_names in line_names_by_warning.items()]
 
 
-def _own_source_score(system: ProductSystem, line: StoredLine, source: Source) -> Any:
-    """Return the scores of one kilogram from the provider of a line's source; None if it has none."""
+def _source_scores_per_kg(system: ProductSystem, line: StoredLine, source: Source) -> np.ndarray | None:
+    """Return the scores of one kilogram from the provider of a line's source.
+
+    Return None if the line has no such provider in the system, or has the built-in one.
+    """
     tag = f"role {source.role}"
     provider = next((exchange.input for exchange in line.rows.exchanges if exchange.tag == tag), None)
     if provider is None or builtin_role(provider) or provider not in system.foreground.vertices:
         return None
-    return system.total(provider) / system.reader.evaluate(line)[conversion_name(source.role)]
+    scores_per_unit = system.total(provider)
+    kg_per_unit = system.reader.evaluate(line)[conversion_name(source.role)]
+    return scores_per_unit / kg_per_unit
 
 
-def _mixes(system: ProductSystem) -> dict[str, Any]:
+def _mix_scores_per_kg(system: ProductSystem) -> dict[str, np.ndarray]:
     """Return, for each segment that its network's feeders supply, the scores of one kilogram of their mix."""
-    mixes: dict[str, Any] = {}
+    scores_by_segment = {}
     for network in system.foreground.lines.values():
-        vertex = system.foreground.vertices.get(network.key()) if network.record.sources else None
+        if not network.record.sources:
+            continue
+        vertex = system.foreground.vertices.get(network.key())
         if vertex is None:
             continue
-        intakes = [edge for edge in vertex.inputs if edge.row and edge.row.tag.startswith(("role ", SEGMENT_SOURCE))]
-        mix = sum(edge.amount * system.total(edge.target) for edge in intakes)
-        mixes |= {name: mix for name, *_ in network.record.segments if name not in network.record.sources}
-    return mixes
+        mix_scores = np.zeros(len(system.methods))
+        for edge in vertex.inputs:
+            if edge.row and edge.row.tag.startswith(("role ", SEGMENT_SOURCE)):
+                mix_scores += edge.amount * system.total(edge.target)
+        for segment in network.record.segment_names:
+            if segment not in network.record.sources:
+                scores_by_segment[segment] = mix_scores
+    return scores_by_segment
 
 
-def _earns_credit(system: ProductSystem, line: StoredLine, source: Source, source_per_kg: Any) -> Any:
-    """Return, for each method, whether one more lost kilogram would lower the line's score."""
-    if source_per_kg is None:
-        return []
-    releases = _edges_tagged(system, line, [f"flow {flow}" for flow in source.emitted_as])
+def _methods_that_reward_losses(
+    system: ProductSystem, line: StoredLine, source: Source, source_scores: np.ndarray
+) -> list[Method]:
+    """Return the methods by which one more lost kilogram would lower a line's score.
+
+    `source_scores` are those of one kilogram of the fluid as it enters the line, one for each method.
+    """
+    releases = _release_edges(system, line, source)
     lost_kg = sum(edge.amount for edge in releases)
     if not lost_kg > 0:
         return []
-    release_per_kg = sum(edge.amount * system.unit_scores[edge.target] for edge in releases) / lost_kg
+    release_scores = sum(edge.amount * system.unit_scores[edge.target] for edge in releases) / lost_kg
     counts_the_fluid = np.any([system.unit_scores[edge.target] > 0 for edge in releases], axis=0)
-    return counts_the_fluid & (source_per_kg + release_per_kg < -_ROUNDING * np.abs(source_per_kg))
+    is_net_credit = source_scores + release_scores < -_ROUNDING_SHARE * np.abs(source_scores)
+    return [system.methods[position] for position in np.flatnonzero(counts_the_fluid & is_net_credit)]
 
 
-def _edges_tagged(system: ProductSystem, line: StoredLine, tags: list[str]) -> list[Edge]:
-    vertices = filter(None, (system.foreground.vertices.get((DATABASE, code)) for code in line.codes))
-    return [edge for vertex in vertices for edge in vertex.flows if edge.row and edge.row.tag in tags]
+def _release_edges(system: ProductSystem, line: StoredLine, source: Source) -> list[Edge]:
+    """Return the elementary flows by which a line's activities release the fluid that they carry."""
+    tags = [f"flow {flow}" for flow in source.emitted_as]
+    releases = []
+    for code in line.codes:
+        vertex = system.foreground.vertices.get((DATABASE, code))
+        if vertex is not None:
+            releases += [edge for edge in vertex.flows if edge.row and edge.row.tag in tags]
+    return releases

@@ -12,6 +12,7 @@ from tests.support import ACID, CLIMATE, LEGACY, add_activity, flow
 
 
 def characterized(activity, method, by):
+    """Return bw2calc's score of each activity or flow, by key, unless it is zero."""
     lca = bc.LCA({activity: 1}, method)
     lca.lci()
     lca.lcia()
@@ -24,10 +25,11 @@ def characterized(activity, method, by):
 
 
 def assert_as_bw2calc(line, method, by):
+    """Assert that each of a line's drivers has the score that bw2calc gives it, and return our table."""
     table = netl.contributions(line, methods=method, by=by, top=None)
     expected = characterized(line.activity(), method, by)
     ours = table.groupby(["database", "code"])["score"].sum().to_dict()
-    noise = 1e-7 * max(map(abs, expected.values()))
+    noise = 1e-7 * max(abs(score) for score in expected.values())
     keys = ours.keys() | expected.keys()
     assert {key: ours.get(key, 0) for key in keys} == approx({key: expected.get(key, 0) for key in keys}, 1e-5, noise)
     return table
@@ -35,7 +37,7 @@ def assert_as_bw2calc(line, method, by):
 
 @pytest.fixture
 def looped(co2):
-    """Steel takes power, a credit, and the line's own product."""
+    """Return a line whose steel takes power, a credit, and the line's own product."""
     power = add_activity("bg", "power", co2=0.5)
     credit = add_activity("bg", "credit", co2=-3)
     mill = add_activity("bg", "mill", co2=2, makes=2, inputs={power.key: 4, credit.key: 0.5, co2.activity().key: 90})
@@ -46,7 +48,8 @@ def looped(co2):
 
 @pytest.mark.parametrize("by", ["activity", "flow"])
 def test_drivers_equal_the_characterized_inventory_through_a_loop(looped, by):
-    table, total = assert_as_bw2calc(looped, CLIMATE, by), netl.lcia(looped, methods=CLIMATE).iloc[0]
+    table = assert_as_bw2calc(looped, CLIMATE, by)
+    total = netl.lcia(looped, methods=CLIMATE).iloc[0]
     direct = table["direct"] if by == "flow" else table.loc[table["scope"] == "direct", "score"]
     assert [direct.sum(), table["score"].sum()] == approx([total["direct"], total["score"]])
     assert table["score"].abs().is_monotonic_decreasing
@@ -78,7 +81,8 @@ def test_the_rest_completes_each_score_and_a_credit_ranks_by_its_size(looped):
 def test_a_process_of_a_networks_segments_is_one_driver(project):
     rows = {"name": ["a", "b"], "from": ["x", "y"], "to": ["y", "z"], "length_km": [90, 150], "flow_t_per_day": 4000}
     netl.add_lines(pd.DataFrame(rows), network="net")
-    table, total = netl.contributions("net", methods=CLIMATE, by="activity"), netl.lcia("net", methods=CLIMATE).iloc[-1]
+    table = netl.contributions("net", methods=CLIMATE, by="activity")
+    total = netl.lcia("net", methods=CLIMATE).iloc[-1]
     assert table.groupby("scope")["score"].sum().to_dict() == approx(total[["direct", "upstream"]].to_dict())
     assert [name.endswith("all segments") for name in table.loc[table["scope"] == "direct", "activity"]] == [True]
 
