@@ -1,3 +1,5 @@
+"""The comparison of our scores with those of plain bw2calc, in `check` and in the report."""
+
 import bw2data as bd
 import pytest
 from typer.testing import CliRunner
@@ -9,6 +11,7 @@ from tests import expected, support
 
 
 def check(*options):
+    """Run `check --scores` on the command line, for the current project."""
     return CliRunner().invoke(app, ["check", "-p", bd.projects.current, "--scores", *options], catch_exceptions=False)
 
 
@@ -25,7 +28,7 @@ def test_sound_lines_agree(co2, caplog):
 
 def test_a_difference_fails_until_it_is_repaired(co2):
     support.plain_edit("co2", length_km=300, recalculate=False)
-    (problem,) = [each for each in netl.check(scores=True) if each.kind == "different score"]
+    (problem,) = [problem for problem in netl.check(scores=True) if problem.kind == "different score"]
     assert problem.line == "co2"
     for score in (expected.transport(300), expected.transport()):
         assert f"{score:.6g}"[:7] in problem.message
@@ -38,14 +41,14 @@ def test_a_difference_that_nothing_else_finds(co2, monkeypatch):
     """A fault in our own arithmetic."""
     propagate = ExchangeGraph.propagate
     monkeypatch.setattr(ExchangeGraph, "propagate", lambda *arguments: 1.0001 * propagate(*arguments))
-    found = [(problem.line, problem.kind) for problem in netl.check(scores=True)]
-    assert found == [("co2", "different score"), ("gas", "different score")]
+    problems = [(problem.line, problem.kind) for problem in netl.check(scores=True)]
+    assert problems == [("co2", "different score"), ("gas", "different score")]
 
 
 def test_a_line_without_a_score_leaves_the_others_compared(co2):
     support.plain_edit("co2", length_km=-1, recalculate=False)
-    found = [problem for problem in netl.check(scores=True) if problem.kind == "different score"]
-    assert [(problem.line, "length_km must be" in problem.message) for problem in found] == [("co2", True)]
+    problems = [problem for problem in netl.check(scores=True) if problem.kind == "different score"]
+    assert [(problem.line, "length_km must be" in problem.message) for problem in problems] == [("co2", True)]
     with pytest.raises(netl.LinkError, match="No method"):
         netl.check(scores=True, methods="no such thing")
 
