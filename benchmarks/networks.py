@@ -22,8 +22,7 @@ import time
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE_COMMIT = "ddf0aac"
@@ -165,7 +164,9 @@ def print_table(runs: Runs, clock: str) -> None:
 
 def compare(options: argparse.Namespace) -> None:
     versions = [CHECKOUT] if options.no_release else [RELEASE, CHECKOUT]
-    subjects = [Subject(case, size, version) for case in options.cases for size in options.sizes for version in versions]
+    subjects = [
+        Subject(case, size, version) for case in options.cases for size in options.sizes for version in versions
+    ]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         if RELEASE in versions:
             unpack_release(Path(name))

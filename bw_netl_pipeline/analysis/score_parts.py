@@ -94,11 +94,17 @@ def parts_of(levels: OwnLevels, target: Target) -> ScoreParts:
     system = levels.system
     system.total(target.key)  # refuses a system without a finite score
     rows: dict[PartLabel, int] = {}
-    places = []
+    places: list[int] = []
     amounts = []
     unit_scores = []
+    last_flow_emitter = None
     for vertex, edge, amount in levels.leaving_edges(target):
-        places.append(rows.setdefault(_label(system, target, vertex, edge), len(rows)))
+        # An activity's flows mostly follow each other, and all have one label.
+        if edge.is_flow and vertex is last_flow_emitter:
+            places.append(places[-1])
+        else:
+            places.append(rows.setdefault(_label(system, target, vertex, edge), len(rows)))
+        last_flow_emitter = vertex if edge.is_flow else None
         amounts.append(amount)
         unit_scores.append(system.unit_scores[edge.target] if edge.is_flow else system.total(edge.target))
     scores = np.zeros((len(rows), len(system.methods)))

@@ -26,6 +26,13 @@ class Output(NamedTuple):
     formula: str
 
 
+class Evaluation(NamedTuple):
+    """What varies in some scenarios."""
+
+    outputs: np.ndarray  # the outputs that vary, by scenarios
+    broken: dict[Output, np.ndarray]  # for a leader's condition, whether each scenario breaks it in any of its groups
+
+
 @dataclass(eq=False)
 class _Step:
     """One formula, to be evaluated for all the groups that share their arrays with `scope`."""
@@ -33,7 +40,7 @@ class _Step:
     scope: Scope
     definition: str | Computed
     arguments: list[Variable]
-    parameter: str | None = None  # the one that it defines, or None for an output's formula
+    parameter: str | None = None  # the one that it defines, or None for an output's formula or a condition
     # For an output's formula: the rows of the result that it fills, and from which groups' rows.
     result_rows: list[int] = field(default_factory=list)
     group_rows: list[int] = field(default_factory=list)
@@ -61,23 +68,30 @@ class ScenarioValues:
     """
 
     def __init__(
-        self, values: Values, groups: Sequence[Scope], outputs: Sequence[Output], inputs: Mapping[Variable, np.ndarray]
+        self,
+        values: Values,
+        conditions: Mapping[Scope, Sequence[str]],
+        outputs: Sequence[Output],
+        inputs: Mapping[Variable, np.ndarray],
     ) -> None:
         """Plan the evaluation.
 
-        `values` has what does not vary, and `inputs` an array of scenarios for each parameter that does. Every
-        parameter of `groups` is evaluated, so that a scenario fails wherever Brightway's recalculation would.
+        `values` has what does not vary, and `inputs` an array of scenarios for each parameter that does.
+        `conditions` has the groups to evaluate in full, so that a scenario fails wherever Brightway's recalculation
+        would. With each come the formulas to test in it, which must be the same for groups of one formula set.
         """
         self._values = values
         self._inputs = inputs
         self._members: dict[Scope, list[Scope]] = {}  # by leader
         self._places: dict[Scope, tuple[Scope, int]] = {}  # each group's leader, and its row in their arrays
         self._constants: dict[Variable, Value] = {}
-        self._choose_leaders(groups)
+        self._choose_leaders(conditions)
         self._input_arrays = self._inputs_by_leader()
         self._varying = set(self._input_arrays)
-        output_steps, steps_by_output = self._output_steps(outputs)
-        self._steps = self._parameter_steps(output_steps)
+        steps_by_output = self._steps_for(outputs)
+        output_steps = list(dict.fromkeys(steps_by_output))
+        tests = self._steps_for(Output(leader, text) for leader in self._members for text in conditions[leader])
+        self._steps = self._parameter_steps([*output_steps, *tests])
         varying_steps = dict.fromkeys(filter(self._uses_varying, output_steps))
         self.varying_outputs: list[int] = []  # positions among `outputs`, one for each row of the result
         for position, step in enumerate(steps_by_output):
@@ -86,17 +100,19 @@ class ScenarioValues:
                 step.group_rows.append(self._place_of(outputs[position].scope)[1])
                 self.varying_outputs.append(position)
         self._outputs = [outputs[position] for position in self.varying_outputs]
-        self._steps += varying_steps
+        self._varying_tests = dict.fromkeys(filter(self._uses_varying, tests))
+        self.always_broken = self._broken_conditions(values, [test for test in tests if not self._uses_varying(test)])
+        self._steps += [*varying_steps, *self._varying_tests]
         self._is_vectorizable = all(map(self._can_numpy_evaluate, self._steps))
         self._note_last_uses()
 
-    def _choose_leaders(self, groups: Sequence[Scope]) -> None:
+    def _choose_leaders(self, groups: Iterable[Scope]) -> None:
         """Sort the groups by what they need to have in common to share their arrays."""
         varied_names: dict[Scope, set[str]] = defaultdict(set)
         for scope, name in self._inputs:
             varied_names[scope].add(name)
         leaders: dict[Hashable, Scope] = {}
-        for scope in dict.fromkeys(groups):
+        for scope in groups:
             likeness = (scope.formula_set or scope, tuple(scope.parents), frozenset(varied_names[scope]))
             leader = leaders.setdefault(likeness, scope)
             members = self._members.setdefault(leader, [])
@@ -125,8 +141,8 @@ class ScenarioValues:
             arrays_by_input[leader, name] = arrays[:1] if is_shared else arrays
         return arrays_by_input
 
-    def _output_steps(self, outputs: Iterable[Output]) -> tuple[list[_Step], list[_Step]]:
-        """Return a step for each different formula of each leader, and the step of each output."""
+    def _steps_for(self, outputs: Iterable[Output]) -> list[_Step]:
+        """Return the step for each output. Outputs with the same leader and formula have the same step."""
         steps: dict[tuple[Scope, str], _Step] = {}
         steps_by_output = []
         for scope, formula in outputs:
@@ -134,7 +150,16 @@ class ScenarioValues:
             if (leader, formula) not in steps:
                 steps[leader, formula] = _Step(leader, formula, leader.references(formula))
             steps_by_output.append(steps[leader, formula])
-        return list(steps.values()), steps_by_output
+        return steps_by_output
+
+    def _broken_conditions(self, values: Values, tests: Iterable[_Step]) -> set[Output]:
+        """Return the conditions, each with its leader, that one scenario's `values` break in any group."""
+        broken = set()
+        for test in tests:
+            condition = str(test.definition)
+            if not all(values.holds(scope, condition) for scope in self._members_of(test.scope)):
+                broken.add(Output(test.scope, condition))
+        return broken
 
     def _parameter_steps(self, output_steps: list[_Step]) -> list[_Step]:
         """Return, in the order of evaluation, a step for each parameter that changes with the inputs."""
@@ -179,33 +204,32 @@ class ScenarioValues:
             if variable in self._varying:
                 step.no_longer_needed.append(variable)
 
-    def evaluate(self, scenarios: slice, failures: Failures) -> np.ndarray:
-        """Return the `varying_outputs` by some of the scenarios, and record in `failures` which of these are invalid.
+    def evaluate(self, scenarios: slice, failures: Failures) -> Evaluation:
+        """Return the values in some of the scenarios, and record in `failures` which of these are invalid.
 
         `failures` is for these scenarios alone. The values of an invalid scenario mean nothing.
         """
+        count = len(failures.codes)
         failures = _FailuresOfScenarios(failures)
         arrays = self._inputs_in(scenarios, failures)
         was_valid = failures.codes == 0
-        result = np.empty((len(self._outputs), len(failures.codes)))
+        result = Evaluation(np.empty((len(self._outputs), count)), {})
         for step in self._steps:
             value = self._evaluate_step(step, arrays, failures)
             if step.parameter:
                 arrays[step.scope, step.parameter] = value
+            elif step in self._varying_tests:
+                is_broken = np.atleast_2d(value == 0).any(axis=0)
+                result.broken[Output(step.scope, str(step.definition))] = np.full(count, is_broken)
             else:
-                result[step.result_rows] = value[step.group_rows] if np.ndim(value) == 2 else value
+                result.outputs[step.result_rows] = value[step.group_rows] if np.ndim(value) == 2 else value
             for variable in step.no_longer_needed:
                 del arrays[variable]
-        if self._is_vectorizable and not failures.codes.any():
-            return result
-        # Python and NumPy part ways where a value is not finite, so Brightway's interpreter decides there too.
-        for_interpreter = was_valid & failures.have(NO_FINITE_VALUE) if self._is_vectorizable else was_valid
-        for column in progress(np.flatnonzero(for_interpreter), "Scenarios for Brightway's interpreter"):
-            failures.codes[column] = 0
-            try:
-                result[:, column] = self._evaluate_alone(scenarios.start + column)
-            except InputError as error:
-                failures.view(slice(column, column + 1)).record(True, str(error))
+        if not self._is_vectorizable:
+            self._interpret(was_valid, scenarios.start, result, failures)
+        elif failures.codes.any():
+            # Python and NumPy part ways where a value is not finite, so Brightway's interpreter decides there too.
+            self._interpret(was_valid & failures.have(NO_FINITE_VALUE), scenarios.start, result, failures)
         return result
 
     def _inputs_in(self, scenarios: slice, failures: Failures) -> dict[Variable, Value]:
@@ -253,13 +277,22 @@ class ScenarioValues:
         array = arrays[leader, name]
         return array[row] if np.ndim(array) == 2 else array
 
-    def _evaluate_alone(self, scenario: int) -> list[float]:
-        """Return the `varying_outputs` of one scenario, evaluated formula by formula, as `set` would do it."""
+    def _interpret(self, is_chosen: np.ndarray, first_scenario: int, result: Evaluation, failures: Failures) -> None:
+        """Evaluate the chosen scenarios again, one by one as `set` would, and correct `result` and `failures`."""
         outdated = []
         for step in self._steps:
             if step.parameter:
                 outdated += [(scope, step.parameter) for scope in self._members_of(step.scope)]
-        inputs = {variable: float(array[scenario]) for variable, array in self._inputs.items()}
-        values = self._values.changed(inputs, outdated)
-        values.add(outdated)
-        return [values.of_formula(scope, formula, "an exchange") for scope, formula in self._outputs]
+        for column in progress(np.flatnonzero(is_chosen), "Scenarios for Brightway's interpreter"):
+            failures.codes[column] = 0
+            inputs = {variable: float(array[first_scenario + column]) for variable, array in self._inputs.items()}
+            values = self._values.changed(inputs, outdated)
+            try:
+                values.add(outdated)
+                result.outputs[:, column] = [values.of_formula(*output, "an exchange") for output in self._outputs]
+                broken = self._broken_conditions(values, self._varying_tests)
+            except InputError as error:
+                failures.view(slice(column, column + 1)).record(True, str(error))
+                continue
+            for condition, is_broken in result.broken.items():
+                is_broken[column] = condition in broken

@@ -268,12 +268,11 @@ class Values(Mapping[Variable, Value]):
 
 def _formula_set_for(scope: Scope) -> FormulaSet | None:
     """Return the set of a group's formulas, or None if the group has to be evaluated formula by formula."""
-    texts = []
-    for name, definition in scope.definitions.items():
-        if definition is None or isinstance(definition, Computed):
-            return None
-        texts.append((name, definition if isinstance(definition, str) else None))
-    return formula_set_of(tuple(texts)) if texts else None
+    kinds = set(map(type, scope.definitions.values()))
+    if not kinds or type(None) in kinds or Computed in kinds:
+        return None
+    texts = [(name, definition if type(definition) is str else None) for name, definition in scope.definitions.items()]
+    return formula_set_of(tuple(texts))
 
 
 def _keep_stored_amounts(table: np.ndarray, stored_amounts: list[Sequence[Any] | None]) -> None:

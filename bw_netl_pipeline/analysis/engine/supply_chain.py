@@ -22,7 +22,7 @@ from .propagation import ExchangeGraph
 # Scenarios are evaluated a part at a time, so that the arrays stay in the processor's cache.
 _MOST_SCENARIOS_AT_ONCE = 16_384
 _FEWEST_SCENARIOS_AT_ONCE = 64
-_AMOUNTS_AT_ONCE = 2_000_000  # scenarios times the exchanges that vary
+_AMOUNTS_AT_ONCE = 500_000  # scenarios times the exchanges that vary
 MAX_CELLS = 250_000_000  # 2 GB of results
 _MOST_ROWS_NAMED = 8
 
@@ -74,6 +74,8 @@ class SupplyChain:
         self.vertices = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.vertices if vertex.line}.values())
         self._groups = [system.reader.scope(line) for line in self.lines]
+        # The conditions under which a line's result needs no warning.
+        self._cautions = {system.reader.scope(line): cautions_of(line.model) for line in self.lines}
         self._formulas: dict[Edge, Output] = {}
         for vertex in self.vertices:
             for edge in (*vertex.own_product, *vertex.edges):
@@ -107,15 +109,6 @@ class SupplyChain:
         """The variables without a formula on which any amount in the chain depends."""
         return inputs_behind(self._named)
 
-    @cached_property
-    def _cautions(self) -> list[tuple[Output, str]]:
-        """Each condition under which a line's result needs no warning, with the warning."""
-        return [
-            (Output(scope, rule.holds), rule.message)
-            for scope, line in zip(self._groups, self.lines, strict=True)
-            for rule in cautions_of(line.model)
-        ]
-
     def evaluate(
         self,
         count: int,
@@ -132,25 +125,23 @@ class SupplyChain:
         amounts = amounts or {}
         unit_scores = unit_scores or {}
         self._refuse_inputs_of_background(inputs)
-        outputs = [*self._formulas.values(), *(condition for condition, _ in self._cautions)]
-        formulas = ScenarioValues(self.system.reader.values, self._groups, outputs, inputs)
+        conditions = {scope: [rule.holds for rule in rules] for scope, rules in self._cautions.items()}
+        formulas = ScenarioValues(self.system.reader.values, conditions, list(self._formulas.values()), inputs)
         edges = list(self._formulas)
-        calculated = [edges[position] for position in formulas.varying_outputs if position < len(edges)]
-        conditions = [position - len(edges) for position in formulas.varying_outputs[len(calculated) :]]
-        rows_by_caution = self._rows_by_caution(conditions)
+        calculated = [edges[position] for position in formulas.varying_outputs]
         scorer = _Scorer(self.system, self.vertices, [*calculated, *amounts], unit_scores.keys())
         outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
-        at_once = _scenarios_at_once(len(formulas.varying_outputs) + len(amounts))
+        at_once = _scenarios_at_once(len(calculated) + len(amounts))
         for start in progress(range(0, count, at_once), "Scenarios"):
             part = slice(start, min(start + at_once, count))
             failures_in_part = outcome.failures.view(part)
-            values = formulas.evaluate(part, failures_in_part)
-            varying_amounts = values[: len(calculated)]
+            varying_amounts, broken = formulas.evaluate(part, failures_in_part)
             if amounts:
-                varying_amounts = np.vstack([varying_amounts, [array[part] for array in amounts.values()]])
+                varying_amounts = np.vstack([varying_amounts, *(array[part] for array in amounts.values())])
             drawn_scores = [array[part] for array in unit_scores.values()]
             scorer.write_scores(varying_amounts, drawn_scores, outcome.scores[:, part], failures_in_part)
-            outcome.cautions += _count_cautions(rows_by_caution, values[len(calculated) :], failures_in_part)
+            broken |= dict.fromkeys(formulas.always_broken, np.array(True))
+            outcome.cautions += self._count_cautions(broken, failures_in_part)
         return outcome
 
     def _refuse_inputs_of_background(self, inputs: Collection[Variable]) -> None:
@@ -164,40 +155,25 @@ class SupplyChain:
                     remedy="Edit, recalculate and use lcia for each scenario instead.",
                 )
 
-    def _rows_by_caution(self, varying_conditions: list[int]) -> dict[str, list[int] | None]:
-        """Return, for each warning that may apply, the rows of its conditions among those that vary.
-
-        `varying_conditions` are positions in `_cautions`. None stands for a warning that applies in every scenario.
-        """
-        row_of = {position: row for row, position in enumerate(varying_conditions)}
-        rows: dict[str, list[int]] = defaultdict(list)
-        always = set()
-        for position, (condition, message) in enumerate(self._cautions):
-            rows_of_message = rows[message]
-            if position in row_of:
-                rows_of_message.append(row_of[position])
-            elif not self.system.reader.values.holds(*condition):
-                always.add(message)
-        applicable = [message for message in rows if message in always or rows[message]]
-        return {message: None if message in always else rows[message] for message in applicable}
+    def _count_cautions(self, broken: Mapping[Output, np.ndarray], failures: Failures) -> Counter[str]:
+        """Return the number of valid scenarios in which each warning applies, given where conditions are `broken`."""
+        applies: dict[str, np.ndarray] = {}
+        groups = {scope for scope, _ in broken}
+        for scope in self._groups:
+            if scope not in groups:
+                continue
+            for rule in self._cautions[scope]:
+                is_broken = broken.get(Output(scope, rule.holds))
+                if is_broken is not None:
+                    applies[rule.message] = is_broken | applies.get(rule.message, False)
+        is_valid = failures.codes == 0
+        return Counter({message: int(np.count_nonzero(where & is_valid)) for message, where in applies.items()})
 
 
 def _scenarios_at_once(varying_count: int) -> int:
-    """Return how many scenarios to evaluate at a time, if so many amounts and conditions vary in each."""
+    """Return how many scenarios to evaluate at a time, if so many amounts vary in each."""
     fitting = _AMOUNTS_AT_ONCE // max(varying_count, 1)
     return min(max(fitting, _FEWEST_SCENARIOS_AT_ONCE), _MOST_SCENARIOS_AT_ONCE)
-
-
-def _count_cautions(
-    rows_by_caution: Mapping[str, list[int] | None], conditions: np.ndarray, failures: Failures
-) -> Counter[str]:
-    """Return the number of valid scenarios in which each warning applies. `conditions` is 0 where one is broken."""
-    is_valid = failures.codes == 0
-    counts: Counter[str] = Counter()
-    for message, rows in rows_by_caution.items():
-        applies = is_valid if rows is None else is_valid & (conditions[rows] == 0).any(axis=0)
-        counts[message] = int(np.count_nonzero(applies))
-    return counts
 
 
 class _EdgeAmounts:
@@ -256,7 +232,7 @@ class _Scorer:
             for edge in vertex.own_product
             if edge in row_of
         ]
-        self._leaf_consumers = np.array([number for number, _ in varying_leaves], int)
+        self._level_rows = np.array([*range(len(solved)), *(number for number, _ in varying_leaves)], int)
         self._leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
         # A column for one run of each solved vertex, and then one for one unit of each leaf that varies.
         self._weights = np.vstack([self._fixed_scores(fixed_leaves), self._leaf_scores(varying_leaves)]).T
@@ -290,8 +266,10 @@ class _Scorer:
             varying_amounts = np.where(failures.codes == 0, varying_amounts, np.nan)
         levels = self._levels(varying_amounts)
         with np.errstate(all="ignore"):
-            leaf_amounts = levels[self._leaf_consumers] * varying_amounts[self._leaf_rows]
-            np.matmul(self._weights, np.vstack([levels, leaf_amounts]), out=scores)
+            # The level of each solved vertex, and then the amount of each leaf that varies.
+            amounts = levels[self._level_rows]
+            amounts[len(levels) :] *= varying_amounts[self._leaf_rows]
+            np.matmul(self._weights, amounts, out=scores)
             for provider, provider_scores in zip(self._drawn, drawn_scores, strict=True):
                 if provider in self._numbers:
                     scores += levels[self._numbers[provider]] * provider_scores.T

@@ -1,132 +1,158 @@
-"""Statements on many rows at once."""
+"""SQL statements on many rows at once.
 
-from collections.abc import Callable, Iterable, Iterator
+They are written as text, since peewee takes far longer to build a query, or a row, than SQLite takes to answer.
+A `table` is one of Brightway's peewee models.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from itertools import chain, count
-from operator import itemgetter
 from typing import Any
 
 import peewee
 from bw2data.parameters import ParameterizedExchange
-from peewee import IntegrityError, fn
+from peewee import IntegrityError
 
 from ..generations import LEGACY, Exchanges, inventory_db
 from ..private_names import raising_peewee_errors
 
-# Older SQLite builds take 999 values in one statement.
-SQL_VALUES = 900
-_ALWAYS_LOOKED_UP = 100
+SQL_VALUES = 900  # older SQLite builds take at most 999 values in one statement
+_ALWAYS_LOOKED_UP = 100  # rows; for so few, counting the table would take longer than it could save
+_STANDARD_INDICES = (
+    'UNIQUE INDEX IF NOT EXISTS activitydataset_key ON activitydataset ("database", code)',
+    "INDEX IF NOT EXISTS exchangedataset_input ON exchangedataset (input_database, input_code)",
+    "INDEX IF NOT EXISTS exchangedataset_output ON exchangedataset (output_database, output_code)",
+)
 
 
 def batches(values: Iterable[Any], size: int = SQL_VALUES) -> list[list[Any]]:
+    """Return the values in lists of at most `size`."""
     items = list(values)
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def select_in(query: Any, column: Any, values: Iterable[Any]) -> list[Any]:
-    return [row for part in batches(values) for row in query.where(column << part)]
+    """Return the rows of a peewee query that have any of `values` in `column`, however many values there are."""
+    return [row for batch in batches(values) for row in query.where(column << batch)]
 
 
 def rows_where(table: Any, columns: str, **equal: Any) -> list[tuple[Any, ...]]:
-    """Rows as SQLite holds them. peewee takes far longer to build a query, or a row, than SQLite to answer."""
-    return _select(table, columns, " AND ".join(_equalities(equal)) or "1", list(equal.values()))
+    """Return some `columns`, as SQLite holds them, of the rows that have the values given by keyword."""
+    condition = " AND ".join(_equalities(equal)) or "1"
+    return _select(table, columns, condition, list(equal.values()))
 
 
 def rows_in(table: Any, columns: str, column: str, values: Iterable[Any], **equal: Any) -> list[tuple[Any, ...]]:
-    """The same, for the rows that also have any of `values` in `column`."""
-    found = []
+    """Return some `columns` of the rows that have any of `values` in `column`, and the values given by keyword."""
+    rows = []
     for condition, arguments in _conditions_in(column, values, equal):
-        found += _select(table, columns, condition, arguments)
-    return found
+        rows += _select(table, columns, condition, arguments)
+    return rows
 
 
 def is_most_of(table: Any, rows: int) -> bool:
-    """Whether reading a whole table is quicker than looking up that many of its rows."""
-    return rows > _ALWAYS_LOOKED_UP and 2 * rows > rows_where(table, "COUNT(*)")[0][0]
+    """Return whether reading a whole table is quicker than looking up so many of its rows."""
+    if rows <= _ALWAYS_LOOKED_UP:
+        return False
+    ((row_count,),) = rows_where(table, "COUNT(*)")
+    return 2 * rows > row_count
 
 
 def scanning(table: Any, columns: str, **equal: Any) -> AbstractContextManager[Any]:
-    """A cursor, for more rows than should be in memory at once. They come in the order of their ids."""
+    """Return a cursor over more rows than should be in memory at once. They come in the order of their ids."""
     statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {' AND '.join(_equalities(equal))} ORDER BY id"
     return closing(table._meta.database.execute_sql(statement, list(equal.values())))
 
 
 def _equalities(columns: Iterable[str]) -> list[str]:
+    """Return, for each column, the SQL that compares it with an argument or assigns one to it."""
     return [f'"{name}" = ?' for name in columns]
 
 
-def _conditions_in(column: str, values: Iterable[Any], equal: dict[str, Any]) -> Iterator[tuple[str, list[Any]]]:
-    for part in batches(values):
-        conditions = [*_equalities(equal), f"{column} IN ({', '.join('?' * len(part))})"]
-        yield " AND ".join(conditions), [*equal.values(), *part]
+def _conditions_in(column: str, values: Iterable[Any], equal: Mapping[str, Any]) -> Iterator[tuple[str, list[Any]]]:
+    """Yield conditions with their arguments, which together pick the rows that `rows_in` describes."""
+    for batch in batches(values):
+        conditions = [*_equalities(equal), f"{column} IN ({', '.join('?' * len(batch))})"]
+        yield " AND ".join(conditions), [*equal.values(), *batch]
 
 
 def one_snapshot(table: Any) -> AbstractContextManager[Any]:
-    """For many queries of a table's file. They see one state of it, and SQLite locks it only once."""
+    """Return a context in which all queries of a table's file see one state of it, and SQLite locks it only once."""
     connection = table._meta.database
     return nullcontext() if is_in_transaction(connection) else connection.atomic()
 
 
 def is_in_transaction(database: peewee.Database) -> bool:
-    """peewee knows nothing of a plain BEGIN, and SQLite nothing of `manual_commit`."""
+    """Return whether a transaction is open. peewee knows nothing of a plain BEGIN, and SQLite of `manual_commit`."""
     return database.in_transaction() or database.connection().in_transaction
 
 
-def _select(table: Any, columns: str, condition: str, values: list[Any]) -> list[tuple[Any, ...]]:
+def _select(table: Any, columns: str, condition: str, arguments: list[Any]) -> list[tuple[Any, ...]]:
+    """Return some columns of the rows that meet a condition."""
     statement = f"SELECT {columns} FROM {table._meta.table_name} WHERE {condition}"
-    return table._meta.database.execute_sql(statement, values).fetchall()
+    return table._meta.database.execute_sql(statement, arguments).fetchall()
 
 
 def insert_rows(table: Any, records: list[dict[str, Any]]) -> None:
-    """Many rows to a statement, since SQLite keeps a journal for each statement on a table with triggers."""
-    columns, marks = ", ".join(f'"{name}"' for name in records[0]), f"({', '.join('?' * len(records[0]))})"
+    """Insert records, which all have the same columns.
+
+    Many go into each statement, since SQLite keeps a journal for every statement on a table with triggers.
+    """
+    columns = ", ".join(f'"{name}"' for name in records[0])
+    placeholders = f"({', '.join('?' * len(records[0]))})"
     for rows in batches(_stored_values(table, records), SQL_VALUES // len(records[0])):
-        statement = f"INSERT INTO {table._meta.table_name} ({columns}) VALUES {', '.join([marks] * len(rows))}"
+        statement = f"INSERT INTO {table._meta.table_name} ({columns}) VALUES {', '.join([placeholders] * len(rows))}"
         table._meta.database.execute_sql(statement, list(chain.from_iterable(rows)))
 
 
 def update_rows(table: Any, records: list[dict[str, Any]], *, by: tuple[str, ...]) -> None:
-    """Each record ends with the columns `by`, which say what row it is for."""
+    """Update a row for each record. A record ends with the columns `by`, which say what row it is for."""
     if not records:
         return
-    changes = ", ".join(f'"{name}" = ?' for name in records[0] if name not in by)
+    changes = ", ".join(_equalities(name for name in records[0] if name not in by))
     statement = f"UPDATE {table._meta.table_name} SET {changes} WHERE {' AND '.join(_equalities(by))}"
-    # Callers know peewee's errors, not those of sqlite3.
     with raising_peewee_errors():
         table._meta.database.cursor().executemany(statement, _stored_values(table, records))
 
 
 def delete_rows(table: Any, column: str, values: Iterable[Any], **equal: Any) -> None:
+    """Delete the rows that have any of `values` in `column`, and the values given by keyword."""
     for condition, arguments in _conditions_in(column, values, equal):
         table._meta.database.execute_sql(f"DELETE FROM {table._meta.table_name} WHERE {condition}", arguments)
 
 
 def _stored_values(table: Any, records: list[dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    """Each record's values, converted as the table's fields would convert them."""
-    fields = table._meta.fields
-    return zip(*(map(fields[name].db_value, map(itemgetter(name), records)) for name in records[0]), strict=True)
+    """Return each record's values, converted as the table's fields would convert them."""
+    columns = []
+    for name in records[0]:
+        convert = table._meta.fields[name].db_value
+        columns.append([convert(record[name]) for record in records])
+    return zip(*columns, strict=True)
 
 
 def add_standard_indices() -> None:
-    """Brightway makes these only once it has written a hundred nodes at a time."""
+    """Add Brightway's own indices on nodes and exchanges. It makes them only once it writes 100 nodes at a time."""
     with suppress(IntegrityError), inventory_db.atomic():
-        for name, kind, columns in (
-            ("activitydataset_key", "UNIQUE INDEX", '"database", code'),
-            ("exchangedataset_input", "INDEX", "input_database, input_code"),
-            ("exchangedataset_output", "INDEX", "output_database, output_code"),
-        ):
-            inventory_db.execute_sql(f"CREATE {kind} IF NOT EXISTS {name} ON {name.partition('_')[0]} ({columns})")
+        for index in _STANDARD_INDICES:
+            inventory_db.execute_sql(f"CREATE {index}")
 
 
 def id_source(table: Any) -> Callable[[], int]:
-    """A supply of ids for new rows of a table."""
+    """Return a function that gives the id for a new row of a table, each time another."""
     if not LEGACY:
         from bw2data.snowflake_ids import snowflake_id_generator
 
         # The generator yields None while it waits for the next millisecond.
         return lambda: next(filter(None, snowflake_id_generator))
-    highest = table.select(fn.MAX(table.id)).scalar() or 0
+    highest = _highest(table, "id")
     if table is Exchanges:
         # SQLite reuses ids. Someone's leftover formula row must not come to point at our exchange.
-        highest = max(highest, ParameterizedExchange.select(fn.MAX(ParameterizedExchange.exchange)).scalar() or 0)
-    return count(highest + 1).__next__
+        highest = max(highest, _highest(ParameterizedExchange, "exchange"))
+    ids = count(highest + 1)
+    return lambda: next(ids)
+
+
+def _highest(table: Any, column: str) -> int:
+    """Return the highest number in a column, or 0 if the table is empty."""
+    ((highest,),) = rows_where(table, f"MAX({column})")
+    return highest or 0

@@ -11,12 +11,12 @@ from ...names import ATTACHED
 from ..generations import inventory_db
 
 # An index that began with the database would lead SQLite away from Brightway's own index on the group.
-_INDICES = {
+_ON_PARAMETERS = {
     "netl_bulk": 'activityparameter (code, database, "group")',
     "netl_bulk_groups": 'activityparameter ("group", database)',
-    "netl_bulk_formulas": 'parameterizedexchange ("group")',
 }
-_SCANS_WORTH_AN_INDEX = 20  # building them takes about as long as that many
+_ON_FORMULAS = {"netl_bulk_formulas": 'parameterizedexchange ("group")'}
+_SEARCHES_WORTH_AN_INDEX = 20  # building one takes about as long as that many searches of its table
 
 
 class TemporaryIndices:
@@ -24,28 +24,37 @@ class TemporaryIndices:
 
     def __init__(self) -> None:
         self._may_change_schema = _is_free_of_open_queries()
-        self._scans = 0
-        self._are_added = False
+        self._parameter_count = 0
+        self._formula_searches = 0
+        self._added: set[str] = set()
 
-    def expect_scans(self, count: int) -> None:
-        """Count searches of a whole table that are about to be made, and add the indices once that pays."""
-        self._scans += count
-        if self._scans > _SCANS_WORTH_AN_INDEX:
-            self.add()
+    def expect_parameters(self, count: int) -> None:
+        """Count parameters that are about to be written, and add their indices once that pays."""
+        self._parameter_count += count
+        if self._parameter_count > _SEARCHES_WORTH_AN_INDEX:
+            self._add(_ON_PARAMETERS)
+
+    def expect_search_of_formulas(self) -> None:
+        """Count a search for the registered formulas of one group, and add their index once that pays."""
+        self._formula_searches += 1
+        if self._formula_searches > _SEARCHES_WORTH_AN_INDEX:
+            self._add(_ON_FORMULAS)
 
     def add(self) -> None:
-        """Make the indices, unless they are there. A savepoint may have taken back those that were made before."""
+        """Add all the indices at once."""
+        self._add(_ON_PARAMETERS | _ON_FORMULAS)
+
+    def _add(self, indices: dict[str, str]) -> None:
+        """Make some indices, unless they are there. A savepoint may have taken back those that were made before."""
         if not self._may_change_schema:
             return
-        self._are_added = True
-        for name, columns in _INDICES.items():
+        for name, columns in indices.items():
+            self._added.add(name)
             inventory_db.execute_sql(f"CREATE INDEX IF NOT EXISTS {ATTACHED}.{name} ON {columns}")
 
     def drop(self) -> None:
         """Leave the schema as it was found."""
-        if not self._are_added:
-            return
-        for name in _INDICES:
+        for name in sorted(self._added):
             inventory_db.execute_sql(f"DROP INDEX IF EXISTS {ATTACHED}.{name}")
 
 

@@ -5,7 +5,7 @@ blueprint was edited by the user, and whatever differs between the two blueprint
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...brightway.storage.line_rows import ExchangeRow, LineRows, Slot
@@ -175,7 +175,7 @@ class Merge:
                 self._update_description(name, row, old, new)
             else:
                 self._drop_parameter(name, outcome=f"is now {new.definition}")
-                self.rows.parameters[name] = replace(new, data=dict(new.data))
+                self.rows.parameters[name] = new.copy()
             self.rows.parameters[name].data.update(notes_by_parameter.get(name, {}))
 
     def _pass_on_notes(self, dropped_name: str, notes_by_parameter: dict[str, Notes]) -> None:

@@ -123,8 +123,8 @@ def outdated_conversions(reader: ProjectReader, line: StoredLine) -> list[str]:
     roles = []
     repointed = exchanges_repointed_by_hand(line)
     for role, link in line.record.links.items():
-        if link.provider is None:
-            continue
+        if link.provider is None or link.per_unit == 1 or builtin_role(link.provider.key):
+            continue  # these cannot be out of date, and loading the units takes a fifth of a second
         provider = reader.catalog.get(link.provider.key)
         if provider is None or provider.unit != link.provider.unit or role in repointed:
             continue  # other checks report a provider that is gone, changed or replaced

@@ -124,8 +124,9 @@ class StoredLine:
             unit = str(row.data.get("unit", ""))
             meaning = str(row.data.get("comment", ""))
             return Parameter(name, value, unit, meaning, "added", uncertainty=uncertainty)
-        if isinstance(value, str) and planned.value == value and planned.uncertainty == uncertainty:
-            return planned  # most parameters are unedited formulas, and making a copy is slow
+        is_unedited = planned.value == value and type(planned.value) is type(value)
+        if is_unedited and not (uncertainty or planned.uncertainty):
+            return planned  # most parameters are as the model has them, and making a copy is slow
         has_models_distribution = bool(uncertainty) and is_default_distribution(row.data)
         range_basis = planned.range_basis if has_models_distribution else ""
         return replace(planned, value=value, uncertainty=uncertainty, range_basis=range_basis)
