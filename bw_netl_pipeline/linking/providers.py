@@ -16,6 +16,7 @@ from .flows import FLOWS, is_in_kg
 from .grids import Grid, grid_at
 from .roles import ROLES, Role, sources
 
+_KILOGRAM = ("kilogram", "kg")
 AUTO = "auto"  # take the provider that the line's background has
 NONE = "none"  # leave the role or the flow out
 ProviderChoice = Key | str  # a provider's key, or AUTO, NONE or BUILTIN
@@ -207,6 +208,8 @@ def with_grid(link: Link, biosphere: str, grid: Grid | None) -> Link:
 @cache  # every link of every segment of a network asks, and there are only a few units
 def size_in(unit: str, target: str) -> float | None:
     """Return how many of `target` make one of an activity's `unit`, or None if they are of different kinds."""
+    if unit in _KILOGRAM and target in _KILOGRAM:
+        return 1.0  # every calculation asks this, and loading the units takes a fifth of a second
     try:
         return factor(_BRIGHTWAY_UNITS.get(unit.casefold(), unit), target)
     except InputError:

@@ -19,7 +19,7 @@ from ...models.registry import default_model, models_of, parameters_of, read_mod
 from ...parameters.inputs import accepted_names, read_inputs
 from ...parameters.units import HEATING_VALUE
 from ...suggestions import option
-from ..table_rows import KNOWN_DIAMETER, Table, TableRow
+from ..table_rows import Table, TableRow
 from ..tables.columns import table_inputs
 from .naming import segment_records
 from .route_measures import route_values
@@ -220,24 +220,10 @@ def write_lines(writer: LineWriter, table: Table, requests: Mapping[int, LineReq
         try:
             writer.put(request)
         except (InputError, ProjectError) as error:
-            _reject_refused_row(table, row, request, error)
+            _reject_refused_row(table, row, error)
 
 
-def _reject_refused_row(table: Table, row: TableRow, request: LineRequest, error: PipelineError) -> None:
+def _reject_refused_row(table: Table, row: TableRow, error: PipelineError) -> None:
     """Give a row the fault for which its line could not be written."""
-    parameter = error.parameter
-    if parameter is None and request.model and _breaks_a_sizing_limit(request.model, error):
-        parameter = KNOWN_DIAMETER
-    header = table.header_of(FLOW) if parameter == FLOW else None
-    row.reject(header, error.cause_and_remedy, parameter=parameter)
-
-
-def _breaks_a_sizing_limit(model: Model, error: PipelineError) -> bool:
-    """Return whether an error comes from a limit on the pipe that the model has sized, such as one that is too thin.
-
-    Those limits name no parameter, and a guard's stored message is all that identifies its rule.
-    """
-    for process in model.processes:
-        if any(not rule.on_inputs and rule.message in error.cause for rule in process.limits):
-            return True
-    return False
+    header = table.header_of(FLOW) if error.parameter == FLOW else None
+    row.reject(header, error.cause_and_remedy, parameter=error.parameter)

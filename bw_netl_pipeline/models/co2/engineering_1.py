@@ -104,7 +104,8 @@ _CONSTRUCTION = replace(
              f"the flow needs a pipe beyond {_LARGEST_IN} in, the largest standard size. "
              "Add boosters, or split the flow over parallel lines",
              parameter=FLOW),
-        Rule("bore_in > 0", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
+        Rule("bore_in > 0", "the wall leaves no bore. Give a thinner wall or a larger diameter",
+             parameter="known_diameter_in"),
     ),
     cautions=(
         Rule("bore_in >= required_bore_in",

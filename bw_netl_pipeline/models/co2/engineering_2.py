@@ -132,7 +132,8 @@ _CONSTRUCTION = replace(
              f"the flow needs a pipe beyond {_LARGEST_IN} in, the largest standard size. Shorten booster_spacing, give "
              "boosters or a diameter, or split the flow over parallel lines",
              parameter=FLOW),
-        Rule(f"bore_in > {LEAST_BORE_IN}", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
+        Rule(f"bore_in > {LEAST_BORE_IN}", "the wall leaves no bore. Give a thinner wall or a larger diameter",
+             parameter="known_diameter_in"),
     ),
     cautions=(
         Rule("tightness <= 1 or needed_runs <= max(planned_runs, 1)",

@@ -153,13 +153,16 @@ LIMITS = (
          f"the flow needs a pipe beyond {_LARGEST_IN} in, the largest standard size. Raise the pressure, give "
          "stations or a diameter, or split the flow over parallel lines",
          parameter=FLOW),
-    Rule(f"bore_in > {LEAST_BORE_IN}", "the wall leaves no bore. Give a thinner wall or a larger diameter"),
+    Rule(f"bore_in > {LEAST_BORE_IN}", "the wall leaves no bore. Give a thinner wall or a larger diameter",
+         parameter="known_diameter_in"),
     Rule(f"known_stations > 0 or run_m >= {_SHORTEST_RUN_M}",
          "the diameter is too small for the flow: it would need a station every 20 km or less. Give a larger "
-         "diameter, a lower flow or a higher pressure, or leave the diameter out"),
+         "diameter, a lower flow or a higher pressure, or leave the diameter out",
+         parameter="known_diameter_in"),
     Rule(f"design_pressure_ratio <= {_HIGHEST_STATION_RATIO}",
          "the stations are too few for this flow and diameter: each would need a pressure ratio above 3. Give more "
-         "stations, a larger diameter or a higher pressure"),
+         "stations, a larger diameter or a higher pressure",
+         parameter="known_diameter_in"),
 )
 CAUTIONS = (
     Rule(f"known_stations == 0 or design_pressure_ratio <= max_pressure_ratio * {_RATIO_TOLERANCE}",
