@@ -26,11 +26,7 @@ class Output(NamedTuple):
     formula: str
 
 
-class Evaluation(NamedTuple):
-    """What varies in some scenarios."""
-
-    outputs: np.ndarray  # the outputs that vary, by scenarios
-    broken: dict[Output, np.ndarray]  # for a leader's condition, whether each scenario breaks it in any of its groups
+Broken = dict[Output, np.ndarray]  # for a leader's condition, whether each scenario breaks it in any of its groups
 
 
 @dataclass(eq=False)
@@ -41,9 +37,9 @@ class _Step:
     definition: str | Computed
     arguments: list[Variable]
     parameter: str | None = None  # the one that it defines, or None for an output's formula or a condition
-    # For an output's formula: the rows of the result that it fills, and from which groups' rows.
-    result_rows: list[int] = field(default_factory=list)
-    group_rows: list[int] = field(default_factory=list)
+    # For an output's formula: the rows of the result that it fills, and from which groups' rows if not all.
+    result_rows: slice | None = None
+    group_rows: np.ndarray | None = None
     no_longer_needed: list[Variable] = field(default_factory=list)  # the arrays that no later step uses
 
 
@@ -92,13 +88,8 @@ class ScenarioValues:
         output_steps = list(dict.fromkeys(steps_by_output))
         tests = self._steps_for(Output(leader, text) for leader in self._members for text in conditions[leader])
         self._steps = self._parameter_steps([*output_steps, *tests])
-        varying_steps = dict.fromkeys(filter(self._uses_varying, output_steps))
-        self.varying_outputs: list[int] = []  # positions among `outputs`, one for each row of the result
-        for position, step in enumerate(steps_by_output):
-            if step in varying_steps:
-                step.result_rows.append(len(self.varying_outputs))
-                step.group_rows.append(self._place_of(outputs[position].scope)[1])
-                self.varying_outputs.append(position)
+        varying_steps = [step for step in output_steps if self._uses_varying(step)]
+        self.varying_outputs = self._assign_rows(varying_steps, outputs, steps_by_output)
         self._outputs = [outputs[position] for position in self.varying_outputs]
         self._varying_tests = dict.fromkeys(filter(self._uses_varying, tests))
         self.always_broken = self._broken_conditions(values, [test for test in tests if not self._uses_varying(test)])
@@ -152,6 +143,21 @@ class ScenarioValues:
             steps_by_output.append(steps[leader, formula])
         return steps_by_output
 
+    def _assign_rows(self, steps: list[_Step], outputs: Sequence[Output], steps_by_output: list[_Step]) -> list[int]:
+        """Give each of `steps` a block of rows in the result. Return, for each row, its position among `outputs`."""
+        positions_by_step = defaultdict(list)
+        for position, step in enumerate(steps_by_output):
+            positions_by_step[step].append(position)
+        positions: list[int] = []
+        for step in steps:
+            own_positions = positions_by_step[step]
+            step.result_rows = slice(len(positions), len(positions) + len(own_positions))
+            group_rows = [self._place_of(outputs[position].scope)[1] for position in own_positions]
+            if group_rows != list(range(len(self._members_of(step.scope)))):
+                step.group_rows = np.array(group_rows)
+            positions += own_positions
+        return positions
+
     def _broken_conditions(self, values: Values, tests: Iterable[_Step]) -> set[Output]:
         """Return the conditions, each with its leader, that one scenario's `values` break in any group."""
         broken = set()
@@ -204,33 +210,35 @@ class ScenarioValues:
             if variable in self._varying:
                 step.no_longer_needed.append(variable)
 
-    def evaluate(self, scenarios: slice, failures: Failures) -> Evaluation:
-        """Return the values in some of the scenarios, and record in `failures` which of these are invalid.
+    def evaluate(self, scenarios: slice, result: np.ndarray, failures: Failures) -> Broken:
+        """Write the `varying_outputs` of some scenarios into the rows of `result`, and return the broken conditions.
 
-        `failures` is for these scenarios alone. The values of an invalid scenario mean nothing.
+        `failures` is for these scenarios alone, and is told which are invalid. The values of those mean nothing.
         """
         count = len(failures.codes)
         failures = _FailuresOfScenarios(failures)
         arrays = self._inputs_in(scenarios, failures)
         was_valid = failures.codes == 0
-        result = Evaluation(np.empty((len(self._outputs), count)), {})
+        broken: Broken = {}
         for step in self._steps:
             value = self._evaluate_step(step, arrays, failures)
             if step.parameter:
                 arrays[step.scope, step.parameter] = value
             elif step in self._varying_tests:
                 is_broken = np.atleast_2d(value == 0).any(axis=0)
-                result.broken[Output(step.scope, str(step.definition))] = np.full(count, is_broken)
+                broken[Output(step.scope, str(step.definition))] = np.full(count, is_broken)
+            elif step.group_rows is not None and np.ndim(value) == 2:
+                result[step.result_rows] = value[step.group_rows]
             else:
-                result.outputs[step.result_rows] = value[step.group_rows] if np.ndim(value) == 2 else value
+                result[step.result_rows] = value
             for variable in step.no_longer_needed:
                 del arrays[variable]
         if not self._is_vectorizable:
-            self._interpret(was_valid, scenarios.start, result, failures)
+            self._interpret(was_valid, scenarios.start, result, broken, failures)
         elif failures.codes.any():
             # Python and NumPy part ways where a value is not finite, so Brightway's interpreter decides there too.
-            self._interpret(was_valid & failures.have(NO_FINITE_VALUE), scenarios.start, result, failures)
-        return result
+            self._interpret(was_valid & failures.have(NO_FINITE_VALUE), scenarios.start, result, broken, failures)
+        return broken
 
     def _inputs_in(self, scenarios: slice, failures: Failures) -> dict[Variable, Value]:
         """Return the inputs' arrays for some of the scenarios, and record those in which one is not a finite number."""
@@ -277,8 +285,10 @@ class ScenarioValues:
         array = arrays[leader, name]
         return array[row] if np.ndim(array) == 2 else array
 
-    def _interpret(self, is_chosen: np.ndarray, first_scenario: int, result: Evaluation, failures: Failures) -> None:
-        """Evaluate the chosen scenarios again, one by one as `set` would, and correct `result` and `failures`."""
+    def _interpret(
+        self, is_chosen: np.ndarray, first_scenario: int, result: np.ndarray, broken: Broken, failures: Failures
+    ) -> None:
+        """Evaluate the chosen scenarios again, one by one as `set` would, and correct the last three arguments."""
         outdated = []
         for step in self._steps:
             if step.parameter:
@@ -289,10 +299,10 @@ class ScenarioValues:
             values = self._values.changed(inputs, outdated)
             try:
                 values.add(outdated)
-                result.outputs[:, column] = [values.of_formula(*output, "an exchange") for output in self._outputs]
-                broken = self._broken_conditions(values, self._varying_tests)
+                result[:, column] = [values.of_formula(*output, "an exchange") for output in self._outputs]
+                broken_here = self._broken_conditions(values, self._varying_tests)
             except InputError as error:
                 failures.view(slice(column, column + 1)).record(True, str(error))
                 continue
-            for condition, is_broken in result.broken.items():
-                is_broken[column] = condition in broken
+            for condition, is_broken in broken.items():
+                is_broken[column] = condition in broken_here

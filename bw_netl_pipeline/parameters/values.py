@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -90,8 +91,8 @@ class Values(Mapping[Variable, Value]):
                 numbers: list[Any] = [scope.definitions[name] for scope in scopes]
                 inputs[name] = as_array_or_number(numbers)
             table, is_valid = formula_set.evaluate(inputs, len(scopes))
-            _keep_stored_amounts(table, [stored_amounts[scope] for scope in scopes])
-            self._take_over(formula_set, scopes, table, is_valid)
+            rows = _rows_of(table, [stored_amounts[scope] for scope in scopes])
+            self._take_over(formula_set, list(compress(scopes, is_valid)), list(compress(rows, is_valid)))
 
     def _outer_values(self, formula_set: FormulaSet, scope: Scope) -> dict[str, Value] | None:
         """Return the values that a set's formulas take from outer groups, or None if any has no finite value."""
@@ -110,16 +111,13 @@ class Values(Mapping[Variable, Value]):
             values[name] = self[variable]
         return values if all(map(math.isfinite, values.values())) else None
 
-    def _take_over(self, formula_set: FormulaSet, scopes: list[Scope], table: np.ndarray, is_valid: np.ndarray) -> None:
-        """Keep the values of the valid groups, from a table with a row for each of `scopes`."""
-        valid_scopes = []
-        for scope, row, is_valid_row in zip(scopes, table.tolist(), is_valid.tolist(), strict=True):
-            if is_valid_row:
-                scope.formula_set = formula_set
-                self._numbers[scope] = dict(zip(formula_set.names, row, strict=True))
-                self._whole_groups.add(scope)
-                valid_scopes.append(scope)
-                self._evaluated_with[scope] = valid_scopes
+    def _take_over(self, formula_set: FormulaSet, scopes: list[Scope], rows: list[Sequence[float]]) -> None:
+        """Keep the values of groups that were evaluated together. Each has a row, in the order of the set's names."""
+        for scope, row in zip(scopes, rows, strict=True):
+            scope.formula_set = formula_set
+            self._numbers[scope] = dict(zip(formula_set.names, row, strict=True))
+            self._whole_groups.add(scope)
+            self._evaluated_with[scope] = scopes
 
     def add(self, variables: Iterable[Variable]) -> None:
         """Evaluate some variables, and all that they need, one by one."""
@@ -275,14 +273,14 @@ def _formula_set_for(scope: Scope) -> FormulaSet | None:
     return formula_set_of(tuple(texts))
 
 
-def _keep_stored_amounts(table: np.ndarray, stored_amounts: list[Sequence[Any] | None]) -> None:
-    """Put each group's stored amounts into its row of the table, if they differ from it only in the last digit.
+def _rows_of(table: np.ndarray, stored_amounts: list[Sequence[Any] | None]) -> list[Sequence[float]]:
+    """Return each group's row of a table, or its stored amounts if they differ from that only in the last digit.
 
     A result then does not depend on how many groups were evaluated together.
     """
-    rows = [row for row, amounts in enumerate(stored_amounts) if amounts and set(map(type, amounts)) == {float}]
-    if not rows:
-        return
-    stored = np.array([stored_amounts[row] for row in rows])
-    agrees = np.isclose(stored, table[rows], rtol=_LAST_DIGIT, atol=0).all(axis=1)
-    table[np.array(rows)[agrees]] = stored[agrees]
+    candidates: list[Any] = [
+        amounts if amounts and set(map(type, amounts)) == {float} else row.tolist()
+        for amounts, row in zip(stored_amounts, table, strict=True)
+    ]
+    agrees = np.isclose(np.array(candidates), table, rtol=_LAST_DIGIT, atol=0).all(axis=1)
+    return [candidates[group] if agrees[group] else table[group].tolist() for group in range(len(table))]

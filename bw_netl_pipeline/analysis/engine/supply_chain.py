@@ -132,14 +132,17 @@ class SupplyChain:
         scorer = _Scorer(self.system, self.vertices, [*calculated, *amounts], unit_scores.keys())
         outcome = Outcome(np.empty((len(self.system.methods), count)), failures or Failures(count), Counter())
         at_once = _scenarios_at_once(len(calculated) + len(amounts))
+        # One table serves every part, since fresh memory is slow.
+        whole_table = np.empty((scorer.row_count, min(at_once, count)))
         for start in progress(range(0, count, at_once), "Scenarios"):
             part = slice(start, min(start + at_once, count))
+            table = whole_table[:, : part.stop - part.start]
             failures_in_part = outcome.failures.view(part)
-            varying_amounts, broken = formulas.evaluate(part, failures_in_part)
-            if amounts:
-                varying_amounts = np.vstack([varying_amounts, *(array[part] for array in amounts.values())])
+            broken = formulas.evaluate(part, table[: len(calculated)], failures_in_part)
+            for row, array in enumerate(amounts.values(), len(calculated)):
+                table[row] = array[part]
             drawn_scores = [array[part] for array in unit_scores.values()]
-            scorer.write_scores(varying_amounts, drawn_scores, outcome.scores[:, part], failures_in_part)
+            scorer.write_scores(table, drawn_scores, outcome.scores[:, part], failures_in_part)
             broken |= dict.fromkeys(formulas.always_broken, np.array(True))
             outcome.cautions += self._count_cautions(broken, failures_in_part)
         return outcome
@@ -232,10 +235,15 @@ class _Scorer:
             for edge in vertex.own_product
             if edge in row_of
         ]
-        self._level_rows = np.array([*range(len(solved)), *(number for number, _ in varying_leaves)], int)
-        self._leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
-        # A column for one run of each solved vertex, and then one for one unit of each leaf that varies.
-        self._weights = np.vstack([self._fixed_scores(fixed_leaves), self._leaf_scores(varying_leaves)]).T
+        # A table has a row for each edge that varies, and then one for the level of each solved vertex.
+        self.row_count = len(varying) + len(solved)
+        leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
+        self._consumers = np.zeros(len(varying), int)
+        self._consumers[leaf_rows] = [number for number, _ in varying_leaves]
+        # The scores of 1 in each row. An edge between solved vertices has none: it counts through the levels.
+        self._weights = np.zeros((len(system.methods), self.row_count))
+        self._weights[:, leaf_rows] = self._leaf_scores(varying_leaves).T
+        self._weights[:, len(varying) :] = self._fixed_scores(fixed_leaves).T
 
     def _leaf_scores(self, leaves: list[tuple[int, Edge]]) -> np.ndarray:
         """Return the scores of an amount of 1 on each of some edges, as edges by methods."""
@@ -256,20 +264,21 @@ class _Scorer:
         return scores
 
     def write_scores(
-        self, varying_amounts: np.ndarray, drawn_scores: list[np.ndarray], scores: np.ndarray, failures: Failures
+        self, table: np.ndarray, drawn_scores: list[np.ndarray], scores: np.ndarray, failures: Failures
     ) -> None:
         """Fill `scores`, which is methods by scenarios, and record in `failures` those that have no finite score.
 
-        `varying_amounts` is edges by scenarios. `drawn_scores` has scenarios by methods for each drawn provider.
+        `table` has `row_count` rows, of which the first are the amounts of the edges that vary. It is overwritten.
+        `drawn_scores` has scenarios by methods for each drawn provider.
         """
+        varying_amounts = table[: len(self._consumers)]
         if failures.codes.any():
-            varying_amounts = np.where(failures.codes == 0, varying_amounts, np.nan)
+            varying_amounts[:, failures.codes != 0] = np.nan
         levels = self._levels(varying_amounts)
+        table[len(self._consumers) :] = levels
         with np.errstate(all="ignore"):
-            # The level of each solved vertex, and then the amount of each leaf that varies.
-            amounts = levels[self._level_rows]
-            amounts[len(levels) :] *= varying_amounts[self._leaf_rows]
-            np.matmul(self._weights, amounts, out=scores)
+            varying_amounts *= levels[self._consumers]
+            np.matmul(self._weights, table, out=scores)
             for provider, provider_scores in zip(self._drawn, drawn_scores, strict=True):
                 if provider in self._numbers:
                     scores += levels[self._numbers[provider]] * provider_scores.T

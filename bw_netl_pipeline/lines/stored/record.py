@@ -9,6 +9,7 @@ import unicodedata
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ...brightway.storage.nodes import codes_in, nodes_in
@@ -206,13 +207,20 @@ def _stored_link(link: Link) -> dict[str, Any]:
 
 def _read_link(stored: Mapping[str, Any]) -> Link:
     """Read what `_stored_link` wrote."""
-    return Link(
+    link = Link(
         provider=_read_provider(stored["provider"]) if stored["provider"] else None,
         why=stored["why"],
         is_chosen_by_user=stored["pinned"],
         per_unit=stored["per_unit"],
         basis=stored["basis"],
     )
+    return _shared(link)
+
+
+@lru_cache(maxsize=256)
+def _shared(link: Link) -> Link:
+    """Return one object for all equal links. A network's segments have the same ones, and so share their memory."""
+    return link
 
 
 def _stored_provider(node: Node) -> dict[str, Any]:
