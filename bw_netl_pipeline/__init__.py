@@ -15,7 +15,7 @@ _MODULE_OF_NAME = {
     "MonteCarloResult": ".analysis.montecarlo",
     "montecarlo": ".analysis.montecarlo",
     "sensitivity": ".analysis.sensitivity",
-    "swings": ".analysis.sensitivity",
+    "swings": ".analysis.swings",
     "Sweeper": ".analysis.sweep",
     "sweep": ".analysis.sweep",
     "InputError": ".errors",
@@ -59,9 +59,9 @@ if TYPE_CHECKING:
     from .analysis.montecarlo import MonteCarloResult as MonteCarloResult
     from .analysis.montecarlo import montecarlo as montecarlo
     from .analysis.sensitivity import sensitivity as sensitivity
-    from .analysis.sensitivity import swings as swings
     from .analysis.sweep import Sweeper as Sweeper
     from .analysis.sweep import sweep as sweep
+    from .analysis.swings import swings as swings
     from .errors import InputError as InputError
     from .errors import LinkError as LinkError
     from .errors import PipelineError as PipelineError

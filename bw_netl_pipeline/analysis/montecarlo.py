@@ -5,40 +5,73 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from html import escape
 from itertools import permutations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..brightway.arrays.ids import keys_of
-from ..brightway.arrays.matrices import Entries
-from ..errors import InputError, indented_list, suggest_names
+from ..errors import InputError, suggest_names
 from ..gc_pause import garbage_collection_paused
 from ..lines.line import Lines
 from ..lines.stored.reader import ProjectReader
 from ..linking.catalog import Key
 from ..messages import notice, notice_once, progress, warn
-from ..parameters.distributions import LOGNORMAL, NORMAL, TRIANGULAR, UNIFORM, quantiles
+from ..parameters.distributions import quantiles
 from .caveats import method_note, show_caveats
-from .engine.background import characterization
 from .engine.foreground import Edge
 from .engine.product_system import ProductSystem
 from .engine.supply_chain import SupplyChain, require_room
 from .engine.targets import Target, line_targets, revisions_of
 from .methods.finder import Methods
-from .uncertain_inputs import by_distribution, factors_of, fixed_inputs, require_count, run_within_model
+from .stale_distributions import stale_distribution_warning
+from .uncertain_inputs import (
+    Member,
+    UncertainInput,
+    find_uncertain_inputs,
+    fixed_input_labels,
+    require_count,
+    score_draws_within_model,
+)
 
 PERCENTILES = (2.5, 25, 50, 75, 97.5)
-_MOST_COMPARED = 30  # pairs grow with the square of the lines
+_MOST_LINES_COMPARED = 30  # the number of pairs grows with its square
+_SEED_LIMIT = 2**31  # for the seeds that stats_arrays gets
+_BACKGROUND_EXCHANGES = "the background's exchanges"
+_ALWAYS_FIXED = ("characterization factors", "parameters of the background", "the model's equations")
 
 
 @dataclass(frozen=True, repr=False)
 class MonteCarloResult:
-    """The draws of a Monte Carlo run, and what they add up to.
+    """The draws of a Monte Carlo run, and their statistics. `montecarlo` returns it.
 
-    `draws` has a row for each iteration and a column for each (line, method). `summary` has the static
-    score, mean, standard deviation and percentiles. `comparison` has, for each pair of lines, the share of
-    draws in which `line` scores lower than `other`. `sampled` and `fixed` say what did and did not vary.
+    Attributes
+    ----------
+    draws : pandas.DataFrame
+        The scores, with a row for each iteration and a column for each pair (line, method).
+    summary : pandas.DataFrame
+        A row for each `line`, with its `process`, and each `method`. `static` is the score without uncertainty. The
+        draws have a `mean`, a standard deviation `std`, and the percentiles `p2.5`, `p25`, `p50`, `p75` and `p97.5`.
+        All are in `unit`, for one `per` of the product. `note` has any caveat on the method. `attrs["notes"]` has the
+        other caveats, and `attrs["revisions"]` the revision of each line's model.
+    comparison : pandas.DataFrame
+        A row for each `line`, each `other` line of the same fluid, and each `method`. `share_lower` is the share of
+        draws, from 0 to 1, in which `line` scores lower than `other`, and `share_tied` that in which they are equal.
+        It has no rows for a run of more than 30 lines.
+    sampled : list of str
+        What varied. The names of its parameters and exchanges are those that `montecarlo` takes in `independent`.
+    fixed : list of str
+        What did not vary. An input that has a distribution in only some of the lines is in both lists.
+    seed : int
+        The seed that gives these draws again.
+
+    Examples
+    --------
+    >>> import bw_netl_pipeline as netl
+    >>> result = netl.montecarlo("gas", methods="ipcc 2021 gwp100", iterations=200)
+    >>> result.draws.shape
+    (200, 1)
+    >>> "fuel_share" in result.sampled, "characterization factors" in result.fixed
+    (True, True)
     """
 
     draws: pd.DataFrame
@@ -48,17 +81,20 @@ class MonteCarloResult:
     fixed: list[str]
     seed: int
 
-    def __repr__(self) -> str:
-        return f"{self.summary.to_string(index=False)}\n{self.coverage}"
-
     @property
     def coverage(self) -> str:
-        """What the spread covers, in words."""
+        """Two sentences that say what was sampled and what was held fixed."""
         fixed = [f"{name} (in some lines)" if name in self.sampled else name for name in self.fixed]
         return f"Sampled: {'; '.join(self.sampled) or 'nothing'}. Held fixed: {'; '.join(fixed)}."
 
+    def __repr__(self) -> str:
+        """Return the summary and the coverage as text."""
+        return f"{self.summary.to_string(index=False)}\n{self.coverage}"
+
     def _repr_html_(self) -> str:
-        return f"{self.summary.to_html(index=False, float_format='{:.4g}'.format)}<p>{escape(self.coverage)}</p>"
+        """Return the summary and the coverage as HTML, for a notebook."""
+        table = self.summary.to_html(index=False, float_format="{:.4g}".format)
+        return f"{table}<p>{escape(self.coverage)}</p>"
 
 
 @garbage_collection_paused()
@@ -72,12 +108,48 @@ def montecarlo(
     background: bool = False,
     independent: Collection[str] = (),
 ) -> MonteCarloResult:
-    """Sample the distributions of the lines' parameters and exchanges, and with `background` all others.
+    """Sample the distributions of the lines' parameters and exchanges together. The project is not changed.
 
-    Lines share their draws: in each iteration, a parameter or exchange of the same name is at the same
-    percentile in every line. Name those in `independent` that each line should draw for itself.
+    Lines, and the segments of a network, share their draws: in each iteration, a parameter or exchange of the same
+    name is at the same percentile in all of them.
+
+    Parameters
+    ----------
+    lines : Line, str, or a list of them
+        Lines or their names. By default, all lines.
+    methods : str, tuple, or a list of them
+        Words such as "ipcc 2021 gwp100" or "traci", or Brightway's names. By default, the usual ones of the project.
+    process : str
+        One of a line's processes, such as "construction". By default, its product.
+    iterations : int
+        The number of draws, at least 2. By default 1000.
+    seed : int
+        The start of the random numbers, at least 0. The same seed gives the same draws. By default 0.
+    background : bool
+        Whether to sample the exchanges of the background too. That solves it for each iteration, and is much slower.
+        By default False.
+    independent : list of str
+        The inputs that each line and each segment draws for itself, named as in the result's `sampled`, such as
+        "length_km". By default none.
+
+    Returns
+    -------
+    MonteCarloResult
+        The draws, their statistics, a comparison of the lines in pairs, and what did and did not vary.
+
+    Examples
+    --------
+    >>> import bw_netl_pipeline as netl
+    >>> line = netl.get_line("co2").set_uncertainty(lifetime_years="triangular(20, 30, 50)")
+    >>> result = netl.montecarlo(line, methods="ipcc 2021 gwp100", seed=1)
+    >>> result.sampled
+    ['lifetime_years']
+    >>> row = result.summary.iloc[0]
+    >>> print(row["p2.5"] < row["static"] < row["p97.5"])
+    True
     """
-    iterations, seed = require_count("iterations", iterations, 2), require_count("seed", seed, 0)
+    iterations = require_count("iterations", iterations, 2)
+    seed = require_count("seed", seed, 0)
     reader = ProjectReader()
     targets = line_targets(reader, lines, process)
     system = ProductSystem(reader, targets, methods, distributions=background)
@@ -86,6 +158,87 @@ def montecarlo(
     result.summary.attrs["revisions"] = revisions_of(reader, targets)
     notice_once(result.coverage)
     return result
+
+
+class _BackgroundDraws(NamedTuple):
+    """What the providers in the background come to in each iteration."""
+
+    unit_scores: dict[Key, np.ndarray]  # for each provider, as iterations by methods
+    foreground_needs: dict[Edge, np.ndarray]  # how much a provider takes of a product of the foreground
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """Makes the random draws of one run."""
+
+    iterations: int
+    seed: int
+    independent: Collection[str]  # the labels of the inputs whose members do not share their draws
+
+    def generator(self, stream: str) -> np.random.Generator:
+        """Return the random numbers of the name `stream`.
+
+        Each input has a stream of its own, so that a line's draws do not depend on what else is in the run. To
+        change the name of a stream would change the draws that a seed gives.
+        """
+        return np.random.default_rng([self.seed, zlib.crc32(stream.encode())])
+
+    def count_arrays(self, inputs: list[UncertainInput]) -> int:
+        """Return how many different arrays the draws of some inputs take."""
+        count = 0
+        for uncertain in inputs:
+            if uncertain.label in self.independent:
+                count += len(uncertain.distributions)
+            else:
+                count += len(uncertain.members_by_distribution())
+        return count
+
+    def draw_inputs(self, target: Target, inputs: list[UncertainInput]) -> dict[Member, np.ndarray]:
+        """Return the draws of each member of a target's uncertain inputs."""
+        draws: dict[Member, np.ndarray] = {}
+        for uncertain in inputs:
+            if uncertain.label in self.independent:
+                draws.update(self._draw_independently(target, uncertain))
+            else:
+                draws.update(self._draw_together(uncertain))
+        return draws
+
+    def _draw_together(self, uncertain: UncertainInput) -> dict[Member, np.ndarray]:
+        """Return draws in which all members of an input are at the same percentile."""
+        shares = self.generator(uncertain.label).random(self.iterations)
+        draws: dict[Member, np.ndarray] = {}
+        for distribution, members in uncertain.members_by_distribution():
+            values = quantiles(distribution, shares, uncertain.label)
+            draws.update(dict.fromkeys(members, values))
+        return draws
+
+    def _draw_independently(self, target: Target, uncertain: UncertainInput) -> dict[Member, np.ndarray]:
+        """Return draws in which each member of a target's input has random numbers of its own."""
+        draws = {}
+        for position, (member, distribution) in enumerate(uncertain.distributions.items()):
+            shares = self.generator(f"{uncertain.label}/{target.name}/{position}").random(self.iterations)
+            draws[member] = quantiles(distribution, shares, uncertain.label)
+        return draws
+
+    def draw_background(self, system: ProductSystem) -> _BackgroundDraws:
+        """Draw the exchanges of the background, and solve it, once for each iteration."""
+        background = system.background
+        supply_cells = {}
+        for column, provider in enumerate(background.providers):
+            for edge in system.foreground.vertices[provider].edges:
+                row = background.foreground_needs(column)[edge.target]
+                supply_cells[edge] = (row, column)
+        scores = np.empty((self.iterations, len(background.providers), len(system.methods)))
+        needs = {edge: np.empty(self.iterations) for edge in supply_cells}
+        matrix_seeds = self.generator("background").integers(1, _SEED_LIMIT, size=2)  # technosphere and biosphere
+        solutions = background.draws(system.methods, matrix_seeds)
+        for iteration in progress(range(self.iterations), "Drawing the background"):
+            supply, provider_scores = next(solutions)
+            scores[iteration] = provider_scores
+            for edge, cell in supply_cells.items():
+                needs[edge][iteration] = supply[cell]
+        unit_scores = {provider: scores[:, column] for column, provider in enumerate(background.providers)}
+        return _BackgroundDraws(unit_scores, needs)
 
 
 def simulate(
@@ -97,147 +250,113 @@ def simulate(
     background: bool = False,
     independent: Collection[str] = (),
 ) -> MonteCarloResult:
-    batches = [SupplyChain(system, target.key) for target in targets]
-    factors = [factors_of(batch) for batch in batches]
-    sampled = list(dict.fromkeys(factor.label for each in factors for factor in each))
-    independent = [independent] if isinstance(independent, str) else independent or ()
-    if unknown := [name for name in independent if name not in sampled]:
-        raise InputError(
-            f"{unknown[0]!r} is not among the inputs with a distribution. {suggest_names(unknown[0], sampled)}"
-        )
-    providers = len(system.background.providers) if background else 0
-    members = max(
-        sum(len(f.members if f.label in independent else by_distribution(f)) for f in each) for each in factors
-    )
-    require_room(iterations, len(system.methods) * (len(targets) + providers) + members, "Use fewer iterations.")
-    if providers and (stale := stale_distribution_warning(system)):
-        warn(stale)
-    unit_scores, returns = _draw_background(system, iterations, seed) if providers else ({}, {})
-    scores: dict[tuple[str, str], Any] = {}
-    for line, batch, own in zip(targets, batches, factors, strict=True):
-        draws: dict[Any, Any] = dict(returns)
-        for factor in own:
-            if factor.label not in independent:
-                shares = _generator(seed, factor.label).random(iterations)
-                for uncertainty, alike in by_distribution(factor):
-                    draws |= dict.fromkeys(alike, quantiles(uncertainty, shares, factor.label))
-                continue
-            for index, (member, uncertainty) in enumerate(factor.members):
-                shares = _generator(seed, f"{factor.label}/{line.name}/{index}").random(iterations)
-                draws[member] = quantiles(uncertainty, shares, factor.label)
-        outcome = run_within_model(batch, iterations, draws, _generator(seed, "again"), unit_scores=unit_scores)
-        outcome.require_valid(f"draws of {line.name!r}", "Bound the distributions, or set the inputs that you know.")
-        for text, count in outcome.cautions.items():
-            if count < iterations:
-                warn(f"Line {line.name!r}: in {count:,} of {iterations:,} draws {text}.")
-        scores |= {(line.name, method.label): row for method, row in zip(system.methods, outcome.scores, strict=True)}
-    table = pd.DataFrame(scores).rename_axis(index="iteration", columns=["line", "method"])
-    fixed = sorted({name for batch in batches for name in fixed_inputs(batch)})
-    varied = providers and system.background.is_uncertain
-    (sampled if varied else fixed).append("the background's exchanges")
-    fixed += ["characterization factors", "parameters of the background", "the model's equations"]
-    return MonteCarloResult(
-        table, _summary(system, targets, table), _comparison(system, targets, table), sampled, fixed, seed
-    )
+    """Run Monte Carlo on a product system that has been read. The other arguments are those of `montecarlo`.
+
+    With `background`, the system must have been made with `distributions=True`. No caveats are shown.
+    """
+    chains = [SupplyChain(system, target.key) for target in targets]
+    inputs_by_target = [find_uncertain_inputs(chain) for chain in chains]
+    sampled = _distinct_labels(inputs_by_target)
+    sampler = _Sampler(iterations, seed, _checked_independent(independent, sampled))
+    drawn_provider_count = len(system.background.providers) if background else 0
+    score_arrays = len(system.methods) * (len(targets) + drawn_provider_count)
+    input_arrays = max(sampler.count_arrays(inputs) for inputs in inputs_by_target)  # one target is drawn at a time
+    require_room(iterations, score_arrays + input_arrays, "Use fewer iterations.")
+
+    background_draws = _BackgroundDraws({}, {})
+    if drawn_provider_count:
+        warning = stale_distribution_warning(system)
+        if warning:
+            warn(warning)
+        background_draws = sampler.draw_background(system)
+
+    columns = {}
+    for target, chain, inputs in zip(targets, chains, inputs_by_target, strict=True):
+        scores = _score_target(target, chain, inputs, sampler, background_draws)
+        for method, method_scores in zip(system.methods, scores, strict=True):
+            columns[target.name, method.label] = method_scores
+    draws = pd.DataFrame(columns).rename_axis(index="iteration", columns=["line", "method"])
+
+    fixed = sorted({label for chain in chains for label in fixed_input_labels(chain)})
+    if drawn_provider_count and system.background.is_uncertain:
+        sampled.append(_BACKGROUND_EXCHANGES)
+    else:
+        fixed.append(_BACKGROUND_EXCHANGES)
+    fixed.extend(_ALWAYS_FIXED)
+    summary = _summary_table(system, targets, draws)
+    comparison = _comparison_table(system, targets, draws)
+    return MonteCarloResult(draws, summary, comparison, sampled, fixed, seed)
 
 
-def _generator(seed: int, stream: str) -> np.random.Generator:
-    """A stream for each name, so that a line's draws do not depend on what else is in the run."""
-    return np.random.default_rng([seed, zlib.crc32(stream.encode())])
+def _distinct_labels(inputs_by_target: list[list[UncertainInput]]) -> list[str]:
+    """Return the label of each uncertain input once, in the order in which they first appear."""
+    labels = [uncertain.label for inputs in inputs_by_target for uncertain in inputs]
+    return list(dict.fromkeys(labels))
 
 
-def _draw_background(system: ProductSystem, iterations: int, seed: int) -> tuple[dict[Key, Any], dict[Edge, Any]]:
-    """For each iteration, the providers' scores, and what they need of our own activities."""
-    background = system.background
-    cells = {
-        edge: (background.foreground_needs(column)[edge.target], column)
-        for column, provider in enumerate(background.providers)
-        for edge in system.foreground.vertices[provider].edges
-    }
-    scores = np.empty((iterations, len(background.providers), len(system.methods)))
-    returns = {edge: np.empty(iterations) for edge in cells}
-    draws = background.draws(system.methods, _generator(seed, "background").integers(1, 2**31, 2))
-    for iteration in progress(range(iterations), "Drawing the background"):
-        supply, scores[iteration] = next(draws)
-        for edge, cell in cells.items():
-            returns[edge][iteration] = supply[cell]
-    return {provider: scores[:, column] for column, provider in enumerate(background.providers)}, returns
+def _checked_independent(independent: Collection[str] | None, sampled: list[str]) -> Collection[str]:
+    """Return the user's argument `independent` as labels. Raise an InputError for one that is not `sampled`."""
+    if isinstance(independent, str):
+        independent = [independent]
+    labels = independent or ()
+    for label in labels:
+        if label not in sampled:
+            cause = f"{label!r} is not among the inputs with a distribution."
+            raise InputError(cause, remedy=suggest_names(label, sampled))
+    return labels
 
 
-def _summary(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
+def _score_target(
+    target: Target, chain: SupplyChain, inputs: list[UncertainInput], sampler: _Sampler, background: _BackgroundDraws
+) -> np.ndarray:
+    """Draw a target's inputs, and return its scores as methods by iterations. Raise an InputError for invalid draws."""
+    iterations = sampler.iterations
+    draws = background.foreground_needs | sampler.draw_inputs(target, inputs)
+    outcome = score_draws_within_model(chain, iterations, draws, sampler.generator("again"), background.unit_scores)
+    outcome.require_valid(f"draws of {target.name!r}", "Bound the distributions, or set the inputs that you know.")
+    for warning, count in outcome.cautions.items():
+        if count < iterations:  # one that holds in every draw is left to the warnings about the line itself
+            warn(f"Line {target.name!r}: in {count:,} of {iterations:,} draws {warning}.")
+    return outcome.scores
+
+
+def _summary_table(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
+    """Return the static score and the statistics of the draws, in a row for each target and method."""
     rows = []
     for target in targets:
-        root = target.key
-        for method, static in zip(system.methods, system.total(root), strict=True):
-            values = draws[target.name, method.label].to_numpy()
-            spread = dict(zip((f"p{p:g}" for p in PERCENTILES), np.percentile(values, PERCENTILES), strict=True))
-            rows.append(
-                {"line": target.name, "process": target.process, "method": method.label, "static": static}
-                | {"mean": values.mean(), "std": (values - values[0]).std(ddof=1), **spread, "unit": method.unit}
-                | {"per": target.per, "note": method_note(method, screening=system.is_screening(root))}
-            )
+        for method, static_score in zip(system.methods, system.total(target.key), strict=True):
+            scores = draws[target.name, method.label].to_numpy()
+            percentiles = zip(PERCENTILES, np.percentile(scores, PERCENTILES), strict=True)
+            row = {
+                "line": target.name,
+                "process": target.process,
+                "method": method.label,
+                "static": static_score,
+                "mean": scores.mean(),
+                "std": (scores - scores[0]).std(ddof=1),  # the shift makes it exactly 0 if all draws are equal
+                **{f"p{percent:g}": score for percent, score in percentiles},
+                "unit": method.unit,
+                "per": target.per,
+                "note": method_note(method, screening=system.is_screening(target.key)),
+            }
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _comparison(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
-    if len(targets) > _MOST_COMPARED:
-        notice(f"Lines are compared in pairs only up to {_MOST_COMPARED} lines. Name those to compare.")
-        targets = []
+def _comparison_table(system: ProductSystem, targets: list[Target], draws: pd.DataFrame) -> pd.DataFrame:
+    """Return, for each pair of lines of one fluid, the shares of draws in which the first scores lower, and equal."""
+    columns = ["line", "other", "method", "share_lower", "share_tied"]
+    if len(targets) > _MOST_LINES_COMPARED:
+        notice(f"Lines are compared in pairs only up to {_MOST_LINES_COMPARED} lines. Name those to compare.")
+        return pd.DataFrame([], columns=columns)
     rows = []
-    for one, other in permutations(targets, 2):
-        if one.line and other.line and one.line.model.fluid is other.line.model.fluid:
-            for method in system.methods:
-                ours, theirs = (draws[line.name, method.label].to_numpy() for line in (one, other))
-                rows.append([one.name, other.name, method.label, (ours < theirs).mean(), (ours == theirs).mean()])
-    return pd.DataFrame(rows, columns=["line", "other", "method", "share_lower", "share_tied"])
-
-
-# Brightway does not move a distribution when a formula, an edit or a tool such as premise changes the amount. Monte
-# Carlo then draws around the old one.
-
-_TOLERANCE = 0.01  # of an amount, and of a provider's score
-_MOST_NAMED = 5
-
-
-def _drawn_around(entries: Entries) -> Any:
-    """Return the amounts, but the centre of the distribution wherever that lies elsewhere."""
-    fields, amounts = entries.distributions, entries.amounts
-    if fields is None:
-        return amounts
-    kind = fields["uncertainty_type"]
-    with np.errstate(all="ignore"):
-        sign = np.where(fields["negative"], -1.0, 1.0)
-        median = sign * np.exp(fields["loc"].astype(float))
-        mean = median * np.exp(fields["scale"].astype(float) ** 2 / 2)
-        # An amount may be either of these ends, or anything between them.
-        kinds = [kind == LOGNORMAL, kind == NORMAL, np.isin(kind, (UNIFORM, TRIANGULAR))]
-        one_end = np.select(kinds, [median, fields["loc"], fields["minimum"]], amounts)
-        other_end = np.select(kinds, [mean, fields["loc"], fields["maximum"]], amounts)
-        margin = _TOLERANCE * np.abs(amounts)
-        is_below = amounts < np.minimum(one_end, other_end) - margin
-        is_above = amounts > np.maximum(one_end, other_end) + margin
-        centres = np.where(kind == LOGNORMAL, median, (one_end + other_end) / 2)
-    return np.where((is_below | is_above) & np.isfinite(centres), centres, amounts)
-
-
-def stale_distribution_warning(system: ProductSystem) -> str | None:
-    """Return a warning if such distributions move the score of any provider by more than 1%."""
-    background = system.background
-    matrices = background.entries
-    centres = [_drawn_around(entries) for entries in matrices]
-    stale = [entries.columns[entries.amounts != amounts] for entries, amounts in zip(matrices, centres, strict=True)]
-    activities = np.intersect1d(np.concatenate(stale), background.activities[background.supply.any(axis=1)])
-    if not len(activities):
-        return None
-    factors = characterization(system.methods, background.flows)
-    static_scores = background.inventories.T @ factors
-    drawn_scores = background.inventories_with(*centres).T @ factors
-    if np.allclose(drawn_scores, static_scores, rtol=_TOLERANCE, atol=0):
-        return None
-    nodes = [system.reader.catalog.get(key) for key in keys_of(activities[:_MOST_NAMED]).values()]
-    names = [f"{node.database}:{node.code}   {node}" for node in nodes if node]
-    return (
-        f"In {len(activities):,} of the supply chain's activities, a distribution does not lie around its exchange's "
-        "amount, so the draws are not around the static score. Brightway does not move a distribution when the "
-        f"amount changes. Set those distributions again, starting with:{indented_list(names)}"
-    )
+    for target, other in permutations(targets, 2):
+        if not (target.line and other.line and target.line.model.fluid is other.line.model.fluid):
+            continue
+        for method in system.methods:
+            scores = draws[target.name, method.label].to_numpy()
+            other_scores = draws[other.name, method.label].to_numpy()
+            share_lower = (scores < other_scores).mean()
+            share_tied = (scores == other_scores).mean()
+            rows.append([target.name, other.name, method.label, share_lower, share_tied])
+    return pd.DataFrame(rows, columns=columns)

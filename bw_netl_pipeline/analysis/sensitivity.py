@@ -1,79 +1,35 @@
-"""Which inputs matter: Sobol indices, and one-at-a-time swings for a tornado chart."""
+"""Sobol indices: the share of a score's variance that each input causes."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..lines.line import Line, read_line
-from ..lines.stored.reader import ProjectReader
-from ..lines.stored.whole_networks import LineInputs
+from ..lines.line import Line
 from ..messages import notice_once, warn
-from ..parameters.distributions import DISCRETE, UNIFORM, quantiles, uniform, whole_numbers
-from ..parameters.inputs import Input, find_inputs, read_distribution
+from ..parameters.distributions import quantiles
+from ..suggestions import by_interface, option
 from .caveats import show_caveats
-from .engine.product_system import ProductSystem
 from .engine.supply_chain import SupplyChain, require_room
 from .engine.targets import Target, revisions_of
+from .input_ranges import ROUNDING_NOISE, Ranges, has_ranges, parse_ranges, read_target_and_chain
 from .methods.finder import Methods
-from .scenarios import read_range
 from .uncertain_inputs import (
-    Factor,
-    by_distribution,
-    factors_of,
-    fixed_inputs,
-    label_of,
+    Member,
+    UncertainInput,
+    find_uncertain_inputs,
+    fixed_input_labels,
     require_count,
-    run_draws,
-    run_within_model,
+    score_draws,
+    score_draws_within_model,
 )
 
-Ranges = Mapping[str, Any] | None
-_Z_95 = 1.959964
-_NOISE = 1e-12  # a relative difference that is only rounding
-DEFAULT_SWING = 0.1
-
-
-def _prepare(line: Line | str, methods: Methods, process: str | None) -> tuple[SupplyChain, Target, list[str]]:
-    reader = ProjectReader()
-    stored = read_line(reader, line)
-    target = Target.of_line(stored, process)
-    system = ProductSystem(reader, [target], methods)
-    return SupplyChain(system, target.key), target, show_caveats(system, [target])
-
-
-def _spread(given: Any, one: Input) -> dict[str, float]:
-    """A pair or "low:high" is a uniform distribution; anything else is read as by `set_uncertainty`."""
-    if isinstance(given, str) and ":" in given:
-        low, high, _ = read_range(given, one)
-    elif isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
-        low, high = (one.read(end) for end in given)
-    else:
-        try:
-            return read_distribution(given, one) or read_distribution("", one)
-        except InputError as error:
-            raise InputError(f"Cannot use {one.spelled}={given!r}. Give low:high, or {error}") from None
-    if not low < high:
-        raise InputError(f"Cannot use {one.spelled}={given!r}: the low end must be below the high end.")
-    whole = one.parameter.bounds is not None and one.parameter.bounds.whole
-    return whole_numbers(low, high) if whole else uniform(low, high)
-
-
-def _given(ranges: Any) -> bool:
-    return ranges is not None and not (isinstance(ranges, Mapping) and not ranges)
-
-
-def _given_factors(batch: SupplyChain, target: Target, ranges: Ranges) -> list[Factor]:
-    if not isinstance(ranges, Mapping):
-        raise InputError(f"Give the ranges by name, as in {{'length': ('100 km', '300 km')}}, not {ranges!r}.")
-    assert target.line is not None
-    inputs, factors = LineInputs(batch.system.reader, target.line), []
-    for one in find_inputs(list(ranges), inputs.parameters):
-        spread = _spread(ranges[one.spelled], one)
-        factors.append(Factor(one.name, [(variable, spread) for variable in inputs.variables(one.name)]))
-    return factors
+_FEWEST_SAMPLES = 16
+_Z_95 = 1.959964  # half the width of a 95% interval, in standard deviations
+_ARRAYS_PER_METHOD = 4  # the scores, and the copies of them from which the indices are calculated
+_SMALLEST_SHARE_SHOWN = 0.01
+_COLUMNS = ["method", "parameter", "first_order", "first_low", "first_high", "total", "total_low", "total_high"]
 
 
 def sensitivity(
@@ -85,180 +41,197 @@ def sensitivity(
     samples: int = 4096,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Sobol first-order and total indices with 95% confidence intervals, for each method and input.
+    """Return Sobol indices: the share of a score's variance that each input causes. The project is not changed.
 
-    `ranges` gives the inputs to vary, as in `{"length": ("100 km", "300 km"), "vented_share": "0:1"}`.
-    Without it, the parameters and exchanges that have a distribution vary. `samples` is a power of two.
+    Parameters
+    ----------
+    line : Line or str
+        A line or its name. In a network, an input varies in all segments together.
+    ranges : dict
+        The inputs to vary, named as in `Line.set`. Each has the ends of a uniform distribution, as ("100 km", "300 km")
+        or "100km:300km", or a distribution as `Line.set_uncertainty` takes it. By default, the parameters and exchanges
+        that have a distribution vary.
+    methods : str, tuple, or a list of them
+        Words such as "ipcc 2021 gwp100" or "traci", or Brightway's names. By default, the usual ones of the project.
+    process : str
+        One of the line's processes, such as "construction". By default, its product.
+    samples : int
+        A power of two, at least 16. The line is scored `samples` * (number of inputs + 2) times. By default 4096.
+    seed : int
+        The start of the random numbers, at least 0. The same seed gives the same indices. By default 0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `method` and each input, whose name is in `parameter`. `first_order` is the share of the variance
+        that the input causes alone, and `total` includes its interactions with the others. Their 95% confidence
+        intervals are `first_low` to `first_high`, and `total_low` to `total_high`. All are NaN for a score that does
+        not vary. `attrs["notes"]` has the caveats, and says what was held fixed.
+
+    Examples
+    --------
+    >>> import bw_netl_pipeline as netl
+    >>> ranges = {"length": ("100 km", "300 km"), "lifetime_years": "29:31"}
+    >>> table = netl.sensitivity("co2", ranges, methods="ipcc 2021 gwp100")
+    >>> print(table.set_index("parameter")["total"].idxmax())
+    length_km
     """
-    samples, seed = require_count("samples", samples, 16), require_count("seed", seed, 0)
-    if samples & (samples - 1):
+    samples = require_count("samples", samples, _FEWEST_SAMPLES)
+    seed = require_count("seed", seed, 0)
+    is_power_of_two = samples.bit_count() == 1
+    if not is_power_of_two:
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
-    batch, target, notes = _prepare(line, methods, process)
-    factors = _given_factors(batch, target, ranges) if _given(ranges) else factors_of(batch)
-    if not factors:
-        raise InputError(
-            f"Nothing in the line {target.name!r} has a distribution. Give ranges, such as "
-            "length=100km:300km, or store distributions with set_uncertainty."
-        )
-    table = sobol_table(batch, factors, samples, seed, are_given=_given(ranges))
-    varied = [factor.label for factor in factors]
-    held = [name for name in (*fixed_inputs(batch), *(f.label for f in factors_of(batch))) if name not in varied]
-    notes.append(f"Held fixed: {'; '.join([*held, 'the background'])}.")
-    notice_once(notes[-1])
-    table.attrs = {"line": target.name, "notes": notes, "revisions": revisions_of(batch.system.reader, [target])}
+    target, chain = read_target_and_chain(line, methods, process)
+    notes = show_caveats(chain.system, [target])
+    inputs = parse_ranges(chain, target, ranges) if has_ranges(ranges) else find_uncertain_inputs(chain)
+    if not inputs:
+        raise _nothing_varies_error(target)
+    scores = _score_samples(chain, inputs, samples, seed, are_users_ranges=has_ranges(ranges))
+    table = _index_table(chain, inputs, scores)
+    held_fixed = _held_fixed_note(chain, inputs)
+    notice_once(held_fixed)
+    table.attrs = {
+        "line": target.name,
+        "notes": [*notes, held_fixed],
+        "revisions": revisions_of(chain.system.reader, [target]),
+    }
     return table
 
 
-def sobol_table(
-    batch: SupplyChain, factors: list[Factor], samples: int, seed: int, *, are_given: bool = False
-) -> pd.DataFrame:
-    from scipy.stats import qmc, sobol_indices
-
-    count, methods = len(factors), batch.system.methods
-    members = sum(len(by_distribution(factor)) for factor in factors)
-    require_room(samples * (count + 2), members + 4 * len(methods), "Use fewer samples, inputs or methods.")
-    shares = qmc.Sobol(2 * count, seed=seed, bits=64).random(samples).T
-    draws: dict[Any, Any] = {}
-    for index, factor in enumerate(factors):
-        # Saltelli's design: sample A, sample B, then A with each column in turn taken from B.
-        layout = [0, 1, *(int(other == index) for other in range(count))]
-        for uncertainty, alike in by_distribution(factor):
-            pair = [quantiles(uncertainty, shares[row], factor.label) for row in (index, count + index)]
-            draws |= dict.fromkeys(alike, np.concatenate([pair[sample] for sample in layout]))
-    runs = samples * (count + 2)
-    outcome = run_draws(batch, runs, draws) if are_given else run_within_model(batch, runs, draws, None)
-    outcome.require_valid("samples", "Narrow the ranges.")
-    for text, outside in outcome.cautions.items():
-        share = f"{outside / runs:.0%}" if outside >= 0.01 * runs else "under 1%"
-        warn(f"In {share} of the samples {text}.")
-    rows = []
-    for method, scores in zip(methods, outcome.scores.reshape(len(methods), count + 2, samples), strict=True):
-        estimates = np.full((4, count), np.nan)
-        if np.ptp(scores[:2]) > _NOISE * np.abs(scores[:2]).max():
-            scores = (scores - scores[:2].mean()) / scores[:2].std()
-            # SciPy squeezes its result, and then fails for one input and one output. Two equal outputs avoid that.
-            twice = np.stack([scores, scores], axis=1)
-            found = sobol_indices(func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=samples)
-            first, total = (np.reshape(each, (2, count))[0] for each in (found.first_order, found.total_order))
-            estimates = np.array([first, total, *_half_widths(scores, first, total)])
-        for factor, (first, total, first_error, total_error) in zip(factors, estimates.T, strict=True):
-            intervals = (
-                first,
-                first - first_error,
-                first + first_error,
-                total,
-                total - total_error,
-                total + total_error,
-            )
-            rows.append([method.label, factor.label, *intervals])
-    columns = ["method", "parameter", "first_order", "first_low", "first_high", "total", "total_low", "total_high"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _half_widths(scores: Any, first: Any, total: Any) -> list[Any]:
-    """95% intervals by the delta method, for scores of mean 0 and variance 1.
-
-    They agree with SciPy's bootstrap at a thousandth of its cost. Like it, they treat the samples as
-    independent, which overstates the error of a Sobol sequence.
-    """
-    a, b, mixed = scores[0], scores[1], scores[2:]
-    variance = (a**2 + b**2) / 2
-    terms = (b * (mixed - a), first), ((a - mixed) ** 2 / 2, total)
-    return [_Z_95 * (term - index[:, None] * variance).std(axis=1) / np.sqrt(len(a)) for term, index in terms]
-
-
-def swings(
-    line: Line | str, ranges: Ranges = None, *, methods: Methods = None, process: str | None = None
-) -> pd.DataFrame:
-    """The score with each input in turn at its low and its high end, largest swing first.
-
-    Without `ranges`, an input with a distribution spans its 95% interval, and any other moves 10% either
-    way within its bounds. An end that is invalid has no score, and the reason in "note".
-    """
-    batch, target, notes = _prepare(line, methods, process)
-    table = swing_table(batch, target, ranges)
-    table.attrs["notes"] = notes
-    for name, note in table.loc[table["note"] != "", ["parameter", "note"]].drop_duplicates().to_numpy():
-        warn(f"One end of {name} has no score: {note}.")
-    return table
-
-
-def _ends(factor: Factor) -> dict[Any, Any]:
-    def span(uncertainty: Mapping[str, float]) -> list[float]:
-        return [0, 1] if uncertainty["uncertainty type"] in (UNIFORM, DISCRETE) else [0.025, 0.975]
-
-    ends = dict.fromkeys(member for member, _ in factor.members)
-    for uncertainty, alike in by_distribution(factor):
-        ends |= dict.fromkeys(alike, quantiles(uncertainty, span(uncertainty), factor.label))
-    return ends
-
-
-def _default_ends(batch: SupplyChain) -> dict[str, dict[Any, Any]]:
-    reader = batch.system.reader
-    ends = {factor.label: _ends(factor) for factor in factors_of(batch)}
-    fixed = set(fixed_inputs(batch)) - ends.keys()
-    described = {(reader.scope(line), name): p for line in batch.lines for name, p in line.parameters().items()}
-    for variable in batch.effective_inputs:
-        value, label = variable[0].definitions[variable[1]], label_of(variable)
-        bounds = described[variable].bounds if variable in described else None
-        is_left_to_model = variable in described and value == described[variable].auto
-        can_move = isinstance(value, int | float) and value and not is_left_to_model and not (bounds and bounds.whole)
-        if label in fixed and can_move:
-            moved = np.array([1 - DEFAULT_SWING, 1 + DEFAULT_SWING]) * value
-            ends.setdefault(label, {})[variable] = np.clip(moved, bounds.low, bounds.high) if bounds else moved
-    return ends
-
-
-def swing_table(batch: SupplyChain, target: Target, ranges: Ranges) -> pd.DataFrame:
-    system = batch.system
-    ends = (
-        {f.label: _ends(f) for f in _given_factors(batch, target, ranges)} if _given(ranges) else _default_ends(batch)
+def _nothing_varies_error(target: Target) -> InputError:
+    """Return the error for a line that has no distribution, and for which the user gave no ranges."""
+    example = by_interface(python=option("ranges", {"length": "100km:300km"}), command_line="length=100km:300km")
+    return InputError(
+        f"Nothing in the line {target.name!r} has a distribution.",
+        line=target.name,
+        remedy=f"Give ranges, such as {example}, or store distributions with set_uncertainty.",
     )
-    draws = {}
-    for index, members in enumerate(ends.values()):
-        for member, pair in members.items():
-            draws[member] = np.full(
-                2 * len(ends), system.reader.values[member] if isinstance(member, tuple) else member.amount
+
+
+def _held_fixed_note(chain: SupplyChain, varied_inputs: list[UncertainInput]) -> str:
+    """Return a sentence that names the inputs that bear on the result but were not varied."""
+    varied = {uncertain.label for uncertain in varied_inputs}
+    without_distribution = fixed_input_labels(chain)
+    with_distribution = [uncertain.label for uncertain in find_uncertain_inputs(chain)]
+    held = [label for label in (*without_distribution, *with_distribution) if label not in varied]
+    return f"Held fixed: {'; '.join([*held, 'the background'])}."
+
+
+def _score_samples(
+    chain: SupplyChain, inputs: list[UncertainInput], samples: int, seed: int, *, are_users_ranges: bool
+) -> np.ndarray:
+    """Return the scores of Saltelli's design, as methods by blocks by samples. Raise an InputError for invalid ones.
+
+    The user's own ranges are taken as they are, while default distributions are kept within the model.
+    """
+    method_count = len(chain.system.methods)
+    block_count = len(inputs) + 2
+    run_count = samples * block_count
+    input_arrays = sum(len(uncertain.members_by_distribution()) for uncertain in inputs)
+    require_room(run_count, input_arrays + _ARRAYS_PER_METHOD * method_count, "Use fewer samples, inputs or methods.")
+    draws = _saltelli_design(inputs, samples, seed)
+    if are_users_ranges:
+        outcome = score_draws(chain, run_count, draws)
+    else:
+        outcome = score_draws_within_model(chain, run_count, draws, generator=None)
+    outcome.require_valid("samples", "Narrow the ranges.")
+    for warning, count in outcome.cautions.items():
+        share = f"{count / run_count:.0%}" if count >= _SMALLEST_SHARE_SHOWN * run_count else "under 1%"
+        warn(f"In {share} of the samples {warning}.")
+    return outcome.scores.reshape(method_count, block_count, samples)
+
+
+def _saltelli_design(inputs: list[UncertainInput], samples: int, seed: int) -> dict[Member, np.ndarray]:
+    """Return the values of each input in Saltelli's design, which has blocks of `samples` values each.
+
+    The first two blocks are the independent samples A and B, from a scrambled Sobol sequence. Then comes a block for
+    each input, in which that input is taken from B and all others from A.
+    """
+    from scipy.stats import qmc  # scipy.stats is slow to import
+
+    input_count = len(inputs)
+    shares = qmc.Sobol(2 * input_count, seed=seed, bits=64).random(samples).T
+    draws: dict[Member, np.ndarray] = {}
+    for position, uncertain in enumerate(inputs):
+        for distribution, members in uncertain.members_by_distribution():
+            sample_a = quantiles(distribution, shares[position], uncertain.label)
+            sample_b = quantiles(distribution, shares[input_count + position], uncertain.label)
+            mixed_blocks = [sample_b if block == position else sample_a for block in range(input_count)]
+            values = np.concatenate([sample_a, sample_b, *mixed_blocks])
+            draws.update(dict.fromkeys(members, values))
+    return draws
+
+
+class _Indices(NamedTuple):
+    """One kind of Sobol index. Each array has an entry for each input."""
+
+    values: np.ndarray
+    half_widths: np.ndarray  # of the 95% confidence intervals
+
+    def with_interval(self, position: int) -> list[float]:
+        """Return the index of the input at `position`, and the low and the high end of its interval."""
+        value = self.values[position]
+        half_width = self.half_widths[position]
+        return [value, value - half_width, value + half_width]
+
+
+def _index_table(chain: SupplyChain, inputs: list[UncertainInput], scores: np.ndarray) -> pd.DataFrame:
+    """Return the indices in a row for each method and input. `scores` is methods by blocks by samples."""
+    rows = []
+    for method, method_scores in zip(chain.system.methods, scores, strict=True):
+        first_order, total = _estimate_indices(method_scores)
+        for position, uncertain in enumerate(inputs):
+            rows.append(
+                [method.label, uncertain.label, *first_order.with_interval(position), *total.with_interval(position)]
             )
-            draws[member][2 * index : 2 * index + 2] = pair
-    outcome, rows = run_draws(batch, 2 * len(ends), draws), []
-    units = {name: parameter.unit for line in batch.lines for name, parameter in line.parameters().items()}
-    for method, base, scores in zip(system.methods, system.total(target.key), outcome.scores, strict=True):
-        found: list[list[Any]] = []
-        for index, (label, members) in enumerate(ends.items()):
-            pairs, pair = np.array(list(members.values())), slice(2 * index, 2 * index + 2)
-            # The segments of a network each have their own value.
-            low, high = pairs[0] if (pairs == pairs[0]).all() else (np.nan, np.nan)
-            reached = [base, *scores[pair][np.isfinite(scores[pair])]]
-            note = outcome.failures.reasons[outcome.failures.codes[pair].max()]
-            found.append(
-                [
-                    method.label,
-                    label,
-                    low,
-                    high,
-                    units.get(label, ""),
-                    *scores[pair],
-                    base,
-                    np.ptp(reached) if np.ptp(reached) > _NOISE * abs(base) else 0.0,
-                    method.unit,
-                    note,
-                ]
-            )
-        rows += sorted(found, key=lambda row: -row[8])
-    columns = [
-        "method",
-        "parameter",
-        "low",
-        "high",
-        "parameter_unit",
-        "score_low",
-        "score_high",
-        "score",
-        "swing",
-        "unit",
-        "note",
-    ]
-    table = pd.DataFrame(rows, columns=columns)
-    table.attrs = {"line": target.name, "per": target.per, "revisions": revisions_of(system.reader, [target])}
-    return table
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _estimate_indices(scores: np.ndarray) -> tuple[_Indices, _Indices]:
+    """Return the first-order and the total indices, or NaN if the scores do not vary.
+
+    `scores` are those of one method in Saltelli's design, as blocks by samples: A, B, and a block for each input.
+    """
+    from scipy.stats import sobol_indices  # scipy.stats is slow to import
+
+    block_count, samples = scores.shape
+    input_count = block_count - 2
+    a_and_b = scores[:2]
+    scores_vary = np.ptp(a_and_b) > ROUNDING_NOISE * np.abs(a_and_b).max()
+    if not scores_vary:
+        undefined = np.full(input_count, np.nan)
+        return _Indices(undefined, undefined), _Indices(undefined, undefined)
+    standardized = (scores - a_and_b.mean()) / a_and_b.std()
+    # SciPy squeezes its result, and then fails for one input and one output. Two equal outputs avoid that.
+    twice = np.stack([standardized, standardized], axis=1)
+    estimate = sobol_indices(func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=samples)
+    first_order = np.reshape(estimate.first_order, (2, input_count))[0]
+    total = np.reshape(estimate.total_order, (2, input_count))[0]
+    return _with_intervals(standardized, first_order, total)
+
+
+def _with_intervals(scores: np.ndarray, first_order: np.ndarray, total: np.ndarray) -> tuple[_Indices, _Indices]:
+    """Return both kinds of index with their 95% intervals. `scores` are blocks by samples, of mean 0 and variance 1.
+
+    The intervals come from the delta method. They agree with SciPy's bootstrap at a thousandth of its cost. Like it,
+    they treat the samples as independent, which overstates the error of a Sobol sequence.
+    """
+    scores_a = scores[0]
+    scores_b = scores[1]
+    mixed_scores = scores[2:]
+    variance_terms = (scores_a**2 + scores_b**2) / 2
+    first_order_terms = scores_b * (mixed_scores - scores_a)
+    total_terms = (scores_a - mixed_scores) ** 2 / 2
+    return (
+        _Indices(first_order, _half_widths(first_order, first_order_terms, variance_terms)),
+        _Indices(total, _half_widths(total, total_terms, variance_terms)),
+    )
+
+
+def _half_widths(indices: np.ndarray, index_terms: np.ndarray, variance_terms: np.ndarray) -> np.ndarray:
+    """Return half the width of each index's 95% interval, by the delta method.
+
+    An index is the mean of its row of `index_terms` over the mean of `variance_terms`, which have a term per sample.
+    """
+    residuals = index_terms - indices[:, np.newaxis] * variance_terms
+    return _Z_95 * residuals.std(axis=1) / np.sqrt(len(variance_terms))

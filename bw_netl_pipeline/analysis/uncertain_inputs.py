@@ -1,10 +1,8 @@
-"""The inputs of a supply chain that have a distribution, and those that have none."""
+"""Find the inputs of a supply chain that have a distribution, and score draws of them."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from itertools import filterfalse, groupby
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,187 +11,295 @@ from ..brightway.generations import as_brightway_draws_it
 from ..errors import InputError
 from ..gc_pause import garbage_collection_paused
 from ..lines.stored.record import split_code
+from ..linking.catalog import Key
 from ..messages import message_about_lines, warn
 from ..names import GROUP_PREFIX
 from ..parameters.distributions import is_default_distribution, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
-from .engine.foreground import Edge
+from .engine.foreground import Edge, Vertex
 from .engine.supply_chain import Outcome, SupplyChain
 from .mass_balance import with_balanced_networks
 
+Distribution = Mapping[str, float]  # Brightway's uncertainty fields
+Member = Variable | Edge  # one parameter of one group, or one exchange
+Draws = Mapping[Member, np.ndarray]  # each array has a value for each draw
+
+# A value fits its distribution if it lies between these quantiles, or beyond them by less than the margin.
+_FITTING_QUANTILES = (0.001, 0.999)
+_FITTING_MARGIN = 0.01  # as a share of the distance between the quantiles
+
 
 @dataclass
-class Factor:
-    """Something uncertain. In a network it is the same parameter or exchange of every segment."""
+class UncertainInput:
+    """An input that varies. In a network, its members are the same parameter or exchange of every segment."""
 
     label: str
-    members: list[tuple[Variable | Edge, Mapping[str, float]]] = field(default_factory=list)
+    distributions: dict[Member, Distribution] = field(default_factory=dict)
+
+    def members_by_distribution(self) -> list[tuple[Distribution, list[Member]]]:
+        """Return each different distribution, with the members that have it and so can share their quantiles."""
+        members_by_fields: dict[tuple[tuple[str, float], ...], list[Member]] = defaultdict(list)
+        previous = None
+        for member, distribution in self.distributions.items():
+            # Neighbours mostly have equal distributions, and comparing them is faster than making a key for each.
+            if distribution != previous:
+                members = members_by_fields[tuple(distribution.items())]
+                previous = distribution
+            members.append(member)
+        return [(dict(fields), members) for fields, members in members_by_fields.items()]
 
 
-def label_of(variable: Variable) -> str:
+def parameter_label(variable: Variable) -> str:
+    """Return a parameter's name. If it is not a line's, its group follows in brackets: "km (project)"."""
     scope, name = variable
     return name if scope.name.startswith(GROUP_PREFIX) else f"{name} ({scope.name})"
 
 
-def fixed_inputs(batch: SupplyChain) -> list[str]:
-    """The input parameters that bear on the result but have no distribution."""
-    distributions, labels = batch.system.reader.distributions, set[str]()
-    for variable in filterfalse(distributions.__contains__, batch.effective_inputs):
-        value = variable[0].definitions[variable[1]]
-        # A conversion of 1 is no assumption.
-        if not isinstance(value, Computed) and not (value == 1 and variable[1].endswith("_per_unit")):
-            labels.add(label_of(variable))
+def fixed_input_labels(chain: SupplyChain) -> list[str]:
+    """Return the labels of the input parameters that bear on the result but have no distribution."""
+    distributions = chain.system.reader.distributions
+    labels = set()
+    for variable in chain.effective_inputs:
+        if variable in distributions:
+            continue
+        scope, name = variable
+        value = scope.definitions[name]
+        is_conversion_of_one = value == 1 and name.endswith("_per_unit")  # which is no assumption
+        if not is_conversion_of_one and not isinstance(value, Computed):
+            labels.add(parameter_label(variable))
     return sorted(labels)
 
 
-class _Miss(NamedTuple):
-    """A distribution that a value lies outside of, and on which side."""
+class _Misfit(NamedTuple):
+    """A distribution that does not cover its input's value."""
 
     label: str
     low: float
     high: float
-    is_above: bool
+    value_is_above: bool
 
 
-class _Factors(dict[str, Factor]):
+class _LastCheck(NamedTuple):
+    """The distribution and the value that were last compared for an input, and the result."""
+
+    distribution: Distribution
+    value: float
+    misfit: _Misfit | None
+
+
+class _InputCollector:
+    """Gathers parameters and exchanges into uncertain inputs, and notes the values that misfit their distributions."""
+
     def __init__(self) -> None:
-        super().__init__()
-        # Segments mostly have the same distributions, and the same values.
-        self._spans: dict[Hashable, list[float]] = {}
-        self._checked: dict[str, tuple[Mapping[str, float], float]] = {}
-        self._verdicts: dict[str, _Miss | None] = {}  # on the distribution and value that were checked last
-        self._misses: dict[_Miss, list[tuple[str | None, float]]] = {}  # each with its lines and their values
+        """Start without inputs."""
+        self.inputs: dict[str, UncertainInput] = {}
+        self._lines_and_values: dict[_Misfit, list[tuple[str | None, float]]] = defaultdict(list)
+        # Quantiles are slow, and a network's segments mostly have the same distributions and values.
+        self._fitting_ranges: dict[Hashable, list[float]] = {}
+        self._last_checks: dict[str, _LastCheck] = {}
 
-    def __missing__(self, label: str) -> Factor:
-        return self.setdefault(label, Factor(label))
+    def add(self, label: str, member: Member, distribution: Distribution, value: float, line: str | None) -> None:
+        """Add a member to the input `label`. `value` is its static value, and `line` names its line, if it has one."""
+        if label not in self.inputs:
+            self.inputs[label] = UncertainInput(label)
+        self.inputs[label].distributions[member] = distribution
+        check = self._last_checks.get(label)
+        if check is None or check.value != value or check.distribution != distribution:
+            check = _LastCheck(distribution, value, self._find_misfit(label, distribution, value))
+            self._last_checks[label] = check
+        if check.misfit:
+            self._lines_and_values[check.misfit].append((line, value))
 
-    def add(
-        self, label: str, member: Variable | Edge, uncertainty: Mapping[str, float], value: float, line: str | None
-    ) -> None:
-        if self._checked.get(label) != (uncertainty, value):
-            self._checked[label], self._verdicts[label] = (uncertainty, value), self._miss(label, uncertainty, value)
-        if miss := self._verdicts[label]:
-            self._misses.setdefault(miss, []).append((line, value))
-        self[label].members.append((member, uncertainty))
+    def _find_misfit(self, label: str, distribution: Distribution, value: float) -> _Misfit | None:
+        """Return how a value lies outside a distribution, or None if it lies inside."""
+        fields = tuple(distribution.items())
+        if fields not in self._fitting_ranges:
+            self._fitting_ranges[fields] = quantiles(distribution, _FITTING_QUANTILES, label).tolist()
+        low, high = self._fitting_ranges[fields]
+        margin = _FITTING_MARGIN * abs(high - low)
+        if min(low, high) - margin <= value <= max(low, high) + margin:
+            return None
+        return _Misfit(label, low, high, value_is_above=value > high)
 
-    def _miss(self, label: str, uncertainty: Mapping[str, float], value: float) -> _Miss | None:
-        fields = tuple(uncertainty.items())
-        if fields not in self._spans:
-            self._spans[fields] = quantiles(uncertainty, [0.001, 0.999], label).tolist()
-        low, high = self._spans[fields]
-        margin = 0.01 * abs(high - low)
-        is_within = min(low, high) - margin <= value <= max(low, high) + margin
-        return None if is_within else _Miss(label, low, high, is_above=value > high)
-
-    def warn_of_misses(self) -> None:
-        for miss, found in self._misses.items():
-            lines, values = sorted({line for line, _ in found if line}), [value for _, value in found]
-            shown = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
-            text = f"{miss.label} is {shown}, but its distribution lies between {miss.low:.4g} and {miss.high:.4g}"
-            warn(message_about_lines(lines, text) if lines else f"{text}.")
+    def warn_of_misfits(self) -> None:
+        """Warn once of each distribution that does not cover its values, and name the lines that have them."""
+        for misfit, lines_and_values in self._lines_and_values.items():
+            lines = sorted({line for line, _ in lines_and_values if line})
+            values = [value for _, value in lines_and_values]
+            lowest = f"{min(values):.4g}"
+            highest = f"{max(values):.4g}"
+            shown = lowest if lowest == highest else f"{lowest} to {highest}"
+            warning = (
+                f"{misfit.label} is {shown}, but its distribution lies between {misfit.low:.4g} and {misfit.high:.4g}"
+            )
+            warn(message_about_lines(lines, warning) if lines else f"{warning}.")
 
 
 @garbage_collection_paused()
-def factors_of(batch: SupplyChain) -> list[Factor]:
-    factors = _Factors()
-    _add_parameters(factors, batch)
-    _add_exchanges(factors, batch)
-    factors.warn_of_misses()
-    return list(factors.values())
+def find_uncertain_inputs(chain: SupplyChain) -> list[UncertainInput]:
+    """Return the parameters and exchanges of a supply chain that have a distribution.
+
+    Warn if a value lies outside its distribution. Raise an InputError if anything has a formula and a distribution.
+    """
+    collector = _InputCollector()
+    _refuse_distributions_on_formulas(chain)
+    _add_parameters(collector, chain)
+    _warn_of_background_parameters(chain)
+    for vertex in chain.vertices:
+        _add_exchanges(collector, chain, vertex)
+    collector.warn_of_misfits()
+    return list(collector.inputs.values())
 
 
-def _add_parameters(factors: _Factors, batch: SupplyChain) -> None:
-    reader = batch.system.reader
-    distributions = reader.distributions
-    calculated = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
-    if calculated and (variable := next(filter(calculated.__contains__, batch.effective), None)):
-        raise _both(f"The parameter {variable[1]}")
-    lines = {reader.scope(line): line.name for line in batch.lines}
-    for variable in filter(distributions.__contains__, batch.effective_inputs):
-        value = float(reader.values[variable])
-        factors.add(label_of(variable), variable, distributions[variable], value, lines.get(variable[0]))
-    for variable in dependency_order(batch.system.shared_with_background):
-        if variable in distributions and variable not in batch.effective:
-            warn(
-                f"{label_of(variable)} has a distribution, but it is a parameter of the background, and is held fixed."
-            )
+def _refuse_distributions_on_formulas(chain: SupplyChain) -> None:
+    """Raise an InputError if a parameter that bears on the result has both a formula and a distribution."""
+    distributions = chain.system.reader.distributions
+    with_formula = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
+    if not with_formula:
+        return  # `chain.effective` is slow to find in a large network
+    for scope, name in chain.effective:
+        if (scope, name) in with_formula:
+            raise _formula_and_distribution_error(f"The parameter {name}", parameter=name)
 
 
-def _add_exchanges(factors: _Factors, batch: SupplyChain) -> None:
-    for vertex in batch.vertices:
-        seen: list[str] = []
-        for edge in (*vertex.own_product, *vertex.edges):
-            if edge.row and (uncertainty := uncertainty_of(edge.row.data)):
-                node = batch.system.reader.catalog.get(edge.target)
-                process = split_code(vertex.key[1])[1] if vertex.line else vertex.key[1]
-                label = f"{process}: {node.name if node else edge.target[1]}"
-                if edge.scope:
-                    raise _both(f"The exchange '{label}'")
-                seen.append(label)
-                signed = as_brightway_draws_it(uncertainty, edge.amount)
-                numbered = label if seen.count(label) == 1 else f"{label} ({seen.count(label)})"
-                factors.add(numbered, edge, signed, edge.amount, vertex.line.name if vertex.line else None)
-
-
-def by_distribution(factor: Factor) -> list[tuple[Mapping[str, float], list[Variable | Edge]]]:
-    """Each of a factor's distributions, with the members that have it and so can share their quantiles."""
-    members = defaultdict[Any, list[Variable | Edge]](list)
-    for uncertainty, run in groupby(factor.members, itemgetter(1)):
-        members[tuple(uncertainty.items())].extend(map(itemgetter(0), run))
-    return [(dict(fields), alike) for fields, alike in members.items()]
-
-
-def _both(subject: str) -> InputError:
+def _formula_and_distribution_error(
+    subject: str, *, line: str | None = None, parameter: str | None = None
+) -> InputError:
+    """Return the error for a parameter or exchange with a formula and a distribution. `subject` starts its text."""
     return InputError(
-        f"{subject} has both a formula and a distribution, and Brightway never moves a distribution with a "
-        "formula. Remove the distribution, and put one on an input parameter."
+        f"{subject} has both a formula and a distribution, and Brightway never moves a distribution with a formula.",
+        line=line,
+        parameter=parameter,
+        remedy="Remove the distribution, and put one on an input parameter.",
     )
 
 
-def run_draws(batch: SupplyChain, count: int, draws: Mapping[Variable | Edge, Any], **options: Any) -> Outcome:
-    inputs = {member: values for member, values in draws.items() if not isinstance(member, Edge)}
-    amounts = {member: values for member, values in draws.items() if isinstance(member, Edge)}
-    return batch.evaluate(count, with_balanced_networks(batch, inputs), amounts, **options)
+def _add_parameters(collector: _InputCollector, chain: SupplyChain) -> None:
+    """Add to `collector` the input parameters that bear on the result and have a distribution."""
+    reader = chain.system.reader
+    distributions = reader.distributions
+    line_names = {reader.scope(line): line.name for line in chain.lines}
+    for variable in chain.effective_inputs:
+        if variable in distributions:
+            scope, _name = variable
+            value = float(reader.values[variable])
+            collector.add(parameter_label(variable), variable, distributions[variable], value, line_names.get(scope))
 
 
-def run_within_model(
-    batch: SupplyChain,
-    count: int,
-    draws: Mapping[Variable | Edge, Any],
-    random: np.random.Generator | None,
-    **options: Any,
+def _warn_of_background_parameters(chain: SupplyChain) -> None:
+    """Warn of each parameter that has a distribution but is not drawn, because only the background uses it."""
+    for variable in dependency_order(chain.system.shared_with_background):
+        if variable in chain.system.reader.distributions and variable not in chain.effective:
+            label = parameter_label(variable)
+            warn(f"{label} has a distribution, but it is a parameter of the background, and is held fixed.")
+
+
+def _add_exchanges(collector: _InputCollector, chain: SupplyChain, vertex: Vertex) -> None:
+    """Add to `collector` the exchanges of one activity that have a distribution. Equal labels get a number."""
+    line_name = vertex.line.name if vertex.line else None
+    labels_so_far: list[str] = []
+    for edge in (*vertex.own_product, *vertex.edges):
+        distribution = uncertainty_of(edge.row.data) if edge.row else None
+        if not distribution:
+            continue
+        label = _exchange_label(chain, vertex, edge)
+        if edge.scope:
+            raise _formula_and_distribution_error(f"The exchange '{label}'", line=line_name)
+        labels_so_far.append(label)
+        number = labels_so_far.count(label)
+        if number > 1:
+            label = f"{label} ({number})"
+        collector.add(label, edge, as_brightway_draws_it(distribution, edge.amount), edge.amount, line_name)
+
+
+def _exchange_label(chain: SupplyChain, vertex: Vertex, edge: Edge) -> str:
+    """Return a label such as "station: Nitrogen oxides". It leaves out the line, so that all lines share it."""
+    _database, code = vertex.key
+    process = split_code(code)[1] if vertex.line else code
+    node = chain.system.reader.catalog.get(edge.target)
+    return f"{process}: {node.name if node else edge.target[1]}"
+
+
+def score_draws(
+    chain: SupplyChain, count: int, draws: Draws, unit_scores: Mapping[Key, np.ndarray] | None = None
 ) -> Outcome:
-    """Run draws, and keep the shipped ranges from leading beyond the model, as for a line near its largest size.
+    """Return the scores of `count` draws, with each network's junctions kept in balance.
 
-    In an invalid draw, those inputs are taken from a valid one that `random` picks, or else keep their values.
+    `unit_scores` has the drawn scores of providers in the background, each as draws by methods.
     """
-    outcome = run_draws(batch, count, draws, **options)
-    invalid, valid = outcome.failures.codes != 0, np.flatnonzero(outcome.failures.codes == 0)
-    if not invalid.any() or not (shipped := [each for each in _shipped(batch) if each in draws]):
+    parameters = {member: values for member, values in draws.items() if not isinstance(member, Edge)}
+    amounts = {member: values for member, values in draws.items() if isinstance(member, Edge)}
+    return chain.evaluate(count, with_balanced_networks(chain, parameters), amounts, unit_scores)
+
+
+def score_draws_within_model(
+    chain: SupplyChain,
+    count: int,
+    draws: Draws,
+    generator: np.random.Generator | None,
+    unit_scores: Mapping[Key, np.ndarray] | None = None,
+) -> Outcome:
+    """Return the scores of `count` draws, and keep the default distributions from leading beyond the model.
+
+    They can do so for a line near its largest size. In an invalid draw, the inputs with a default distribution are
+    then taken from a valid draw that `generator` picks. If it is None, or no draw is valid, they keep their static
+    values. `unit_scores` has the drawn scores of providers in the background, each as draws by methods.
+    """
+    outcome = score_draws(chain, count, draws, unit_scores)
+    is_invalid = outcome.failures.codes != 0
+    if not is_invalid.any():
         return outcome
-    donors = random.choice(valid, invalid.sum()) if random and len(valid) else None
-    mended, shared = dict(draws), dict[tuple[int, float], Any]()
-    for variable in shipped:
-        value = float(batch.system.reader.values[variable])
-        if (key := (id(draws[variable]), value)) not in shared:
-            shared[key] = draws[variable].copy()
-            shared[key][invalid] = value if donors is None else draws[variable][donors]
-        mended[variable] = shared[key]
-    second = run_draws(batch, count, mended, **options)
-    if not second.failures.codes.any():
-        cause = outcome.failures.reasons[1].partition(". ")[0]
-        remedy = "were left at their defaults" if donors is None else "were drawn again"
-        warn(f"In {invalid.mean():.1%} of the draws, the shipped ranges led beyond the model ({cause}), and {remedy}.")
-    return second
+    variables = [variable for variable in _variables_with_default_distribution(chain) if variable in draws]
+    if not variables:
+        return outcome
+    valid_draws = np.flatnonzero(~is_invalid)
+    substitutes = generator.choice(valid_draws, is_invalid.sum()) if generator and len(valid_draws) else None
+    replaced = _replace_invalid_draws(
+        chain, {variable: draws[variable] for variable in variables}, is_invalid, substitutes
+    )
+    second_outcome = score_draws(chain, count, {**draws, **replaced}, unit_scores)
+    if not second_outcome.failures.codes.any():
+        # The reason is a guard's message, which a project stores as one text. Its first sentence is the cause.
+        cause, _, _ = outcome.failures.reasons[1].partition(". ")
+        action = "were left at their defaults" if substitutes is None else "were drawn again"
+        warn(
+            f"In {is_invalid.mean():.1%} of the draws, the shipped ranges led beyond the model ({cause}), and {action}."
+        )
+    return second_outcome
 
 
-def _shipped(batch: SupplyChain) -> list[Variable]:
-    reader = batch.system.reader
-    fields = ((line, name, data) for line in batch.lines for name, data in line.rows.columns.layout.uncertain.items())
-    return [(reader.scope(line), name) for line, name, data in fields if is_default_distribution(data)]
+def _replace_invalid_draws(
+    chain: SupplyChain, draws: Mapping[Variable, np.ndarray], is_invalid: np.ndarray, substitutes: np.ndarray | None
+) -> dict[Member, np.ndarray]:
+    """Return copies of some parameters' draws, in which each invalid draw has the value of its substitute.
+
+    `substitutes` has the position of a valid draw for each invalid one. If it is None, the static value is taken.
+    """
+    replaced: dict[Member, np.ndarray] = {}
+    # Segments that share an array share its copy too. That saves memory, and shows that they vary together.
+    copies: dict[tuple[int, float], np.ndarray] = {}
+    for variable, values in draws.items():
+        static_value = float(chain.system.reader.values[variable])
+        key = (id(values), static_value)
+        if key not in copies:
+            copies[key] = values.copy()
+            copies[key][is_invalid] = static_value if substitutes is None else values[substitutes]
+        replaced[variable] = copies[key]
+    return replaced
+
+
+def _variables_with_default_distribution(chain: SupplyChain) -> list[Variable]:
+    """Return the lines' parameters that still have the distribution that their model gave them."""
+    variables = []
+    for line in chain.lines:
+        for name, stored_fields in line.rows.columns.layout.uncertain.items():
+            if is_default_distribution(stored_fields):
+                variables.append((chain.system.reader.scope(line), name))
+    return variables
 
 
 def require_count(name: str, value: Any, least: int) -> int:
+    """Return the argument `name` as an int. Raise an InputError unless it is a whole number of at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)

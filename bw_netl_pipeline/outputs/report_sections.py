@@ -17,7 +17,7 @@ from ..analysis.engine.targets import Target
 from ..analysis.impacts import contribution_table, inventory_table, score_table
 from ..analysis.montecarlo import MonteCarloResult, simulate
 from ..analysis.score_parts import DIRECT, OwnLevels
-from ..analysis.sensitivity import swing_table
+from ..analysis.swings import swing_table
 from ..errors import PipelineError
 from ..lines.overview import link_table, parameter_table, summary, title_of
 from ..lines.stored.reader import ProjectReader

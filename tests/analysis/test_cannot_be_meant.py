@@ -30,7 +30,8 @@ def test_a_treatment_as_a_provider(co2, role):
 def test_a_leak_that_earns_a_credit(project, fossil_share, capture_kg, warns):
     capture = add_activity("mine", "capture", co2=capture_kg)
     line = netl.add_co2_line("east", **ENGINEERED, fossil_share=fossil_share, links={"captured_co2": capture})
-    tight, leaky = (our_score(line.set(leak_t_per_km_yr=rate)) for rate in (0, 3))
+    tight = our_score(line.set(leak_t_per_km_yr=0))
+    leaky = our_score(line.set(leak_t_per_km_yr=3))
     assert (leaky < tight) == warns
     assert sum("losing more CO2 improves" in text for text in warnings_of(netl.lcia, line)) == warns
 
@@ -53,6 +54,7 @@ def test_a_percentage_that_is_taken_for_a_share(project, name, slip, meant):
 
 
 def add_route(route, **options):
+    """Add a CO2 line named "route", from its route as WKT."""
     table = pd.DataFrame({"name": ["route"], "flow [Mt/yr]": [3], "WKT": [route]})
     netl.add_lines(table, model="engineering", **options)
 
@@ -94,8 +96,8 @@ def test_a_distribution_that_a_providers_amount_has_left_behind(co2, spread, amo
     capture = add_activity("mine", "capture")
     capture.new_exchange(input=support.flow("CO2"), amount=amount, type="biosphere", **spread).save()
     netl.link(co2, links={"captured_co2": capture})
-    said = warnings_of(netl.montecarlo, co2, methods=CLIMATE, iterations=20, background=True)
-    assert any("mine:capture" in text for text in said) == warns
+    warnings = warnings_of(netl.montecarlo, co2, methods=CLIMATE, iterations=20, background=True)
+    assert any("mine:capture" in text for text in warnings) == warns
 
 
 def test_a_gamma_distribution_that_is_cut_off_below_its_mode(co2):

@@ -12,16 +12,19 @@ SPREAD = "uniform(0.75, 0.95)"
 
 
 def network_of(rows, **options):
+    """Add a network, from a row for each segment: its name, start, end, length in km and flow in Mt/yr."""
     table = pd.DataFrame(rows, columns=["name", "from", "to", "length [km]", "flow [Mt/yr]"])
     return netl.add_lines(table, network="net", **options).network
 
 
 def draws_of(network, **options):
+    """Return 400 Monte Carlo draws of the climate score."""
     return netl.montecarlo(network, methods=CLIMATE, iterations=400, **options).draws.iloc[:, 0]
 
 
 @pytest.fixture
 def chain(project):
+    """Return a network of eight equal segments in a row, "s0" to "s7"."""
     return network_of([(f"s{index}", index, index + 1, 100, 2) for index in range(8)])
 
 
@@ -41,7 +44,8 @@ def test_shared_draws_need_no_balancing(chain):
 
 @pytest.mark.parametrize("segment", ["s0", "s7"])
 def test_the_whole_chain_follows_its_one_uncertain_end(chain, segment):
-    fullest, emptiest = (our_score(chain.set(capacity_factor=share)) for share in (0.95, 0.75))
+    fullest = our_score(chain.set(capacity_factor=0.95))
+    emptiest = our_score(chain.set(capacity_factor=0.75))
     chain.set(capacity_factor=0.85)
     netl.get_line(segment).set_uncertainty(capacity_factor=SPREAD)
     swing = netl.swings(chain, methods=CLIMATE).set_index("parameter").loc["capacity_factor"]

@@ -1,3 +1,7 @@
+"""A sweep gives the scores that plain Brightway gives, and names the scenarios that it cannot score."""
+
+from unittest.mock import Mock
+
 import bw2data as bd
 import numpy as np
 import pandas as pd
@@ -6,11 +10,13 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.analysis.engine import background
+from bw_netl_pipeline.suggestions import on_command_line
 from tests import expected, support
 from tests.support import ACID, CLIMATE, activity, add_activity, exchange, plain_edit, plain_score, snapshot
 
 
 def assert_equal_to_brightway(name, code, scenarios):
+    """Assert that a sweep of the line `name` changes nothing, and scores as Brightway scores the activity `code`."""
     bd.databases.clean()  # as any calculation would
     before = snapshot()
     result = netl.sweep(name, scenarios, methods=[CLIMATE, ACID])
@@ -38,8 +44,8 @@ def test_the_engineering_and_gas_models_equal_brightway(gas):
 
 
 def test_users_formulas_parameters_and_exchanges_count(co2):
-    own = {"database": "netl-pipeline", "code": "co2-transport", "name": "patrols", "amount": 2}
-    bd.parameters.new_activity_parameters([own], "netl_co2")
+    patrols = {"database": "netl-pipeline", "code": "co2-transport", "name": "patrols", "amount": 2}
+    bd.parameters.new_activity_parameters([patrols], "netl_co2")
     plain_edit("co2", valves="0.1 / (length_km - 100) if length_km > 100 else 0.02")
     helicopter = add_activity("mine", "helicopter", co2=3)
     transport = activity("co2-transport")
@@ -99,18 +105,27 @@ def test_invalid_scenarios_are_reported_by_row(co2):
     )
     with pytest.raises(netl.InputError, match="5 of 6") as error:
         netl.sweep(co2, scenarios)
-    for reason in (
-        "row b: length_km must",
-        "row c: length_km is not",
-        "row d: the flow",
-        "row e: a formula",
-        "row f: flow",
-    ):
+    reasons = ["row b: length_km must", "row c: length_km is not", "row d: the flow", "row e: a formula", "row f: flow"]
+    for reason in reasons:
         assert reason in str(error.value)
+    assert error.value.remedy.endswith('without a score: invalid="keep".')
     with pytest.warns(netl.PipelineWarning, match="5 of 6"):
         kept = netl.sweep(co2, scenarios, methods=CLIMATE, invalid="keep")
     assert kept.iloc[:, -1].tolist() == approx([expected.transport(90, 216), *[np.nan] * 5], nan_ok=True)
     assert (kept["error"] == "").tolist() == [True] + [False] * 5
+
+
+def test_the_command_line_is_told_the_flag_that_keeps_invalid_scenarios(co2):
+    with on_command_line(), pytest.raises(netl.InputError, match=r"without a score: --keep-invalid\.$"):
+        netl.sweep(co2, {"length_km": [-1]})
+
+
+def test_an_error_in_a_column_or_a_range_keeps_its_parameter_and_remedy(co2):
+    for arguments in ({"scenarios": {"length": [50]}}, {"grid": {"length": "50:100:3"}}):
+        with pytest.raises(netl.InputError) as error:
+            netl.sweep(co2, **arguments)
+        assert error.value.parameter == "length_km"
+        assert error.value.remedy == "Add one, such as km, or use length_km."
 
 
 def test_scenarios_outside_a_range_of_fit_are_counted(co2):
@@ -126,16 +141,17 @@ def test_a_grid_too_large_is_refused_with_the_limit(co2):
 def test_a_sweeper_solves_once_and_is_never_stale(co2, monkeypatch):
     steel = add_activity("mine", "steel", co2=1)
     netl.link(links={"steel": steel})
-    calls, solve = [], background.solve
-    monkeypatch.setattr(background, "solve", lambda *given: calls.append(1) or solve(*given))
+    solve = Mock(wraps=background.solve)
+    monkeypatch.setattr(background, "solve", solve)
     sweeper = netl.Sweeper(co2, methods=CLIMATE)
 
     def score():
+        """Return the sweeper's score for 100 km."""
         return sweeper.sweep({"length_km": [100]}).iloc[0, -1]
 
     assert [score(), score()] == approx([expected.transport(100, steel=1)] * 2, rel=1e-6)
     plain_edit("co2", lifetime_years=40, recalculate=False)
-    assert (score(), len(calls)) == approx((expected.transport(100, lifetime_years=40, steel=1), 1), rel=1e-6)
+    assert (score(), solve.call_count) == approx((expected.transport(100, lifetime_years=40, steel=1), 1), rel=1e-6)
     emission = exchange(steel.key, "Carbon")
     emission["amount"] = 2
     emission.save()
