@@ -133,7 +133,7 @@ def notice_once(text: str) -> None:
         logger.warning("%s", text, extra={"standing": True})
 
 
-def forget_shown() -> None:
+def forget_shown_caveats() -> None:
     """Let `notice_once` show every caveat again."""
     _shown_caveats.clear()
 

@@ -92,7 +92,7 @@ def _argument(text: str, *, in_quotes: bool) -> str:
     return f'"{text}"' if in_quotes and argument == text else argument
 
 
-def with_characters(argument: str) -> str:
+def restore_spelled_characters(argument: str) -> str:
     """Return an argument in which each spelled-out character, such as {dollar}, is that character again."""
     for character, spelling in _SPELLED_OUT.items():
         argument = argument.replace(spelling, character)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.messages import forget_shown
+from bw_netl_pipeline.messages import forget_shown_caveats
 from tests import support
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -22,7 +22,7 @@ def _quick_project_switches():
 
 @pytest.fixture(autouse=True)
 def _nothing_shown_yet():
-    forget_shown()
+    forget_shown_caveats()
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ import bw2data as bd
 import pytest
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.suggestions import quoted, with_characters
+from bw_netl_pipeline.suggestions import quoted, restore_spelled_characters
 from tests import standins, support
 from tests.suggestions import run_suggested, warning_with, warnings_of
 
@@ -31,7 +31,7 @@ def echo(tmp_path):
 
 def received(printed):
     """Return the arguments that the script `echo` printed, as our command line would read them."""
-    return [with_characters(word) for word in json.loads(printed)]
+    return [restore_spelled_characters(word) for word in json.loads(printed)]
 
 
 def test_the_shell_of_this_system_passes_each_argument_on(echo):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..brightway.projects import command
 from ..lines.stored.record import split_code
-from ..lines.stored.stored_routes import misplaced_routes
+from ..lines.stored.stored_routes import misplaced_route_warnings
 from ..lines.stored.whole_networks import network_warnings
 from ..linking.builtin import (
     GRID_ROLE,
@@ -62,7 +62,7 @@ def show_caveats(system: ProductSystem, targets: Sequence[Target], *, ranges: bo
         warnings += _range_warnings(system)
     warnings += _method_warnings(system, targets)
     warnings += leak_credit_warnings(system)
-    warnings += misplaced_routes([line.record for line in lines])
+    warnings += misplaced_route_warnings([line.record for line in lines])
     caveats = [*_caveats(system, targets), *revision_notes.notices]
     for warning in warnings:
         warn(warning)

@@ -10,7 +10,7 @@ from ..lines.line import Line, read_line
 from ..lines.stored.reader import ProjectReader
 from ..lines.stored.whole_networks import LineInputs
 from ..parameters.distributions import uniform, whole_numbers
-from ..parameters.inputs import Input, find_inputs, read_distribution
+from ..parameters.inputs import Input, find_inputs, parse_distribution
 from .engine.product_system import ProductSystem
 from .engine.supply_chain import SupplyChain
 from .engine.targets import Target
@@ -71,9 +71,9 @@ def _distribution_of_range(typed: Any, named_input: Input) -> Distribution:
 def _required_distribution(typed: Any, named_input: Input) -> Distribution:
     """Return a distribution as `set_uncertainty` takes it, but raise an InputError for None and "none" too."""
     try:
-        distribution = read_distribution(typed, named_input)
+        distribution = parse_distribution(typed, named_input)
         # An empty text raises the error that lists the ways to write a distribution.
-        return distribution or read_distribution("", named_input)
+        return distribution or parse_distribution("", named_input)
     except InputError as error:
         cause = f"Cannot use {named_input.spelled}={typed!r}."
         raise InputError(cause, parameter=named_input.name, remedy=f"Give low:high, or {error}") from None

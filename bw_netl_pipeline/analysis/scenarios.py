@@ -79,7 +79,7 @@ def _error_with_context(context: str, error: InputError, named_input: Input) -> 
     return InputError(f"{cause}.", parameter=named_input.name)
 
 
-def read_scenarios(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> ParsedScenarios:
+def parse_scenarios(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> ParsedScenarios:
     """Return the numbers in a table of scenarios, for a line with these `parameters`.
 
     Columns are named as in `Line.set`, and may give a unit in brackets: "length [mi]". A column that cannot be used

@@ -23,7 +23,7 @@ from .engine.supply_chain import Outcome, SupplyChain, require_room
 from .engine.targets import Target, revisions_of
 from .mass_balance import imbalance_warnings
 from .methods.finder import Methods
-from .scenarios import as_table, make_grid, read_scenarios, typed_units
+from .scenarios import as_table, make_grid, parse_scenarios, typed_units
 
 ERROR_COLUMN = "error"
 
@@ -169,7 +169,7 @@ class Sweeper:
         table = as_table(scenarios) if grid is None else make_grid(grid, parameters, len(methods))
         require_room(len(table), table.shape[1] + len(methods), "Use fewer methods, or sweep the table in parts.")
 
-        parsed = read_scenarios(table, parameters)
+        parsed = parse_scenarios(table, parameters)
         inputs = self._values_by_variable(parsed.values)
         outcome = self._chain.evaluate(len(table), inputs, failures=parsed.failures)
         if invalid == "raise":

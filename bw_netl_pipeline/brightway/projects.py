@@ -95,7 +95,7 @@ def metadata_of(database: str) -> Mapping[str, Any]:
     return bd.databases.get(database, {})
 
 
-def setups_with(keys: Collection[Key], ids: Collection[int]) -> list[str]:
+def calculation_setups_with(keys: Collection[Key], ids: Collection[int]) -> list[str]:
     """Return the names of the calculation setups that have a node with one of these keys or ids as functional unit."""
     nodes = {*keys, *ids}
     setups = bd.calculation_setups.deserialize()

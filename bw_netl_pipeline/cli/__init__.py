@@ -11,7 +11,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from ..suggestions import with_characters
+from ..suggestions import restore_spelled_characters
 from . import add_command, analysis_commands, demo_and_verify, line_commands
 from .console import use_utf8_when_redirected
 
@@ -44,7 +44,7 @@ class _CommandGroup(TyperGroup):
         use_utf8_when_redirected()
         # If Click fetched the arguments itself, it would expand *, [ ], ~ and $NAME in them on Windows.
         typed = sys.argv[1:] if args is None else args
-        arguments = [with_characters(str(argument)) for argument in typed]
+        arguments = [restore_spelled_characters(str(argument)) for argument in typed]
         return super().main(arguments, *others, **options)
 
 

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple, TextIO
 import typer
 
 from ..errors import PipelineError, PipelineWarning, ProjectError
-from ..messages import forget_shown, is_standing, logger, notice, tell, terminal_width, wrap
+from ..messages import forget_shown_caveats, is_standing, logger, notice, tell, terminal_width, wrap
 from ..suggestions import on_command_line
 from .shared_options import Format
 from .table_layout import columns_without_room, render_table
@@ -139,7 +139,7 @@ def running_command(project: str | None) -> Iterator[Output]:
     """
     out = Output(sys.stdout)
     logger.addHandler(out.messages)
-    forget_shown()
+    forget_shown_caveats()
     try:
         with on_command_line(), redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -163,14 +163,14 @@ def running_command(project: str | None) -> Iterator[Output]:
 @contextmanager
 def _opened_project(project: str) -> Iterator[None]:
     """Open a project, and say so afterwards if other programs need to open it again."""
-    from ..brightway.checks.metadata_checks import REOPEN, metadata_snapshot
+    from ..brightway.checks.metadata_checks import REOPEN_ADVICE, metadata_snapshot
     from ..brightway.projects import open_project
 
     open_project(project)
     metadata_before = metadata_snapshot()
     yield
     if metadata_snapshot() != metadata_before:
-        notice(REOPEN)
+        notice(REOPEN_ADVICE)
 
 
 def _import_brightway() -> None:

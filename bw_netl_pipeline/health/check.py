@@ -11,7 +11,7 @@ import pandas as pd
 from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import Target, solved_together
 from ..analysis.methods.finder import DeadMethod, MethodFinder, Methods
-from ..brightway.checks.dead_flows import flow_renewal_obstacle
+from ..brightway.checks.dead_flows import why_processing_is_unsafe
 from ..brightway.plain_brightway import plain_scores
 from ..errors import LinkError, PipelineError, PipelineWarning, Problem, indented_list
 from ..lines.stored.reader import ProjectReader
@@ -82,7 +82,7 @@ def check(*, repair: bool = False, force: bool = False, scores: bool = False, me
 def _find_and_repair(*, repair: bool, force: bool) -> list[Problem]:
     """Return the problems of the lines. Repair them on request, unless that could turn right scores into zeros."""
     if repair or force:
-        why_unsafe = flow_renewal_obstacle()
+        why_unsafe = why_processing_is_unsafe()
         if why_unsafe:
             return [replace(problem, message=not_repaired(problem.message, why_unsafe)) for problem in check_lines()]
     return check_lines(repair=repair, force=force)

@@ -18,7 +18,7 @@ from ..lines.stored.foreign_edits import changed_units, has_invalid_amount, outd
 from ..lines.stored.linked_sources import current_sources
 from ..lines.stored.lost_formulas import lost_formulas
 from ..lines.stored.ownership import users_of
-from ..lines.stored.problems import deleted_exchanges, line_problems, missing_parts
+from ..lines.stored.problems import deleted_exchanges, line_problems, missing_row_problems
 from ..lines.stored.stored_line import StoredLine
 from ..linking.catalog import DATABASE
 from ..linking.providers import size_in, with_provider
@@ -35,7 +35,7 @@ def mend_line(change: Transaction, name: str, *, force: bool) -> None:
     restores lost parameters and formulas even where that changes amounts.
     """
     stored = change.reader.line(name)
-    if missing_parts(stored):
+    if missing_row_problems(stored):
         stored = _save_with_missing_rows(change, stored, force=force)
     problems = line_problems(change.reader, stored, thorough=True)
     draft = Draft(change, stored)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..brightway.checks.metadata_checks import REOPEN, find_metadata_problems, repair_metadata
+from ..brightway.checks.metadata_checks import REOPEN_ADVICE, find_metadata_problems, repair_metadata
 from ..brightway.projects import is_listed, metadata_of
 from ..brightway.storage.groups import parameterized_codes
 from ..brightway.storage.line_rows import read_rows
@@ -61,7 +61,7 @@ def check_lines(*, repair: bool = False, force: bool = False) -> list[Problem]:
     remaining = _find_problems()
     reported = [_as_reported(attempt, remains=attempt.problem in remaining) for attempt in attempts]
     if any(problem.repaired for problem in reported):
-        notice(REOPEN)
+        notice(REOPEN_ADVICE)
     attempted = {attempt.problem for attempt in attempts}
     return reported + [problem for problem in remaining if problem not in attempted]
 

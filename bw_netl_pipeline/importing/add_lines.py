@@ -21,7 +21,7 @@ from ..parameters.inputs import accepted_names
 from ..paths import PathLike
 from ..suggestions import by_interface, option
 from .maps.read_map import read_source
-from .network.directions import settle_two_way, turn_reversed
+from .network.directions import resolve_two_way, turn_reversed
 from .network.line_requests import RowDefaults
 from .network.naming import Origin
 from .network.network_import import NetworkImport
@@ -262,9 +262,9 @@ def _complete_rows(table: Table, two_way: str | None, *, has_tonnage: bool, want
     """
     measure_routes(table)
     if two_way == "merge":
-        settle_two_way(table, two_way)  # routes that are drawn both ways would form rings, and give no end nodes
+        resolve_two_way(table, two_way)  # routes that are drawn both ways would form rings, and give no end nodes
     join_routes(table, has_tonnage=has_tonnage, wants_network=wants_network)
-    settle_two_way(table, two_way)
+    resolve_two_way(table, two_way)
     turn_reversed(table)
     name_rows(table)
 

@@ -119,7 +119,7 @@ class Table:
         column = self.column_of(name)
         return column.header if column else None
 
-    def ignored_like(self, pattern: str) -> list[Column]:
+    def ignored_columns_matching(self, pattern: str) -> list[Column]:
         """Return the columns that are not read, and whose header, as lower-case words, matches a regular expression."""
         ignored = [column for column in self.columns if column.field is None]
         return [column for column in ignored if re.fullmatch(pattern, fold(column.header))]

@@ -12,11 +12,11 @@ from ..models.registry import default_model, first_lines, fluids, models_of, rea
 from ..suggestions import option
 from .editing.changes import transaction
 from .editing.removal import remove_lines
-from .editing.writer import LineRequest, LineWriter, require_needed_inputs, require_new
+from .editing.writer import LineRequest, LineWriter, require_needed_inputs, require_new_line_name
 from .install_and_link import install, read_link_options, require_roles
 from .line import Line, Lines, read_lines
 from .stored.reader import ProjectReader
-from .stored.record import read_name, read_records
+from .stored.record import parse_line_name, read_records
 from .stored.whole_networks import with_segments
 
 
@@ -31,11 +31,11 @@ def add_line(
 
     `values` holds its inputs as the user gave them. `location` and `links` are as in `add_co2_line`.
     """
-    name = read_name(name)
+    name = parse_line_name(name)
     require_needed_inputs(model, values)
     with transaction() as change:
         writer = LineWriter(change)
-        require_new(writer, name)
+        require_new_line_name(writer, name)
         link_options = read_link_options(change.reader.catalog, None, None, location, links)
         line = writer.put(LineRequest(name, model, values, link_options))
         require_roles(link_options, [line])

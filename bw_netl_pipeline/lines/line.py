@@ -14,11 +14,11 @@ from ..linking.locations import read_location
 from ..messages import progress
 from ..models.model import Model
 from ..models.registry import default_model
-from ..parameters.inputs import Input, find_inputs, read_distribution
+from ..parameters.inputs import Input, find_inputs, parse_distribution
 from .editing.changes import transaction
 from .editing.draft import Draft
 from .editing.relink import LinkOptions
-from .editing.writer import LineRequest, LineWriter, asked_model
+from .editing.writer import LineRequest, LineWriter, model_named_by_user
 from .overview import link_table, parameter_table, summary
 from .stored.problems import require_no_missing_rows
 from .stored.reader import ProjectReader
@@ -262,7 +262,7 @@ class Line:
         """
         with transaction() as change:
             inputs = LineInputs(change.reader, self._read(change.reader))
-            for name, line_distributions in inputs.shared_out(distributions).items():
+            for name, line_distributions in inputs.assign_to_lines(distributions).items():
                 line = change.reader.line(name)
                 require_no_missing_rows(line)
                 draft = Draft(change, line)
@@ -305,7 +305,7 @@ def _model_to_switch_to(
             return model_for_values
     if model is None and revision is None:
         return None
-    return asked_model(fluid, line.model, model, revision)
+    return model_named_by_user(fluid, line.model, model, revision)
 
 
 def _change_network(
@@ -323,7 +323,7 @@ def _change_network(
         for name in progress(network.record.segment_names, "Segments"):
             new_model = _model_to_switch_to(reader.line(name), model, revision, values)
             writer.put(LineRequest(name, new_model, link_options=link_options))
-    values_by_line = LineInputs(reader, network).shared_out(values)
+    values_by_line = LineInputs(reader, network).assign_to_lines(values)
     network_values = values_by_line.pop(network.name, {})
     writer.put(LineRequest(network.name, values=network_values, link_options=link_options))
     for name in progress(values_by_line, "Segments"):
@@ -333,7 +333,7 @@ def _change_network(
 def _set_distribution(draft: Draft, named_input: Input, distribution: str | Mapping[str, float] | None) -> None:
     """Give one input of a draft a distribution. Raise an InputError that quotes it, if it cannot be used."""
     try:
-        draft.set_distribution(named_input.name, read_distribution(distribution, named_input))
+        draft.set_distribution(named_input.name, parse_distribution(distribution, named_input))
     except InputError as error:
         raise InputError(
             f"Cannot use {named_input.spelled}={distribution!r}: {error.cause}",

@@ -221,7 +221,7 @@ def _missing_flows_error(catalog: Catalog, biosphere: str, named: NamedFlows) ->
 # Biospheres
 
 
-def is_ecoinvents(catalog: Catalog, biosphere: str) -> bool:
+def is_ecoinvent_biosphere(catalog: Catalog, biosphere: str) -> bool:
     """Return whether a biosphere is ecoinvent's: its fossil CO2 has ecoinvent's UUID, or its name and compartment."""
     node = _recognise_flow(catalog, _TEST_FLOW, biosphere)
     if node is None:
@@ -254,7 +254,7 @@ def biospheres_behind(catalog: Catalog, database: str, also: Collection[str | No
     used: list[str] = []
     seen = {database, DATABASE}
     tier = [database]
-    while tier and not any(is_ecoinvents(catalog, name) for name in used):
+    while tier and not any(is_ecoinvent_biosphere(catalog, name) for name in used):
         suppliers: set[str] = set()
         for name in tier:
             suppliers.update(catalog.depends(name))
@@ -282,9 +282,9 @@ def conflicting_biospheres(catalog: Catalog, own: str, also: Collection[str | No
     The databases in `also` conflict in any case.
     """
     others = set(biospheres(catalog, also)) - {own}
-    if not is_ecoinvents(catalog, own):
+    if not is_ecoinvent_biosphere(catalog, own):
         return others
-    return {name for name in others if name in also or is_ecoinvents(catalog, name)}
+    return {name for name in others if name in also or is_ecoinvent_biosphere(catalog, name)}
 
 
 def choose_biosphere(
@@ -318,7 +318,7 @@ def choose_biosphere(
         candidates = fitting
     if current in candidates:
         return str(current)
-    preferred = [name for name in candidates if is_ecoinvents(catalog, name)] or candidates
+    preferred = [name for name in candidates if is_ecoinvent_biosphere(catalog, name)] or candidates
     if len(preferred) > 1:
         raise LinkError(
             "The project has several biospheres.",

@@ -63,7 +63,7 @@ def _is_positive(value: Value) -> Value:
     return np.minimum(np.maximum(value * _STEP_SLOPE, 0.0), 1.0)
 
 
-def by_nodes(
+def entering_shares_by_nodes(
     segments: Sequence[Segment],
     supplied: Container[str],
     carried: Mapping[str, Variable],
@@ -157,7 +157,7 @@ def _values_of(pressures: tuple[Variable, Variable], value_of: Mapping[Variable,
     return value_of[supply_pressure], value_of[inlet_pressure]
 
 
-def by_tonnage(
+def entering_shares_without_nodes(
     segments: Sequence[Segment],
     supplied: Container[str],
     carried: Mapping[str, Variable],

@@ -198,12 +198,12 @@ def find_inputs(names: list[str], parameters: Mapping[str, Parameter]) -> list[I
     return list(inputs.values())
 
 
-def read_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]) -> dict[str, float]:
+def parse_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]) -> dict[str, float]:
     """Return the values that a user has `given`, under their parameters' own names and in their units.
 
     Raise an InputError for an unknown name, a wrong unit, or a value that is out of range.
 
-    >>> read_inputs({"length": "100 mi"}, {"length_km": Parameter("length_km", 1, "km", "", "added", short="length")})
+    >>> parse_inputs({"length": "100 mi"}, {"length_km": Parameter("length_km", 1, "km", "", "added", short="length")})
     {'length_km': 160.9344}
     """
     if HEATING_VALUE in given:
@@ -215,7 +215,7 @@ def read_inputs(given: Mapping[str, object], parameters: Mapping[str, Parameter]
     return {target.name: target.read(given[target.spelled]) for target in inputs}
 
 
-def read_distribution(given: str | Mapping[str, float] | None, target: Input) -> dict[str, float]:
+def parse_distribution(given: str | Mapping[str, float] | None, target: Input) -> dict[str, float]:
     """Return Brightway's uncertainty fields for the input `target`. Raise an InputError if they are not valid.
 
     `given` is a text such as "uniform(100 km, 200 km)", or such fields already. None and "none" give no fields.

@@ -6,7 +6,7 @@ from pytest import approx
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.importing.maps.read_map import read_source
-from bw_netl_pipeline.importing.network.directions import settle_two_way
+from bw_netl_pipeline.importing.network.directions import resolve_two_way
 from bw_netl_pipeline.importing.tables.read_table import read_table
 from bw_netl_pipeline.models.gas.natural_gas import NATURAL_GAS
 from tests.importing.commands import HEADER, add, follow, save, tonnage
@@ -161,7 +161,7 @@ def test_the_scigrid_table_is_read_whole():
     assert (len(read.rows), len(read.unbuilt), read.header_of("name"), read.has_nodes) == (2135, 1, "id", True)
     assert sum(row.values["length_km"] for row in read.rows) == approx(88_088.6, abs=0.05)
     assert not any(row.faults for row in read.rows)
-    settle_two_way(read, None)
+    resolve_two_way(read, None)
     assert (len(read.rows), read.rows[0].ends) == (2135, ("inet_n_1197", "inet_n_427"))
     assert "They stay pipes of their own" in read.warnings[-1]
 

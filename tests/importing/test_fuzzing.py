@@ -15,7 +15,7 @@ import pytest
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.models.registry import all_models
-from bw_netl_pipeline.parameters.inputs import find_input, read_distribution
+from bw_netl_pipeline.parameters.inputs import find_input, parse_distribution
 from tests.support import snapshot, stored
 
 ROUNDS = int(os.environ.get("NETL_FUZZ_ROUNDS", "60"))
@@ -179,5 +179,5 @@ def test_any_quantity_gives_a_number_in_range_or_a_clear_error():
             assert target.parameter.bounds.admits(number), text
             accepted += 1
         with suppress(netl.InputError):
-            assert all(map(math.isfinite, read_distribution(spread, target).values())), spread
+            assert all(map(math.isfinite, parse_distribution(spread, target).values())), spread
     assert accepted > ROUNDS

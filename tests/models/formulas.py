@@ -2,7 +2,7 @@
 
 from bw_netl_pipeline.brightway.interpreter import interpret
 from bw_netl_pipeline.parameters.guards import guards
-from bw_netl_pipeline.parameters.inputs import read_inputs
+from bw_netl_pipeline.parameters.inputs import parse_inputs
 from bw_netl_pipeline.parameters.scopes import Scope, variables_of
 from bw_netl_pipeline.parameters.values import Values
 
@@ -12,6 +12,6 @@ def solved(model, **given):
     parameters = model.parameters
     checks = guards(parameters.values(), [rule for process in model.processes for rule in process.limits])
     definitions = {parameter.name: parameter.value for parameter in (*parameters.values(), *checks)}
-    scope, values = Scope("line", definitions | read_inputs(given, parameters)), Values(interpret)
+    scope, values = Scope("line", definitions | parse_inputs(given, parameters)), Values(interpret)
     values.add(variables_of(scope))
     return {name: float(values[scope, name]) for name in scope.definitions}

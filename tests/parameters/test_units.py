@@ -5,12 +5,12 @@ import pytest
 
 from bw_netl_pipeline import InputError
 from bw_netl_pipeline.models.registry import parameters_of, stored_model
-from bw_netl_pipeline.parameters.inputs import read_inputs
+from bw_netl_pipeline.parameters.inputs import parse_inputs
 
 
 def read(**given):
     """Return the one input that is given, in the unit of its parameter in the engineering model."""
-    (value,) = read_inputs(given, parameters_of(stored_model("engineering", 1, None))).values()
+    (value,) = parse_inputs(given, parameters_of(stored_model("engineering", 1, None))).values()
     return value
 
 

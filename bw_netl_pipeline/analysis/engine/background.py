@@ -13,7 +13,7 @@ from scipy import sparse
 from ...brightway.arrays.files import file_state
 from ...brightway.arrays.ids import matrix_id, matrix_ids
 from ...brightway.arrays.matrices import Entries, Matrices, joined, usable_entries
-from ...brightway.arrays.processing import PLAIN_BACKEND, arrays_path, backend_of
+from ...brightway.arrays.processing import SQLITE_BACKEND, arrays_path, backend_of
 from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
@@ -320,7 +320,7 @@ def _refuse_overlaps(matrices: dict[str, Matrices], foreground: Collection[str])
     A backend other than the usual one, such as an IO table, can hold entries for any activity, and so replace those of
     another database. `matrices` are by database, and `foreground` has the names of the foreground's databases.
     """
-    unusual_databases = [name for name in matrices if backend_of(name) != PLAIN_BACKEND]
+    unusual_databases = [name for name in matrices if backend_of(name) != SQLITE_BACKEND]
     if not unusual_databases:
         return
     foreground_ids = list(_ids_in(foreground).values())

@@ -5,7 +5,7 @@ from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ...brightway.arrays.edge_types import flow_types, input_types, known_types, output_types, production_types
-from ...brightway.arrays.processing import PLAIN_BACKEND, backend_of
+from ...brightway.arrays.processing import SQLITE_BACKEND, backend_of
 from ...brightway.projects import is_listed, repair_advice
 from ...brightway.storage.line_rows import ExchangeRow, has_exchanges, read_rows
 from ...brightway.storage.nodes import codes_in, count_nodes, makers_of, products_of
@@ -235,7 +235,7 @@ def _can_be_foreground(database: str) -> bool:
     """Return whether a database is small, and has exchange rows from which Brightway makes its matrices as they are."""
     if database == DATABASE:
         return True
-    if not is_listed(database) or backend_of(database) != PLAIN_BACKEND:
+    if not is_listed(database) or backend_of(database) != SQLITE_BACKEND:
         return False
     return count_nodes(database) <= LARGEST_FOREGROUND_ACTIVITIES and has_exchanges(database)
 

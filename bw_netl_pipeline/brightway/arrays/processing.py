@@ -24,7 +24,7 @@ from ..storage.sql import batches
 from .edge_types import known_types
 from .files import array_paths, discard_file, processed_path
 
-PLAIN_BACKEND = "sqlite"  # Brightway's default backend
+SQLITE_BACKEND = "sqlite"  # Brightway's default backend
 _PACKAGE_BY_BACKEND = {"functional_sqlite": "bw_functional", "multifunctional": "multifunctional"}
 _EXCHANGES_PER_INSERT = 100  # older builds of SQLite take 999 values in one statement
 _AFTER_ANY_TIME = "~"  # as text, this sorts after every timestamp
@@ -32,12 +32,12 @@ _AFTER_ANY_TIME = "~"  # as text, this sorts after every timestamp
 
 def backend_of(database: str) -> str:
     """Return the name of a database's backend. It is the default one if the project names none."""
-    return bd.databases.get(database, {}).get("backend") or PLAIN_BACKEND
+    return bd.databases.get(database, {}).get("backend") or SQLITE_BACKEND
 
 
 def uses_sqlite_backend(database: str) -> bool:
     """Return whether a database has Brightway's default backend, whose arrays follow from its exchange rows alone."""
-    return backend_of(database) == PLAIN_BACKEND
+    return backend_of(database) == SQLITE_BACKEND
 
 
 def store_of(database: str) -> Any:

@@ -92,7 +92,7 @@ def format_method_names(methods: list[MethodWithDeadFlows]) -> str:
     return names
 
 
-def flow_renewal_obstacle() -> str | None:
+def why_processing_is_unsafe() -> str | None:
     """Return why processing anything could turn right scores of plain Brightway into zeros, or None if it is safe.
 
     The text starts in mid-sentence, and ends with what the user must do.

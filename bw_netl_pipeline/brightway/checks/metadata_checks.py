@@ -26,7 +26,7 @@ from ..silence import quiet
 from ..storage.nodes import source_databases
 from ..storage.requirements import require_known_columns
 from .array_checks import SAMPLE_EXCHANGES, exchanges_differ, factors_differ, has_location, locations_differ
-from .dead_flows import find_methods_with_dead_flows, flow_renewal_obstacle, format_method_names
+from .dead_flows import find_methods_with_dead_flows, format_method_names, why_processing_is_unsafe
 from .project_lists import (
     OLD_LIST_WRITTEN_BACK,
     MetadataProblem,
@@ -37,7 +37,7 @@ from .project_lists import (
 )
 from .unprocessable import CORRECT_THE_EXCHANGE, MOST_CHECKED_EXCHANGES, describe_unprocessable_databases
 
-REOPEN = (
+REOPEN_ADVICE = (
     "If a notebook or Activity Browser has this project open, open the project again there before you go on "
     "(bw2data.projects.set_current), or it will write its old lists back."
 )
@@ -61,7 +61,7 @@ def find_metadata_problems() -> list[Problem]:
 
 def repair_metadata() -> dict[Problem, str | None]:
     """Repair the project's lists and arrays. Return each problem, with why it could not be repaired, or with None."""
-    is_safe_to_process = not flow_renewal_obstacle()
+    is_safe_to_process = not why_processing_is_unsafe()
     outcomes: dict[Problem, str | None] = {}
     for metadata_problem in _find_in_order_of_repair(with_arrays=is_safe_to_process):
         try:

@@ -26,7 +26,7 @@ from ...names import ATTACHED, DEFAULTS_KEY
 from ..arrays.ids import assign_missing_ids
 from ..arrays.matrices import has_lost_ids
 from ..checks.dead_flows import find_methods_with_dead_flows, require_safe_to_process
-from ..checks.metadata_checks import REOPEN, metadata_is_consistent, repair_metadata
+from ..checks.metadata_checks import REOPEN_ADVICE, metadata_is_consistent, repair_metadata
 from ..generations import inventory_db
 from ..projects import is_listed, metadata_of, reload_metadata, repair_advice, require_usable
 from ..storage.line_rows import LineRows
@@ -193,7 +193,7 @@ def _repair_metadata_before_write() -> None:
     repaired = [problem for problem, why_not_repaired in repair_metadata().items() if not why_not_repaired]
     if repaired:
         notice(f"Repaired first. {repaired[0]}")
-        notice(REOPEN)
+        notice(REOPEN_ADVICE)
 
 
 def _put_metadata_back(entry_before: dict[str, Any] | None, defaults_before: str | None) -> None:

@@ -11,7 +11,7 @@ _TWO_WAY_HEADER = r"(is )?(both ?directions?|bidirectional)"
 _RISE = "rise_m"
 
 
-def settle_two_way(table: Table, two_way: str | None) -> None:
+def resolve_two_way(table: Table, two_way: str | None) -> None:
     """Merge or keep the pairs of rows that may be one pipe, listed once for each direction.
 
     `two_way` is the user's choice, "merge" or "keep". Without one:
@@ -30,7 +30,7 @@ def settle_two_way(table: Table, two_way: str | None) -> None:
     cause = f"{total_km(repeats):,.0f} km repeat another row in the reverse direction ({row_numbers(repeats)})."
     merge = option("two_way", "merge")
     keep = option("two_way", "keep")
-    marker_columns = table.ignored_like(_TWO_WAY_HEADER)
+    marker_columns = table.ignored_columns_matching(_TWO_WAY_HEADER)
     if two_way is None and marker_columns:
         table.warnings.append(
             f"{cause} They stay pipes of their own, since {marker_columns[0].header!r} marks a two-way pipe in one "

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 
 from ...errors import InputError, PipelineError, ProjectError
 from ...lines.editing.relink import LinkOptions
-from ...lines.editing.writer import LineRequest, LineWriter, asked_model
-from ...lines.stored.record import Record, read_name
+from ...lines.editing.writer import LineRequest, LineWriter, model_named_by_user
+from ...lines.stored.record import Record, parse_line_name
 from ...lines.stored.whole_networks import background_of, segment_revisions
 from ...linking.locations import read_location
 from ...linking.providers import ProviderChoice
 from ...messages import progress
 from ...models.model import CAPACITY_FACTOR, DAYS_PER_YEAR, FLOW, LENGTH, Fluid, Model
 from ...models.registry import default_model, models_of, parameters_of, read_model
-from ...parameters.inputs import accepted_names, read_inputs
+from ...parameters.inputs import accepted_names, parse_inputs
 from ...parameters.units import HEATING_VALUE
 from ...suggestions import option
 from ..table_rows import Table, TableRow
@@ -65,14 +65,14 @@ class RowRequest(NamedTuple):
 def request_for(writer: LineWriter, table: Table, row: TableRow, defaults: RowDefaults) -> RowRequest:
     """Return what to write for a row. A name, node, model or location that cannot be used gives the row a fault."""
     _check_name_and_nodes(table, row)
-    name = _parse_field(table, row, "name", read_name) or ""
+    name = _parse_field(table, row, "name", parse_line_name) or ""
     existing = writer.records.get(name)
     model = _parse_field(table, row, "model", lambda key: _choose_model(key.casefold(), existing, defaults))
     if model is None:
         model = _choose_model(defaults.model, existing, defaults)
     parameters = parameters_of(model)
     row_inputs = _row_inputs(writer, table, row, model)
-    values = route_values(row, parameters, existing) | read_inputs(defaults.values, parameters) | row_inputs
+    values = route_values(row, parameters, existing) | parse_inputs(defaults.values, parameters) | row_inputs
 
     if row.is_by_energy and FLOW in row_inputs and HEATING_VALUE in parameters:
         # The cell was converted at the default heating value, and the line may have another.
@@ -141,7 +141,7 @@ def _choose_model(key: str | None, existing: Record | None, defaults: RowDefault
     fluid = defaults.fluid
     current = existing.definition if existing else None
     if current and current.fluid is fluid and LENGTH in current.parameters and key in (None, current.key):
-        return asked_model(fluid, current, key, defaults.revision)
+        return model_named_by_user(fluid, current, key, defaults.revision)
     if key is None and len(defaults.revisions) == 1:
         key = next((model.key for model in models_of(fluid) if model.key in defaults.revisions), None)
     key = key or default_model(fluid, [LENGTH, FLOW]).key

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...lines.stored.record import LONGEST_NAME, Record, read_name
+from ...lines.stored.record import LONGEST_NAME, Record, parse_line_name
 from ...lines.stored.stored_routes import decode_route
 from ...models.model import NETWORK
 from ...paths import user_path
@@ -115,7 +115,7 @@ def default_network_name(records: Mapping[str, Record], origin: Origin, table: T
     """Return the name of the network that came from this origin or, if there is none, a name that is free."""
     by_lower_name = {name.casefold(): record for name, record in records.items()}
     row_names = {row.texts.get("name", "").casefold() for row in table.rows}
-    label = read_name(origin.label)
+    label = parse_line_name(origin.label)
     namesake = by_lower_name.get(label.casefold())
     is_name_of_a_line = label.casefold() in row_names or (namesake is not None and not namesake.segments)
     if is_name_of_a_line:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError, PipelineError, indented_list
 from ...lines.editing.writer import LineRequest, LineWriter
-from ...lines.stored.record import Record, read_name
+from ...lines.stored.record import Record, parse_line_name
 from ...lines.stored.whole_networks import delivery_notice
 from ...models.model import DAYS_PER_YEAR, DELIVERED, FLOW
 from ...models.registry import network_model
@@ -61,7 +61,7 @@ class NetworkImport:
         if network is None:
             self.network_name = default_network_name(writer.records, self._origin, table)
         else:
-            self.network_name = read_name(network)
+            self.network_name = parse_line_name(network)
         self._old_network = self._find_old_network()
         self._flows = TableFlows(table, joined_ends(table), carried_t_per_year={})
         self.has_network = False  # `write` sets it, if the lines form a network

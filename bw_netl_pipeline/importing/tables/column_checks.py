@@ -143,7 +143,7 @@ def _choose_name_column(table: Table, rows: list[Numbered]) -> None:
     if name_column is None:
         if table.column_of("from"):
             return
-        candidates = table.ignored_like(_INDEX_HEADERS)
+        candidates = table.ignored_columns_matching(_INDEX_HEADERS)
     else:
         names = filled([cell_at(cells, name_column) for _, cells in rows])
         if len(names) == len(set(names)):

@@ -94,13 +94,13 @@ def require_fluid(
 def _carrier_columns(table: Table, fluid: Fluid, carrier_header: str | None) -> list[Column]:
     """Return the ignored columns that name the fluid: those with the user's `carrier_header`, or else a usual one."""
     if carrier_header:
-        columns = table.ignored_like(re.escape(fold(carrier_header)))
+        columns = table.ignored_columns_matching(re.escape(fold(carrier_header)))
         if not columns:
             remedy = f"Correct {option('columns', {CARRIER: 'HEADER'})}."
             raise InputError(f"There is no column {carrier_header!r} for the carrier.", remedy=remedy)
         return columns
     is_fuel = fluid.measures and fluid.measures.net_mj_per_kg
-    return table.ignored_like(f"{_CARRIER_HEADER}|{_FUEL_HEADER}" if is_fuel else _CARRIER_HEADER)
+    return table.ignored_columns_matching(f"{_CARRIER_HEADER}|{_FUEL_HEADER}" if is_fuel else _CARRIER_HEADER)
 
 
 def _check_carrier_column(
@@ -185,7 +185,7 @@ def _other_fluid_error(evidence: str, other_fluid: Fluid, fluid: Fluid) -> Input
 def _refuse_headers_without_model(table: Table, fluid: Fluid) -> None:
     """Raise InputError if a table's headers say that its pipes carry a fluid without a model, such as hydrogen."""
     columns = [column for column in table.columns if column.field in ("name", LENGTH, FLOW)]
-    columns += table.ignored_like(_HYDROGEN_PIPE_HEADER)
+    columns += table.ignored_columns_matching(_HYDROGEN_PIPE_HEADER)
     for column in columns:
         words = _words_in(f"{column.header} {column.unit}")
         match = re.search(_FLUID_WITHOUT_MODEL, words)
@@ -208,7 +208,7 @@ def _flow_unit(flow_column: Column, rows: list[Numbered]) -> str:
 
 def _refuse_signs_of(other_fluid: Fluid, table: Table, flow_unit: str, fluid: Fluid) -> None:
     """Raise InputError if a table of `fluid` has a column, or a unit of flow, that only `other_fluid` has."""
-    typical_columns = table.ignored_like(other_fluid.own_headers) if other_fluid.own_headers else []
+    typical_columns = table.ignored_columns_matching(other_fluid.own_headers) if other_fluid.own_headers else []
     if typical_columns:
         raise _other_fluid_error(f"it has a column {typical_columns[0].header!r}", other_fluid, fluid)
     if not flow_unit or not is_unit(flow_unit):
@@ -370,11 +370,11 @@ def _offshore_share(row: TableRow, header: str, cell_text: str) -> float:
 
 def note_unread_claims(table: Table) -> None:
     """Warn of ignored columns which say that a row is not built, or that it stands for several pipes."""
-    for column in table.ignored_like(_STATUS_HEADER):
+    for column in table.ignored_columns_matching(_STATUS_HEADER):
         _warn_of_unbuilt(table, column, _GIVEN_UP)
-    for column in table.ignored_like(_IS_BUILT_HEADER):
+    for column in table.ignored_columns_matching(_IS_BUILT_HEADER):
         _warn_of_unbuilt(table, column, _NO)
-    for column in table.ignored_like(_PIPE_COUNT_HEADER):
+    for column in table.ignored_columns_matching(_PIPE_COUNT_HEADER):
         rows_of_several = [row for row in table.rows if not re.fullmatch(_ONE_OR_EMPTY, row.text_in(column))]
         if rows_of_several:
             table.warnings.append(

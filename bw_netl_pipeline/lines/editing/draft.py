@@ -14,7 +14,7 @@ from ...linking.catalog import DATABASE
 from ...models.model import DELIVERED, NETWORK
 from ...names import RECORD_KEY
 from ...parameters.distributions import is_default_distribution, quantiles, uncertainty_of, with_uncertainty
-from ...parameters.inputs import Parameters, read_inputs
+from ...parameters.inputs import Parameters, parse_inputs
 from ...parameters.schema import Parameter
 from ...parameters.units import HEATING_VALUE
 from ...suggestions import by_interface
@@ -74,7 +74,7 @@ class Draft:
                 self.record.follows_nodes = True
         if not given:
             return
-        values = read_inputs(given, self._described_parameters())
+        values = parse_inputs(given, self._described_parameters())
         changing = [name for name, value in values.items() if value != self.rows.parameters[name].amount]
         if changing and self._stored_rows.activities:
             warning = formulas_not_following(self.line, self._blueprint, changing)
@@ -192,7 +192,7 @@ class Draft:
         """Return the parameters that differ from the model's, as the record keeps them for a repair."""
         edits = {}
         for name, row in self.rows.parameters.items():
-            if row.code not in self._blueprint.activities or self.record.keeps_up_to_date(name):
+            if row.code not in self._blueprint.activities or self.record.follows_from_segments(name):
                 continue
             if self._differs_from_model(name, row) or (name == DELIVERED and row.formula is None):
                 edits[name] = {

@@ -16,7 +16,7 @@ from ...models.network_supply import ENTERING
 from ...parameters.distributions import describe, is_default_distribution, uncertainty_of, with_uncertainty
 from ...parameters.scopes import Scope, dependency_order
 from ..stored.blueprint import SEGMENT_SOURCE, conversion_name
-from ..stored.hand_edits import has_own_formula
+from ..stored.hand_edits import has_users_formula
 from ..stored.ownership import names_used_by_others
 from ..stored.reader import ProjectReader
 from ..stored.record import Record
@@ -280,7 +280,7 @@ class Merge:
         planned_unit = _unit_of(self.old_blueprint, planned)
         if provider is None or provider.unit == planned_unit:
             return
-        if has_own_formula(self.rows, self.old_blueprint, exchange):
+        if has_users_formula(self.rows, self.old_blueprint, exchange):
             raise ProjectError(
                 f"The exchange '{exchange.tag}' of {exchange.code!r} has a provider and a formula of yours, "
                 f"in {provider.unit}.",

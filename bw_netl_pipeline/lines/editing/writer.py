@@ -25,7 +25,7 @@ from ..stored.ownership import dependents_of, require_free_name, users_of
 from ..stored.problems import biosphere_problems, line_problems, require_no_missing_rows
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from ..stored.stored_line import StoredLine
-from ..stored.stored_routes import misplaced_routes
+from ..stored.stored_routes import misplaced_route_warnings
 from ..stored.whole_networks import network_warnings
 from .changes import Change
 from .draft import Draft
@@ -305,7 +305,7 @@ class LineWriter:
         """Bring the networks of the changed lines up to date, and drop what nothing uses any more."""
         self.update_networks()
         placed_records = [self.records[name] for name in sorted(self._lines_with_new_place)]
-        self.change.warnings += misplaced_routes(placed_records)
+        self.change.warnings += misplaced_route_warnings(placed_records)
         self._release_former_segments()
         self._drop_unused_builtins()
         self._check_consumers_of_moved_lines()
@@ -419,7 +419,7 @@ def _segment_names(record: Record) -> list[str]:
     return [name for name, *_ in record.segments]
 
 
-def require_new(writer: LineWriter, name: str) -> None:
+def require_new_line_name(writer: LineWriter, name: str) -> None:
     """Raise ProjectError if a line of this name exists."""
     if name in writer.records:
         raise ProjectError(
@@ -448,7 +448,7 @@ def require_needed_inputs(model: Model, values: Mapping[str, object], *, apart_f
             )
 
 
-def asked_model(fluid: Fluid, current: Model | None, key: object, revision: object) -> Model:
+def model_named_by_user(fluid: Fluid, current: Model | None, key: object, revision: object) -> Model:
     """Return the model that a user names for a line, by a `key` and a `revision` that may each be None.
 
     `current` is the line's model, or None for a new line. Naming that model again does not change its revision.

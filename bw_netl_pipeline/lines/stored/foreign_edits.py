@@ -12,7 +12,7 @@ from ...linking.providers import conversion, size_in
 from ...linking.roles import ROLES
 from ...parameters.formulas import real_number
 from .blueprint import FLOW_TAG, ROLE_TAG, conversion_name
-from .hand_edits import exchanges_repointed_by_hand, has_own_formula, has_users_conversion, planned_exchange
+from .hand_edits import exchanges_repointed_by_hand, has_users_conversion, has_users_formula, planned_exchange
 from .reader import ProjectReader
 from .stored_line import StoredLine
 
@@ -52,7 +52,7 @@ def _has_users_amount(line: StoredLine, exchange: ExchangeRow) -> bool:
     """Return whether the user has given one of the model's exchanges another formula or number."""
     planned = planned_exchange(line.blueprint, exchange)
     if planned is None or planned.formula:
-        return has_own_formula(line.rows, line.blueprint, exchange)
+        return has_users_formula(line.rows, line.blueprint, exchange)
     return bool(exchange.formula) or exchange.data.get("amount") != planned.data["amount"]
 
 
@@ -107,7 +107,7 @@ def treatments(reader: ProjectReader, line: StoredLine) -> list[str]:
             continue
         provider = reader.catalog.get(exchange.input)
         output = reader.catalog.output_of(exchange.input)
-        if provider and output < 0 and not has_own_formula(line.rows, line.blueprint, exchange):
+        if provider and output < 0 and not has_users_formula(line.rows, line.blueprint, exchange):
             role = exchange.tag.removeprefix(ROLE_TAG)
             sentence = (
                 f"the provider of {role}, {provider}, has an output of {output:g}, as a treatment has. So its sign "

@@ -38,7 +38,7 @@ def planned_exchange(blueprint: LineRows, exchange: ExchangeRow) -> ExchangeRow 
     return None
 
 
-def has_own_formula(rows: LineRows, blueprint: LineRows, exchange: ExchangeRow) -> bool:
+def has_users_formula(rows: LineRows, blueprint: LineRows, exchange: ExchangeRow) -> bool:
     """Return whether the user has rewritten the formula of an exchange, or that of the parameter which it names."""
     planned = planned_exchange(blueprint, exchange)
     # The formula that we give an exchange is only the name of a parameter.
@@ -71,7 +71,7 @@ def chosen_by_hand(line: StoredLine) -> dict[str, Key]:
         covers_role = line.model.fluid.enters_by(role) or len(exchanges) == len(role_exchanges(line, role))
         if not covers_role or is_split(line, role):
             continue
-        if any(has_own_formula(line.rows, line.blueprint, exchange) for exchange in exchanges):
+        if any(has_users_formula(line.rows, line.blueprint, exchange) for exchange in exchanges):
             continue
         provider_keys = {exchange.input for exchange in exchanges}
         if len(provider_keys) == 1:

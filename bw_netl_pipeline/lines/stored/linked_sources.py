@@ -8,7 +8,7 @@ from ...linking.catalog import DATABASE, Key
 from ...messages import message_about_lines
 from ...models.model import SERVICE
 from ...models.network_sources import OTHER_SHARE, share_name
-from .hand_edits import has_own_formula, role_exchanges
+from .hand_edits import has_users_formula, role_exchanges
 from .reader import ProjectReader
 from .record import code_of
 from .stored_line import StoredLine
@@ -47,7 +47,7 @@ def _has_mix_of_its_own(network: StoredLine, providers: set[Key]) -> bool:
         return False  # the user's edits then came on top of the segments' sources
     source = network.model.fluid.source
     exchanges = role_exchanges(network, source.role) if source else []
-    if len(exchanges) != 1 or has_own_formula(network.rows, network.blueprint, exchanges[0]):
+    if len(exchanges) != 1 or has_users_formula(network.rows, network.blueprint, exchanges[0]):
         return True
     return any(not exchange.tag and exchange.input in providers for exchange in network.rows.exchanges)
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from ...models.model import DELIVERED, SERVICE
 from ...models.network_sources import SegmentVariables, source_parameters
-from ...models.network_supply import by_nodes, by_tonnage
+from ...models.network_supply import entering_shares_by_nodes, entering_shares_without_nodes
 from ...models.network_tonnage import delivered
 from ...parameters.formulas import Value
 from ...parameters.scopes import Computed, Scope, Variable
 from .blueprint import conversion_name
-from .hand_edits import has_own_formula, role_exchanges
+from .hand_edits import has_users_formula, role_exchanges
 from .record import code_of
 from .stored_line import StoredLine
 
@@ -67,7 +67,7 @@ def _supply_shares(reader: "ProjectReader", network: StoredLine, scope: Scope) -
             starts = _of_segments(reader, network, names, supply.switch)
             inlets = _of_segments(reader, network, names, supply.level)
             pressures |= {name: (starts[name], inlets[name]) for name in names}
-    shares = by_nodes if record.has_nodes else by_tonnage
+    shares = entering_shares_by_nodes if record.has_nodes else entering_shares_without_nodes
     return shares(record.segments, record.entries, carried, pressures, scope)
 
 
@@ -95,7 +95,7 @@ def _conversion_correction(reader: "ProjectReader", segment: StoredLine, role: s
     """
     service = code_of(segment.name, SERVICE)
     exchange = next((exchange for exchange in role_exchanges(segment, role) if exchange.code == service), None)
-    if exchange is None or not has_own_formula(segment.rows, segment.blueprint, exchange):
+    if exchange is None or not has_users_formula(segment.rows, segment.blueprint, exchange):
         return 1.0
     values = reader.evaluate(segment)
     usual_amount = -_KG_PER_TONNE * values[DELIVERED] / values[conversion_name(role)]

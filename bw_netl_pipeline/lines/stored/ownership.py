@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from ...brightway.arrays.ids import matrix_ids
-from ...brightway.projects import is_listed, setups_with
+from ...brightway.projects import calculation_setups_with, is_listed
 from ...brightway.storage.groups import (
     dependent_groups,
     group_names,
@@ -39,7 +39,7 @@ def users_of(codes: Collection[str], *, apart_from: Collection[str] = (), limit:
     # A setup may name an activity by its key or by its id.
     keys = [(DATABASE, code) for code in codes]
     ids = matrix_ids(DATABASE, codes).values()
-    users += [f"the calculation setup {name!r}" for name in setups_with(keys, ids)]
+    users += [f"the calculation setup {name!r}" for name in calculation_setups_with(keys, ids)]
     return users
 
 

@@ -31,7 +31,7 @@ from .foreign_edits import (
     treatments,
     unit_problems,
 )
-from .hand_edits import exchanges_repointed_by_hand, has_own_formula, has_users_conversion, is_split, role_exchanges
+from .hand_edits import exchanges_repointed_by_hand, has_users_conversion, has_users_formula, is_split, role_exchanges
 from .linked_sources import current_sources
 from .lost_formulas import first_names, fixed_amounts, lost_formula_problems
 from .reader import ProjectReader
@@ -62,7 +62,7 @@ class _Diagnosis(NamedTuple):
 
 def require_no_missing_rows(line: StoredLine) -> None:
     """Raise ProjectError if an activity or a parameter of the line has been deleted."""
-    problems = missing_parts(line)
+    problems = missing_row_problems(line)
     if problems:
         raise ProjectError.in_line(line.name, problems[0].message, remedy=repair_advice())
 
@@ -92,7 +92,7 @@ def _diagnose(reader: ProjectReader, line: StoredLine, *, thorough: bool) -> _Di
     problems: list[Problem] = []
     has_fixed_amounts = False
     if not _has_sound_structure(reader, line, thorough=thorough):
-        missing = missing_parts(line)
+        missing = missing_row_problems(line)
         if missing:
             return _Diagnosis(missing)  # the other checks need those rows
         problems = _structural_problems(reader, line, thorough=thorough)
@@ -157,7 +157,7 @@ def _structure_key(line: StoredLine) -> Hashable:
     return blueprint_key(line.record), rows.database, tuple(nameless_codes.values()), parameters, tuple(exchanges)
 
 
-def missing_parts(line: StoredLine) -> list[Problem]:
+def missing_row_problems(line: StoredLine) -> list[Problem]:
     """Return a problem if activities of the line have been deleted, and one if parameters have."""
     problems = []
     deleted_codes = [code for code in line.codes if code not in line.rows.activities]
@@ -280,7 +280,7 @@ def _changed_provider_messages(
         yield f"the provider of {role} is now in {current.unit}, but it is still calculated in {recorded.unit}."
     for exchange in repointed:
         provider = reader.catalog.get(exchange.input)
-        if provider is None or has_own_formula(line.rows, line.blueprint, exchange):
+        if provider is None or has_users_formula(line.rows, line.blueprint, exchange):
             continue
         if not _conversion_fits(reader, line, role, provider):
             yield (

@@ -127,7 +127,7 @@ class Record:
         names.discard("")  # a supply may have no switch or level
         return names
 
-    def keeps_up_to_date(self, parameter: str) -> bool:
+    def follows_from_segments(self, parameter: str) -> bool:
         """Return whether a network's parameter is stored as a number, but is no input: it follows from the segments."""
         if self.sources and SOURCE_PARAMETER.fullmatch(parameter):
             return True
@@ -317,7 +317,7 @@ def read_records(database: str = DATABASE) -> dict[str, Record]:
     return dict(sorted(records.items()))
 
 
-def read_name(name: object) -> str:
+def parse_line_name(name: object) -> str:
     """Return a user's name for a line as it is stored: in Unicode's composed form, without spaces around it.
 
     Raise InputError if it cannot be a line's name.

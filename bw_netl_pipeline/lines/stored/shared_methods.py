@@ -9,13 +9,13 @@ from ...brightway.arrays.matrices import method_factors
 from ...brightway.arrays.method_list import method_names
 from ...errors import PipelineError
 from ...linking.catalog import Catalog
-from ...linking.flows import is_ecoinvents
+from ...linking.flows import is_ecoinvent_biosphere
 
 
 @lru_cache(maxsize=16)  # a catalog lasts for one call, in which every line asks
 def are_scored_together(catalog: Catalog, biosphere: str, other: str) -> bool:
     """Return whether `biosphere` is ecoinvent's, `other` is not, and a method of the project has flows of both."""
-    if not is_ecoinvents(catalog, biosphere) or is_ecoinvents(catalog, other):
+    if not is_ecoinvent_biosphere(catalog, biosphere) or is_ecoinvent_biosphere(catalog, other):
         return False
     other_ids = np.fromiter(matrix_ids(other).values(), np.int64)
     biosphere_ids = np.fromiter(matrix_ids(biosphere).values(), np.int64)

@@ -111,7 +111,11 @@ class StoredLine:
         stored = self.rows.parameters
         names = [name for name in planned if name in stored]
         for name in stored:
-            if name not in planned and not name.startswith(_DUMMY_PREFIX) and not self.record.keeps_up_to_date(name):
+            if (
+                name not in planned
+                and not name.startswith(_DUMMY_PREFIX)
+                and not self.record.follows_from_segments(name)
+            ):
                 names.append(name)
         return names
 

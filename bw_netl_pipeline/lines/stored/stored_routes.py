@@ -75,7 +75,7 @@ def _decode_polyline(polyline: str) -> Points:
     return np.column_stack([longitudes, latitudes]) / _STEPS_PER_DEGREE
 
 
-def misplaced_routes(records: Iterable[Record]) -> list[str]:
+def misplaced_route_warnings(records: Iterable[Record]) -> list[str]:
     """Return a warning for each location whose lines are drawn somewhere else."""
     misplaced: dict[str, dict[str, list[str]]] = {}  # by location and line, the countries in which it may lie
     for record in records:

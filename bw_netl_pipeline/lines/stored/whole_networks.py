@@ -174,7 +174,7 @@ class LineInputs:
         """Return the variables that an input stands for: one in the line itself, or one in each segment with it."""
         return [(self._reader.scope(line), name) for line in self._lines_with(name)]
 
-    def shared_out(self, values: Mapping[str, object]) -> dict[str, dict[str, object]]:
+    def assign_to_lines(self, values: Mapping[str, object]) -> dict[str, dict[str, object]]:
         """Return a user's values by the name of the line that each belongs to. Their keys stay as they were spelled."""
         values_by_line: dict[str, dict[str, object]] = {}
         for named_input in find_inputs(list(values), self.parameters):

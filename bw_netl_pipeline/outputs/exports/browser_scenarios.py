@@ -14,7 +14,7 @@ import pandas as pd
 from ...analysis.engine.product_system import ProductSystem
 from ...analysis.engine.supply_chain import Outcome, SupplyChain
 from ...analysis.engine.targets import Target
-from ...analysis.scenarios import LABEL_COLUMNS, as_table, read_scenarios
+from ...analysis.scenarios import LABEL_COLUMNS, as_table, parse_scenarios
 from ...brightway.projects import repair_advice
 from ...errors import InputError, indented_list
 from ...lines.stored.reader import ProjectReader
@@ -184,7 +184,7 @@ def _scenario_table(reader: ProjectReader, line: StoredLine, scenarios: pd.DataF
             remedy="For more, use sweep.",
         )
     inputs = LineInputs(reader, line)
-    values_by_input, failures, _ = read_scenarios(scenarios, inputs.parameters)
+    values_by_input, failures, _ = parse_scenarios(scenarios, inputs.parameters)
     varied = {}
     for name, values in values_by_input.items():
         for variable in inputs.variables(name):  # an input of a network stands for that of each segment
