@@ -1,5 +1,7 @@
 """The names under which the package marks what it stores."""
 
+DATABASE = "netl-pipeline"  # our database, which holds the lines
+Key = tuple[str, str]  # a node's database and code
 FORMAT_VERSION = 3  # of what this release stores in a project
 FORMAT_KEY = "netl_format_version"  # holds that version, in the metadata of our database
 BROWSER_KEY = "netl_for_activity_browser"  # marks an imported inventory that holds formulas, but no lines

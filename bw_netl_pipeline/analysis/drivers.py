@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..brightway.arrays.ids import keys_of
 from ..lines.stored.record import split_code
-from ..linking.catalog import DATABASE, Key
+from ..names import DATABASE, Key
 from .caveats import method_note
 from .engine.background import characterization
 from .engine.product_system import ProductSystem

@@ -14,9 +14,9 @@ from ..gc_pause import garbage_collection_paused
 from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import background_of, net_mj_per_kg, revision_of
-from ..linking.catalog import DATABASE, Key
 from ..linking.providers import size_in
 from ..models.model import DELIVERED, LENGTH, SERVICE
+from ..names import DATABASE, Key
 from .caveats import method_note, show_caveats
 from .drivers import KINDS, driver_table
 from .engine.product_system import ProductSystem

@@ -14,8 +14,8 @@ from ..errors import InputError, suggest_names
 from ..gc_pause import garbage_collection_paused
 from ..lines.line import Lines
 from ..lines.stored.reader import ProjectReader
-from ..linking.catalog import Key
 from ..messages import notice, notice_once, progress, warn
+from ..names import Key
 from ..parameters.distributions import quantiles
 from .caveats import method_note, show_caveats
 from .engine.foreground import Edge

@@ -10,8 +10,8 @@ from ..lines.stored.blueprint import SEGMENT_SOURCE
 from ..lines.stored.record import split_code
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import with_segments
-from ..linking.catalog import DATABASE, Key
 from ..models.model import LENGTH, SERVICE
+from ..names import DATABASE, Key
 from .engine.foreground import Edge, Vertex
 from .engine.product_system import ProductSystem
 from .engine.targets import Target

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..brightway.arrays.method_list import method_state
+from ..brightway.arrays.matrices import method_state
 from ..brightway.projects import project_state
 from ..errors import InputError, indented_list
 from ..gc_pause import garbage_collection_paused

@@ -11,9 +11,8 @@ from ..brightway.generations import as_brightway_draws_it
 from ..errors import InputError
 from ..gc_pause import garbage_collection_paused
 from ..lines.stored.record import split_code
-from ..linking.catalog import Key
 from ..messages import message_about_lines, warn
-from ..names import GROUP_PREFIX
+from ..names import GROUP_PREFIX, Key
 from ..parameters.distributions import is_default_distribution, quantiles, uncertainty_of
 from ..parameters.scopes import Computed, Variable, dependency_order
 from .engine.foreground import Edge, Vertex

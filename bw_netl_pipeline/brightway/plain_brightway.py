@@ -9,8 +9,8 @@ from bw2data.parameters import ActivityParameter
 from numpy.typing import NDArray
 
 from ..errors import ProjectError
-from ..linking.catalog import DATABASE, Key, databases_behind
-from ..names import TAG
+from ..linking.catalog import databases_behind
+from ..names import DATABASE, TAG, Key
 from .arrays.ids import matrix_id
 from .arrays.matrices import datapackage, has_arrays
 from .arrays.processing import is_outdated, process

@@ -8,8 +8,9 @@ from typing import Any
 import bw2data as bd
 
 from ..errors import LinkError, indented_list
-from ..linking.catalog import DATABASE, Key, Node
+from ..linking.catalog import Node
 from ..linking.locations import location_name
+from ..names import DATABASE, Key
 from .arrays.processing import is_outdated, uses_sqlite_backend
 from .generations import Activities
 from .storage.nodes import location_in_column, output_of, products_of, source_databases

@@ -8,7 +8,7 @@ import bw2data as bd
 from bw2data.project import ProjectDataset
 
 from ..errors import ProjectError, suggest_names
-from ..linking.catalog import Key
+from ..names import Key
 from ..suggestions import OptionValue, by_interface, on_command_line, option, quoted
 from .arrays.files import file_state
 from .generations import LEGACY, inventory_db

@@ -9,8 +9,7 @@ import bw_netl_pipeline as netl
 from ..messages import tell
 from ..suggestions import quoted
 from .console import Output, running_command
-from .line_tables import show_line, show_summaries
-from .link_table import show_links
+from .line_tables import show_line, show_links, show_summaries
 from .score_tables import brief_labels
 from .shared_options import (
     Background,

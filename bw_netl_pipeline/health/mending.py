@@ -15,15 +15,15 @@ from ..lines.editing.draft import Draft
 from ..lines.editing.relink import LinkOptions, relink
 from ..lines.stored.blueprint import SEGMENT_SOURCE
 from ..lines.stored.foreign_edits import changed_units, has_invalid_amount, outdated_conversions
-from ..lines.stored.linked_sources import current_sources
 from ..lines.stored.lost_formulas import lost_formulas
 from ..lines.stored.ownership import users_of
 from ..lines.stored.problems import deleted_exchanges, line_problems, missing_row_problems
 from ..lines.stored.stored_line import StoredLine
-from ..linking.catalog import DATABASE
+from ..lines.stored.whole_networks import current_sources
 from ..linking.providers import size_in, with_provider
+from ..names import DATABASE
 from ..parameters.formulas import real_number, same_amount
-from ..parameters.guards import GUARDS
+from ..parameters.schema import GUARDS
 
 _KINDS_MENDED_BY_RELINKING = ("missing provider", "wrong biosphere", "changed provider")
 

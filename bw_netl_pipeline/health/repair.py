@@ -22,10 +22,9 @@ from ..lines.stored.problems import line_problems
 from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import read_records, record_in, record_of, split_code
 from ..lines.stored.stored_line import StoredLine
-from ..linking.catalog import DATABASE, Key
 from ..messages import notice, progress
 from ..models.registry import all_processes
-from ..names import FORMAT_KEY
+from ..names import DATABASE, FORMAT_KEY, Key
 from .mending import adopt_copied_activity, mend_copied_line, mend_line
 
 Repair = Callable[[Transaction], None]  # raises PipelineError if it cannot be done

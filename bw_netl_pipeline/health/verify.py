@@ -12,10 +12,10 @@ from ..brightway.silence import quiet
 from ..lines.add_and_remove import add_line
 from ..lines.install_and_link import install
 from ..lines.stored.record import code_of, group_of
-from ..linking.catalog import DATABASE
 from ..linking.flows import FLOWS
 from ..models.published.printed_figures import Comparison, comparisons
 from ..models.registry import read_fluid, read_model
+from ..names import DATABASE
 
 _FOSSIL_CO2_METHOD = ("fossil CO2",)  # its score is the kg of fossil CO2 emitted
 

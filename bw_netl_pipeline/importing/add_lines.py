@@ -23,10 +23,9 @@ from ..suggestions import by_interface, option
 from .maps.read_map import read_source
 from .network.directions import resolve_two_way, turn_reversed
 from .network.line_requests import RowDefaults
-from .network.naming import Origin
+from .network.naming import Origin, name_rows
 from .network.network_import import NetworkImport
 from .network.route_measures import join_routes, measure_routes
-from .network.row_names import name_rows
 from .table_rows import Table
 from .tables.columns import CARRIER, table_inputs
 from .tables.contents import note_name_of_source, note_offshore, note_unread_claims

@@ -5,9 +5,10 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from ..errors import LinkError, indented_list, suggest_names
+from ..names import DATABASE
 from ..suggestions import by_interface, option
 from .builtin import BUILTIN
-from .catalog import DATABASE, Catalog, Node, link_option
+from .catalog import Catalog, Node, link_option
 from .locations import fallback_order
 from .roles import BAFU_NAMES, GAS_BEFORE_3_9, GAS_FROM_3_9, ROLES, ProviderName, Role
 

@@ -4,10 +4,8 @@ from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..names import DATABASE, Key
 from ..suggestions import option
-
-DATABASE = "netl-pipeline"  # our database, which holds the lines
-Key = tuple[str, str]  # a node's database and code
 
 
 @dataclass(frozen=True)

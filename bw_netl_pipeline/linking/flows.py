@@ -10,8 +10,9 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from ..errors import LinkError, indented_list
+from ..names import DATABASE, Key
 from ..suggestions import option
-from .catalog import DATABASE, Catalog, Key, Node, databases_behind, link_option
+from .catalog import Catalog, Node, databases_behind, link_option
 from .data_files import read_data_file
 
 

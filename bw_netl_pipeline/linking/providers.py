@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from ..errors import InputError, LinkError, suggest_names
 from ..messages import warn
+from ..names import Key
 from ..parameters.units import factor, without_rounding_noise
 from ..suggestions import option
 from .backgrounds import KG_PER_M3_FROM_3_9, GasDensity, find_provider, gas_density
-from .builtin import BUILTIN, GRID_ROLE, PROVIDERS, builtin_node, builtin_role
-from .catalog import Catalog, Key, Node
+from .builtin import BUILTIN, GRID_ROLE, PROVIDERS, Grid, builtin_node, builtin_role, grid_at
+from .catalog import Catalog, Node
 from .flows import FLOWS, is_in_kg
-from .grids import Grid, grid_at
 from .roles import ROLES, Role, sources
 
 _KILOGRAM = ("kilogram", "kg")

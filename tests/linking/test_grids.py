@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
-from bw_netl_pipeline.linking.grids import grid_at
+from bw_netl_pipeline.linking.builtin import grid_at
 from bw_netl_pipeline.linking.locations import read_location
 from tests import support
 from tests.support import ACID, CLIMATE, plain_score

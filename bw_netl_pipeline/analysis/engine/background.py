@@ -17,7 +17,8 @@ from ...brightway.arrays.processing import SQLITE_BACKEND, arrays_path, backend_
 from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
-from ...linking.catalog import Catalog, Key
+from ...linking.catalog import Catalog
+from ...names import Key
 from ..methods.finder import Method
 from .exchange_matrix import ExchangeMatrix, has_uncertainty
 from .solver import solve

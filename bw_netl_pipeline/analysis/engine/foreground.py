@@ -16,8 +16,8 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import read_records, split_code
 from ...lines.stored.stored_line import StoredLine
 from ...linking.backgrounds import known_backgrounds
-from ...linking.catalog import DATABASE, Key
 from ...messages import warn
+from ...names import DATABASE, Key
 from ...parameters.scopes import Scope
 from .targets import Target
 

@@ -15,9 +15,9 @@ from ...brightway.projects import repair_advice
 from ...errors import LinkError, ProjectError
 from ...lines.stored.reader import ProjectReader
 from ...linking.builtin import is_screening
-from ...linking.catalog import Key
 from ...linking.flows import biospheres, conflicting_biospheres, known_flows
 from ...messages import progress, warn
+from ...names import Key
 from ..methods.finder import Method, MethodFinder, Methods
 from .background import Background, characterization
 from .foreground import Edge, Vertex, foreground_databases, read_foreground

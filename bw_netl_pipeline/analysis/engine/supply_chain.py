@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, ProjectError, indented_list
-from ...linking.catalog import Key
 from ...messages import progress
 from ...models.usual_shares import cautions_of
+from ...names import Key
 from ...parameters.formulas import NO_FINITE_VALUE, Failures, compile_formula
 from ...parameters.scenario_values import Output, ScenarioValues
 from ...parameters.scopes import Variable, dependency_order, inputs_behind, variables_of

@@ -11,8 +11,8 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import split_code
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.whole_networks import revision_of
-from ...linking.catalog import DATABASE, Key
 from ...models.registry import process_keys
+from ...names import DATABASE, Key
 
 _SHORT_UNITS = {"kilogram": "kg", "megajoule": "MJ"}
 

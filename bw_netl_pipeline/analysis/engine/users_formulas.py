@@ -22,8 +22,8 @@ from ...brightway.storage.line_rows import ExchangeRow, exchanges_by_id, read_ro
 from ...brightway.storage.nodes import count_nodes, data_of, exchanges_with_formulas
 from ...errors import InputError, ProjectError, indented_list
 from ...lines.stored.reader import ProjectReader
-from ...linking.catalog import DATABASE, Key
 from ...messages import warn
+from ...names import DATABASE, Key
 from ...parameters.formulas import real_number, same_amount
 from ...parameters.scopes import Scope, Variable
 from .background import Background

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...brightway.arrays.ids import lost_ids, matrix_ids
-from ...brightway.arrays.matrices import method_factors
-from ...brightway.arrays.method_list import method_names, method_unit
+from ...brightway.arrays.matrices import method_factors, method_names, method_unit
 from ...brightway.projects import repair_advice
 from ...errors import LinkError, indented_list
 from ...lines.stored.record import read_records

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 
 import bw2data as bd
 
-from ...linking.catalog import Key
+from ...names import Key
 from ..generations import LEGACY, Activities, inventory_db
 from ..storage.sql import rows_in, rows_where
 

@@ -332,3 +332,20 @@ def _read_package_factors(method: tuple[str, ...]) -> tuple[NDArray[Any], NDArra
     # In a method's arrays, a factor's column is the id of its location.
     is_site_generic = np.isin(entries.columns, list(global_location_ids))
     return entries.rows[is_site_generic], factors[is_site_generic]
+
+
+def method_names() -> list[tuple[str, ...]]:
+    """Return the names of all methods in the current project."""
+    return list(bd.methods)
+
+
+def method_unit(name: tuple[str, ...]) -> str:
+    """Return the unit of a method's scores, or the words "unit not stated"."""
+    return str(bd.methods[name].get("unit") or "unit not stated")
+
+
+def method_state(name: tuple[str, ...]) -> object:
+    """Return a value that changes whenever a method is written or deleted. Its only use is to be compared."""
+    if name not in bd.methods:
+        return False
+    return file_state(processed_path(bd.Method(name)))

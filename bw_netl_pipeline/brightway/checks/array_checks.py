@@ -13,7 +13,7 @@ import bw2data as bd
 import numpy as np
 from numpy.typing import NDArray
 
-from ...linking.catalog import DATABASE
+from ...names import DATABASE
 from ..arrays.edge_types import flow_types, input_types, known_types, output_types, production_types
 from ..arrays.files import processed_path
 from ..arrays.ids import NO_ID, ids_by_key, matrix_ids

@@ -11,7 +11,7 @@ import bw2data as bd
 import numpy as np
 
 from ...errors import ProjectError
-from ...linking.catalog import Key
+from ...names import Key
 from ..arrays.ids import ids_by_key, lost_ids
 from ..arrays.matrices import UnreadableArrays, joined, stored_entries
 from ..arrays.processing import uses_sqlite_backend

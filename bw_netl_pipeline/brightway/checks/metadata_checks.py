@@ -12,9 +12,9 @@ import bw2data as bd
 from bw2data.parameters import ActivityParameter
 
 from ...errors import Problem, ProjectError
-from ...linking.catalog import DATABASE, Catalog, Key, databases_behind
+from ...linking.catalog import Catalog, databases_behind
 from ...messages import warn
-from ...names import DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX
+from ...names import DATABASE, DEFAULTS_KEY, FORMAT_KEY, GROUP_PREFIX, Key
 from ..arrays.files import processed_path
 from ..arrays.ids import assign_missing_ids
 from ..arrays.matrices import has_arrays, has_lost_ids

@@ -14,8 +14,7 @@ from typing import Any
 import bw2data as bd
 
 from ...errors import Kind, Problem, ProjectError
-from ...linking.catalog import DATABASE, Key
-from ...names import DEFAULTS_KEY, FORMAT_KEY
+from ...names import DATABASE, DEFAULTS_KEY, FORMAT_KEY, Key
 from ..arrays.ids import assign_missing_ids, nodes_without_ids
 from ..arrays.processing import arrays_path, process
 from ..generations import Activities, Exchanges

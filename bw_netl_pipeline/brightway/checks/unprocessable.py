@@ -6,7 +6,7 @@ from typing import Any
 
 import bw2data as bd
 
-from ...linking.catalog import DATABASE
+from ...names import DATABASE
 from ..arrays.edge_types import flow_types, input_types, output_types
 from ..arrays.processing import uses_sqlite_backend
 from ..generations import LEGACY, Activities, Exchanges

@@ -19,7 +19,7 @@ from bw2data.parameters import (
 )
 from peewee import fn
 
-from ...linking.catalog import Key
+from ...names import Key
 from .parameter_rows import ParameterRow, fields_of, unpickled_fields
 from .sql import rows_where, select_in
 

@@ -9,8 +9,7 @@ from typing import Any
 
 from bw2data.parameters import ParameterizedExchange
 
-from ...linking.catalog import Key
-from ...names import GROUP_PREFIX, RECORD_KEY, TAG
+from ...names import GROUP_PREFIX, RECORD_KEY, TAG, Key
 from ..generations import Activities, Exchanges
 from .parameter_rows import ParameterColumns, ParameterRow, read_parameters
 from .sql import batches, is_most_of, rows_in, rows_where

@@ -12,8 +12,7 @@ from typing import Any
 
 import bw2data as bd
 
-from ...linking.catalog import Key
-from ...names import RECORD_KEY, TAG
+from ...names import RECORD_KEY, TAG, Key
 from ...parameters.formulas import real_number
 from ..arrays.edge_types import production_types
 from ..generations import Activities, Exchanges, inventory_db

@@ -18,8 +18,7 @@ from bw2data.parameters import (
 )
 
 from ...errors import ProjectError
-from ...linking.catalog import DATABASE
-from ...names import BROWSER_KEY, FORMAT_KEY, FORMAT_VERSION
+from ...names import BROWSER_KEY, DATABASE, FORMAT_KEY, FORMAT_VERSION
 from ..generations import LEGACY, Activities, Exchanges, inventory_db, unknown_brightway
 from ..private_names import tables_of
 from .nodes import has_records

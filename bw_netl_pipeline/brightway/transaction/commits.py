@@ -20,9 +20,8 @@ import peewee
 from filelock import FileLock, Timeout
 
 from ...errors import ProjectError
-from ...linking.catalog import DATABASE, Key
 from ...messages import notice
-from ...names import ATTACHED, DEFAULTS_KEY
+from ...names import ATTACHED, DATABASE, DEFAULTS_KEY, Key
 from ..arrays.ids import assign_missing_ids
 from ..arrays.matrices import has_lost_ids
 from ..checks.dead_flows import find_methods_with_dead_flows, require_safe_to_process

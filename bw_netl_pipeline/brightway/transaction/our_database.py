@@ -11,8 +11,7 @@ from bw2data.errors import BW2Exception
 from bw2data.search import IndexManager
 
 from ...errors import ProjectError
-from ...linking.catalog import DATABASE
-from ...names import FORMAT_KEY, FORMAT_VERSION
+from ...names import DATABASE, FORMAT_KEY, FORMAT_VERSION
 from ..arrays.files import array_paths, discard_file
 from ..arrays.processing import discard_arrays, process
 from ..silence import quiet

@@ -13,9 +13,8 @@ from ...models.model import DAYS_PER_YEAR, DELIVERED, FLOW
 from ...models.registry import network_model
 from ...suggestions import by_interface, option
 from ..table_rows import Ends, Table
-from .delivered_tonnage import TableFlows, joined_ends
-from .fault_report import report_faults
-from .line_requests import RowDefaults, request_for, shared_links, write_lines
+from .flow_balance import TableFlows, joined_ends
+from .line_requests import RowDefaults, report_faults, request_for, shared_links, write_lines
 from .naming import (
     Origin,
     default_network_name,

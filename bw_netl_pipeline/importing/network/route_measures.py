@@ -8,10 +8,10 @@ from ...lines.stored.record import Record
 from ...models.model import CAPACITY_FACTOR, FLOW, LENGTH
 from ...suggestions import option
 from ..table_rows import Table, TableRow, row_numbers
+from .directions import repeated_routes
 from .flow_balance import against_the_flow, shared_terminals
 from .junctions import NoNodes, meeting_ends
-from .repeated_pipes import repeated_routes
-from .row_names import name_routes
+from .naming import name_routes
 
 _TORTUOSITY = "tortuosity"
 # A row's length agrees with its route within this share of the route, plus what rounding can explain.

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...brightway.storage.line_rows import LineRows
 from ...brightway.transaction.commits import Commit, committing
-from ...linking.catalog import Key
 from ...messages import message_about_lines, notice, notice_once, warn
+from ...names import Key
 from ..stored.reader import ProjectReader
 
 

@@ -10,9 +10,8 @@ from ...brightway.storage.nodes import consumers_of
 from ...brightway.storage.parameter_rows import ParameterRow
 from ...errors import InputError, ProjectError, indented_list
 from ...linking.builtin import builtin_role
-from ...linking.catalog import DATABASE
 from ...models.model import DELIVERED, NETWORK
-from ...names import RECORD_KEY
+from ...names import DATABASE, RECORD_KEY
 from ...parameters.distributions import is_default_distribution, quantiles, uncertainty_of, with_uncertainty
 from ...parameters.inputs import Parameters, parse_inputs
 from ...parameters.schema import Parameter

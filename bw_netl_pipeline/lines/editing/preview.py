@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from ..stored.blueprint import blueprint
-from ..stored.linked_sources import current_sources
 from ..stored.reader import ProjectReader
 from ..stored.stored_line import StoredLine
+from ..stored.whole_networks import current_sources
 from .merge import Merge
 
 

@@ -10,7 +10,7 @@ from ...brightway.projects import command, metadata_of
 from ...errors import LinkError, ProjectError
 from ...linking.backgrounds import choose_background, find_counterpart, known_backgrounds
 from ...linking.builtin import BUILTIN, GRID_ROLE, builtin_provider, builtin_role, is_screening
-from ...linking.catalog import DATABASE, Catalog, Key, Node
+from ...linking.catalog import Catalog, Node
 from ...linking.flows import (
     FLOWS,
     biospheres,
@@ -22,12 +22,12 @@ from ...linking.flows import (
 )
 from ...linking.locations import DEFAULT_LOCATION
 from ...linking.providers import AUTO, NONE, Link, ProviderChoice, link_role, with_grid, with_provider
-from ...names import DEFAULTS_KEY
+from ...names import DATABASE, DEFAULTS_KEY, Key
 from ...suggestions import option
 from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import background_in_use, chosen_by_hand, is_counterpart
+from ..stored.problems import are_scored_together
 from ..stored.record import Record, read_records
-from ..stored.shared_methods import are_scored_together
 from ..stored.stored_line import StoredLine
 from ..stored.whole_networks import biosphere_of
 from .changes import Change

@@ -6,8 +6,8 @@ from ...brightway.storage.nodes import codes_in
 from ...brightway.transaction.row_changes import drop_group
 from ...errors import ProjectError, indented_list
 from ...linking.builtin import builtin_role
-from ...linking.catalog import DATABASE
 from ...messages import progress
+from ...names import DATABASE
 from ..stored.ownership import abandoned_groups, dependents_of, users_of
 from ..stored.record import group_of, read_records
 from ..stored.stored_line import StoredLine

@@ -10,23 +10,22 @@ from ...brightway.transaction.row_changes import drop_group
 from ...errors import InputError, LinkError, PipelineError, ProjectError, indented_list
 from ...linking.backgrounds import known_backgrounds
 from ...linking.builtin import BUILTIN, builtin_provider, builtin_role
-from ...linking.catalog import DATABASE, Key
 from ...linking.flows import FLOWS
 from ...linking.locations import DEFAULT_LOCATION
 from ...linking.providers import AUTO, ProviderChoice
 from ...messages import progress
 from ...models.model import SERVICE, Fluid, Model
 from ...models.registry import parameters_of, read_model
+from ...names import DATABASE, Key
 from ...parameters.inputs import find_inputs
 from ..stored.blueprint import SEGMENT_SOURCE
 from ..stored.hand_edits import has_additions
-from ..stored.linked_sources import current_sources
 from ..stored.ownership import dependents_of, require_free_name, users_of
 from ..stored.problems import biosphere_problems, line_problems, require_no_missing_rows
 from ..stored.record import Record, code_of, codes_of, group_of, read_records
 from ..stored.stored_line import StoredLine
 from ..stored.stored_routes import misplaced_route_warnings
-from ..stored.whole_networks import network_warnings
+from ..stored.whole_networks import current_sources, network_warnings
 from .changes import Change
 from .draft import Draft
 from .relink import LinkOptions, complete_link_options, relink, store_defaults, stored_defaults

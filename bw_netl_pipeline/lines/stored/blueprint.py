@@ -11,17 +11,16 @@ from ...brightway.generations import PROCESS_TYPE
 from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...brightway.storage.parameter_rows import ParameterRow
 from ...linking.builtin import builtin_provider
-from ...linking.catalog import DATABASE, Catalog, Key
+from ...linking.catalog import Catalog
 from ...linking.flows import LEFT_OUT, find_flows
 from ...linking.roles import ROLES
 from ...models.model import NETWORK, SERVICE
 from ...models.network_sources import LOSS_FACTOR, OTHER_SHARE, SOURCE_TOTAL, input_name, share_name
 from ...models.network_supply import TOTAL, entering_name
 from ...models.network_tonnage import YEARS_PER_KG
-from ...names import TAG
+from ...names import DATABASE, TAG, Key
 from ...parameters.distributions import default_distribution_mark
-from ...parameters.guards import guards
-from ...parameters.schema import Exchange, Parameter, Process, Rule, positive
+from ...parameters.schema import Exchange, Parameter, Process, Rule, guards, positive
 from .record import Record, code_of, group_of
 
 # Each exchange that we write has a tag, which says what it is for wherever a user points it. Tags start with:

@@ -6,7 +6,8 @@ from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...brightway.storage.nodes import inputs_of
 from ...linking.backgrounds import find_counterpart, known_backgrounds
 from ...linking.builtin import BUILTIN, is_screening
-from ...linking.catalog import DATABASE, Catalog, Key
+from ...linking.catalog import Catalog
+from ...names import DATABASE, Key
 from .blueprint import FLOW_TAG, ROLE_TAG, conversion_name
 from .stored_line import StoredLine
 

@@ -15,8 +15,7 @@ from ...brightway.storage.groups import (
 )
 from ...brightway.storage.nodes import codes_in, consumers_of, data_of
 from ...errors import ProjectError
-from ...linking.catalog import DATABASE
-from ...names import GROUP_PREFIX
+from ...names import DATABASE, GROUP_PREFIX
 from .record import codes_of, group_of
 
 

@@ -6,19 +6,24 @@ structure, are skipped for a line with the same structure as one that has passed
 
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from ...brightway.arrays.ids import matrix_ids
+from ...brightway.arrays.matrices import method_factors, method_names
 from ...brightway.projects import command, repair_advice
 from ...brightway.storage.line_rows import ExchangeRow
 from ...brightway.storage.nodes import inputs_of
 from ...errors import InputError, LinkError, PipelineError, Problem, ProjectError
 from ...linking.builtin import builtin_role
-from ...linking.catalog import DATABASE, Key, Node
-from ...linking.flows import biospheres, biospheres_behind, conflicting_biospheres
+from ...linking.catalog import Catalog, Node
+from ...linking.flows import biospheres, biospheres_behind, conflicting_biospheres, is_ecoinvent_biosphere
 from ...linking.providers import conversion
 from ...linking.roles import ROLES
 from ...messages import warn
-from ...names import TAG
+from ...names import DATABASE, TAG, Key
 from ...parameters.formulas import same_amount
 from ...suggestions import option
 from .blueprint import blueprint_key, conversion_name
@@ -32,12 +37,11 @@ from .foreign_edits import (
     unit_problems,
 )
 from .hand_edits import exchanges_repointed_by_hand, has_users_conversion, has_users_formula, is_split, role_exchanges
-from .linked_sources import current_sources
 from .lost_formulas import first_names, fixed_amounts, lost_formula_problems
 from .reader import ProjectReader
 from .record import split_code
-from .shared_methods import are_scored_together
 from .stored_line import StoredLine
+from .whole_networks import current_sources
 
 # With a problem of these kinds, no score can be trusted.
 _BLOCKING_KINDS = (
@@ -380,3 +384,20 @@ def stale_exchanges(reader: ProjectReader, line: StoredLine) -> list[ExchangeRow
         if not same_amount(exchange.data.get("amount"), amount):
             stale.append(exchange)
     return stale
+
+
+@lru_cache(maxsize=16)  # a catalog lasts for one call, in which every line asks
+def are_scored_together(catalog: Catalog, biosphere: str, other: str) -> bool:
+    """Return whether `biosphere` is ecoinvent's, `other` is not, and a method of the project has flows of both."""
+    if not is_ecoinvent_biosphere(catalog, biosphere) or is_ecoinvent_biosphere(catalog, other):
+        return False
+    other_ids = np.fromiter(matrix_ids(other).values(), np.int64)
+    biosphere_ids = np.fromiter(matrix_ids(biosphere).values(), np.int64)
+    for method in method_names():
+        try:
+            characterized_ids = method_factors(method)[0]
+        except PipelineError:
+            continue  # a damaged method is reported when it is used
+        if np.isin(characterized_ids, other_ids).any() and np.isin(characterized_ids, biosphere_ids).any():
+            return True
+    return False

@@ -32,8 +32,8 @@ from ...brightway.storage.nodes import codes_in
 from ...brightway.storage.parameter_rows import ParameterColumns, ParameterRow, read_parameters
 from ...brightway.storage.requirements import require_our_database
 from ...errors import InputError, ProjectError, suggest_names
-from ...linking.catalog import DATABASE, Key
 from ...models.usual_shares import cautions_of
+from ...names import DATABASE, Key
 from ...parameters.distributions import uncertainty_in_force
 from ...parameters.formulas import names_in, real_number
 from ...parameters.scopes import Scope, Variable

@@ -15,13 +15,13 @@ from typing import Any
 from ...brightway.storage.nodes import codes_in, nodes_in
 from ...errors import InputError
 from ...linking.builtin import is_grid_of_2010
-from ...linking.catalog import DATABASE, Node
+from ...linking.catalog import Node
 from ...linking.providers import Link
 from ...models.model import DELIVERED, Model, Supply
 from ...models.network_sources import SOURCE_PARAMETER
 from ...models.network_supply import SHARE_NAME, TOTAL
 from ...models.registry import process_keys, stored_model
-from ...names import GROUP_PREFIX, RECORD_KEY
+from ...names import DATABASE, GROUP_PREFIX, RECORD_KEY
 from ...parameters.schema import Process
 
 LONGEST_NAME = 100  # characters

@@ -6,13 +6,12 @@ from functools import cached_property
 
 from ...brightway.storage.line_rows import LineRows
 from ...errors import InputError, suggest_names
-from ...linking.catalog import Key
 from ...models.model import DELIVERED, Model
 from ...models.registry import parameters_of
+from ...names import Key
 from ...parameters.distributions import is_default_distribution, uncertainty_in_force
-from ...parameters.guards import range_rules
 from ...parameters.inputs import Parameters
-from ...parameters.schema import Parameter, Process, Rule
+from ...parameters.schema import Parameter, Process, Rule, range_rules
 from .blueprint import blueprint, linked_processes
 from .record import Record, code_of
 

@@ -1,18 +1,211 @@
 """An inventory that stays live through Activity Browser's Excel import."""
 
-from collections import Counter
-from collections.abc import Iterator
+import keyword
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
 
+from ...brightway.storage.groups import stored_fields
 from ...errors import InputError
+from ...lines.editing.merge import without_network_mark
 from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
-from ...linking.catalog import DATABASE, Key
 from ...messages import warn
-from ...names import BROWSER_KEY, RECORD_KEY, TAG
+from ...names import BROWSER_KEY, DATABASE, RECORD_KEY, TAG, Key
+from ...parameters.distributions import UNCERTAINTY_FIELDS, uncertainty_in_force
+from ...parameters.formulas import renamed
+from ...parameters.scopes import Computed, Scope, Variable, arguments_of
 from ..file_writing import EXCEL_CHARACTERS, SheetRow
-from .browser_parameters import BrowserParameters
-from .bw2io_layout import Activity, sheet_rows
-from .live_inventory import Inventory
+from .formula_text import traced
+from .live_inventory import Activity, Inventory, sheet_rows
+
+# Activity Browser's import gives each activity a group of its own. So inputs, and whatever more than one
+# activity needs, become database parameters, whose names begin with their line's.
+
+ParameterFields = dict[str, Any]  # name, amount, formula, comment, distribution and so on
+
+_LONGEST_PREFIX_CHARACTERS = 40
+# bw2io takes a row that begins with one of these for the start of a section.
+_SECTION_WORDS = ("activity", "cutoff", "database", "exchanges", "parameters", "skip")
+_NOT_COPIED = ("name", "amount", "formula", "group", "database", "code", "uncertainty_type", *UNCERTAINTY_FIELDS)
+
+
+class BrowserParameters:
+    """An inventory's parameters, each once: with the database, or with the only activity that needs it.
+
+    Attributes
+    ----------
+    of_database
+        The database parameters.
+    by_code
+        The parameters of each activity that has any, by its code.
+    formulas_by_row_id
+        The formula of each exchange, in the names that the parameters have in the file.
+    """
+
+    def __init__(self, inventory: Inventory) -> None:
+        """Name and place all of the inventory's parameters."""
+        self.of_database: list[ParameterFields] = []
+        self.by_code: dict[str, list[ParameterFields]] = defaultdict(list)
+        self._taken_names = {word.casefold() for word in (*_SECTION_WORDS, *keyword.kwlist)}
+        self._line_names_by_group = {line.rows.group: line.name for line in inventory.lines}
+        self._names_in_file = self._choose_names(inventory.variables)
+        self.formulas_by_row_id = {
+            row.id: self._formula_in_file(scope, str(row.formula)) for row, scope in inventory.formulas
+        }
+        self._place_parameters(inventory)
+        self._add_dummy_parameters(inventory)
+
+    def _choose_names(self, variables: list[Variable]) -> dict[Variable, str]:
+        """Return a distinct name for each parameter. That of an activity parameter begins with its line or group."""
+        prefixes = {"project": "", DATABASE: ""}
+        activity_groups = {scope.name for scope, _ in variables} - prefixes.keys()
+        taken_prefixes: set[str] = set()
+        for group in sorted(activity_groups):
+            line_or_group = self._line_names_by_group.get(group, group)
+            prefixes[group] = _take_free_name(_as_identifier(line_or_group), taken_prefixes) + "_"
+        # Project and database parameters come first, and so keep their names.
+        outer_variables = [(scope, name) for scope, name in variables if scope.name not in activity_groups]
+        activity_variables = [(scope, name) for scope, name in variables if scope.name in activity_groups]
+        names = {}
+        for scope, name in outer_variables + activity_variables:
+            names[scope, name] = _take_free_name(prefixes[scope.name] + name, self._taken_names)
+        return names
+
+    def _place_parameters(self, inventory: Inventory) -> None:
+        """Add each parameter to the only activity that needs it, or else to the database."""
+        sole_users = _sole_users(inventory)
+        stored = stored_fields()
+        for variable in sorted(inventory.variables, key=_reading_order):
+            scope, name = variable
+            fields = {"name": self._names_in_file[variable], "amount": inventory.values[scope.name, name]}
+            fields.update(_copied_fields(stored.get((scope.name, name), {}), scope.definitions[name]))
+            formula = self._parameter_formula(variable)
+            if formula is not None:
+                fields["formula"] = formula
+            if scope.name in self._line_names_by_group:  # a prefix may keep little of a line's name
+                line_name = self._line_names_by_group[scope.name]
+                fields["comment"] = f"Line {line_name}. {fields.get('comment', '')}".strip()
+            if variable in sole_users:
+                self.by_code[sole_users[variable]].append(fields)
+            else:
+                self.of_database.append(fields)
+
+    def _add_dummy_parameters(self, inventory: Inventory) -> None:
+        """Give a parameter to each activity that has formulas and none. bw2io would not register its formulas."""
+        codes_with_formulas = {row.code for row, _ in inventory.formulas}
+        for code in sorted(codes_with_formulas - self.by_code.keys()):
+            number = len(self.by_code) + 1
+            self.by_code[code].append({"name": f"__dummy_{number}__", "amount": 0})
+
+    def _parameter_formula(self, variable: Variable) -> str | None:
+        """Return a parameter's formula in the file's names, or None for a plain number.
+
+        A value that this package computes in Python, such as a network's tonnage, is written out as a formula.
+        """
+        scope, name = variable
+        definition = scope.definitions[name]
+        if isinstance(definition, str):
+            return self._formula_in_file(scope, definition)
+        if isinstance(definition, Computed):
+            arguments = [self._names_in_file[argument] for argument in definition.arguments]
+            return traced(definition.function, arguments, partial(self._add_part, self._names_in_file[variable]))
+        return None
+
+    def _add_part(self, whole_name: str, formula: str) -> str:
+        """Add a part of the long formula of the parameter `whole_name` as a database parameter, and return its name."""
+        name = _take_free_name(f"{whole_name}_part_{len(self.of_database)}", self._taken_names)
+        self.of_database.append({"name": name, "amount": 0, "formula": formula, "comment": f"A part of {whole_name}"})
+        return name
+
+    def _formula_in_file(self, scope: Scope, formula: str) -> str:
+        """Return a formula of `scope` in the file's names, and in brackets if bw2io would not take it for a formula."""
+        new_names = {name: self._names_in_file[owner, name] for owner, name in scope.references(formula)}
+        new_formula = renamed(formula, new_names)
+        return f"({new_formula})" if _reads_as_a_value(new_formula) else new_formula
+
+
+def _reads_as_a_value(formula: str) -> bool:
+    """Return whether bw2io would turn a formula's text into a number or a truth value."""
+    try:
+        float(formula)
+    except ValueError:
+        return formula.lower() in ("true", "false")
+    return True
+
+
+def _as_identifier(name: str) -> str:
+    """Return any name as one that a formula can use: ASCII letters, digits and underscores, with a letter first.
+
+    >>> _as_identifier("Süd #1"), _as_identifier("=1+1")
+    ('Sud_1', 'line_1_1')
+    """
+    decomposed = unicodedata.normalize("NFKD", name)
+    without_accents = "".join(character for character in decomposed if not unicodedata.combining(character))
+    words = re.findall(r"[A-Za-z0-9]+", without_accents)
+    identifier = "_".join(words)[:_LONGEST_PREFIX_CHARACTERS]
+    if not identifier[:1].isalpha():
+        identifier = f"line_{identifier}"
+    return identifier.rstrip("_")
+
+
+def _take_free_name(wanted: str, taken: set[str]) -> str:
+    """Return `wanted` or, if it is taken in any case of letters, the same with a number. Add the result to `taken`."""
+    name = wanted
+    number = 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{wanted}_{number}"
+    taken.add(name.casefold())
+    return name
+
+
+def _reading_order(variable: Variable) -> tuple[str, bool]:
+    """Return the key that sorts parameters as a reader would look for them: by group, and with inputs first."""
+    scope, name = variable
+    is_derived = isinstance(scope.definitions[name], str | Computed)
+    return scope.name, is_derived
+
+
+def _sole_users(inventory: Inventory) -> dict[Variable, str]:
+    """Return the parameters with a formula that only one activity needs, each with the code of that activity.
+
+    Brightway's time grows with the square of the number of database parameters, so these stay out of them.
+    """
+    user_codes: dict[Variable, set[str]] = defaultdict(set)
+    for row, scope in inventory.formulas:
+        for variable in scope.references(str(row.formula)):
+            user_codes[variable].add(row.code)
+    sole_users = {}
+    needed_by_database: set[Variable] = set()
+    # Going backwards meets each parameter after all that use it.
+    for variable in reversed(inventory.variables):
+        scope, name = variable
+        has_formula = isinstance(scope.definitions[name], str)
+        if has_formula and len(user_codes[variable]) == 1 and variable not in needed_by_database:
+            (code,) = user_codes[variable]
+            sole_users[variable] = code
+            for argument in arguments_of(variable):
+                user_codes[argument].add(code)
+        else:
+            needed_by_database.update(arguments_of(variable))
+    return sole_users
+
+
+def _copied_fields(stored: Mapping[str, Any], definition: Any) -> ParameterFields:
+    """Return those of a parameter's stored fields that go into the file, such as its comment and its distribution.
+
+    A distribution is copied only if it is in force: Activity Browser would sample a `loc` left on a certain parameter.
+    """
+    fields = {}
+    for name, value in without_network_mark(stored).items():
+        if isinstance(value, str | int | float) and name not in _NOT_COPIED:
+            fields[name] = value
+    return fields | uncertainty_in_force(stored, definition)
+
 
 _MANY_DATABASE_PARAMETERS = 1000
 _IDENTIFYING_FIELDS = ("name", "unit", "reference product", "location")

@@ -21,8 +21,8 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.record import read_records
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.whole_networks import LineInputs, with_segments
-from ...linking.catalog import DATABASE
 from ...messages import message_about_lines, warn
+from ...names import DATABASE
 from ...parameters.scopes import Scope, Variable, arguments_of, dependency_order, evaluate_variable
 from ...suggestions import by_interface, option
 from ..file_writing import write_table
