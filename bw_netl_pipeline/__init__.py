@@ -3,15 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import errors as errors
 from . import gc_pause
 
 __version__ = "0.2.0"
 
 # Importing Brightway takes a second and opens its data directory, so each public name is imported on first use.
 _MODULE_OF_NAME = {
-    "contributions": ".analysis.impacts",
-    "inventory": ".analysis.impacts",
-    "lcia": ".analysis.impacts",
+    "contributions": ".analysis.contributions",
+    "inventory": ".analysis.inventory",
+    "lcia": ".analysis.lcia",
     "MonteCarloResult": ".analysis.montecarlo",
     "montecarlo": ".analysis.montecarlo",
     "sensitivity": ".analysis.sensitivity",
@@ -53,9 +54,9 @@ __all__ = sorted(_MODULE_OF_NAME)
 
 # Editors and type checkers do not run `__getattr__`, so they read the same names here. `x as x` marks one as public.
 if TYPE_CHECKING:
-    from .analysis.impacts import contributions as contributions
-    from .analysis.impacts import inventory as inventory
-    from .analysis.impacts import lcia as lcia
+    from .analysis.contributions import contributions as contributions
+    from .analysis.inventory import inventory as inventory
+    from .analysis.lcia import lcia as lcia
     from .analysis.montecarlo import MonteCarloResult as MonteCarloResult
     from .analysis.montecarlo import montecarlo as montecarlo
     from .analysis.sensitivity import sensitivity as sensitivity

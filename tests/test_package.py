@@ -1,6 +1,9 @@
 """The public surface, and the rules of the layout."""
 
 import ast
+import inspect
+import re
+from collections import Counter
 
 import bw_netl_pipeline as netl
 from bw_netl_pipeline.linking.roles import ROLES
@@ -69,3 +72,46 @@ def test_only_the_models_and_the_tables_of_linking_name_a_model_a_process_or_a_r
         assert not names & texts, path
     template = (PACKAGE / "outputs" / "templates" / "report.html").read_text(encoding="utf-8")
     assert not [name for name in names if f'"{name}"' in template]
+
+
+def test_no_two_files_have_the_same_name():
+    names = Counter(path.name for path in SOURCES if path.name != "__init__.py")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_nothing_in_analysis_can_write():
+    writers = {"transaction", "Transaction", "committing", "exclusive", "process", "write_rows"}
+    for path in (PACKAGE / "analysis").rglob("*.py"):
+        imported = {alias.name for node in nodes_of(path) if isinstance(node, ast.ImportFrom) for alias in node.names}
+        assert not imported & writers, path
+
+
+def test_every_function_and_class_has_a_docstring():
+    for path in SOURCES:
+        for node in nodes_of(path):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("__"):
+                assert ast.get_docstring(node), f"{path}: {node.name}"
+
+
+def public_functions():
+    """The public functions, and the methods of the public classes, by name."""
+    functions = {}
+    for name in netl.__all__:
+        thing = getattr(netl, name)
+        if inspect.isfunction(thing):
+            functions[name] = thing
+        elif not issubclass(thing, Exception):
+            for member, value in vars(thing).items():
+                if inspect.isfunction(value) and not member.startswith("_"):
+                    functions[f"{name}.{member}"] = value
+    return functions
+
+
+def test_every_public_function_explains_its_arguments_and_result_with_an_example():
+    for name, function in public_functions().items():
+        text = inspect.getdoc(function)
+        signature = inspect.signature(function)
+        explained = re.findall(r"\w+", " ".join(re.findall(r"^(\S.*?) : ", text, flags=re.MULTILINE)))
+        assert set(signature.parameters) - {"self"} <= set(explained), name
+        assert "Returns\n---" in text or signature.return_annotation is None, name
+        assert ">>> " in text, name

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..gc_pause import garbage_collection_paused
 from ..lines.line import Line
 from ..messages import notice_once, warn
 from ..parameters.distributions import quantiles
@@ -32,6 +33,7 @@ _SMALLEST_SHARE_SHOWN = 0.01
 _COLUMNS = ["method", "parameter", "first_order", "first_low", "first_high", "total", "total_low", "total_high"]
 
 
+@garbage_collection_paused()
 def sensitivity(
     line: Line | str,
     ranges: Ranges = None,

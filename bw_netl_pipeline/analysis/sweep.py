@@ -112,6 +112,7 @@ class Sweeper:
     (2, 4)
     """
 
+    @garbage_collection_paused()
     def __init__(self, line: Line | str, *, methods: Methods = None, process: str | None = None) -> None:
         """Read the line, and solve its background."""
         self.line = Line(line) if isinstance(line, str) else line
@@ -190,7 +191,6 @@ class Sweeper:
         }
         return result
 
-    @garbage_collection_paused()
     def _read_project(self, solved: Background | None) -> None:
         """Read the line and its supply chain. `solved` is a background to use again if it still fits."""
         # This is taken before the reading, so that a change that is made meanwhile is seen next time.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..gc_pause import garbage_collection_paused
 from ..lines.line import Line
 from ..messages import warn
 from ..parameters.distributions import DISCRETE, UNIFORM, quantiles
@@ -48,6 +49,7 @@ class _Row(NamedTuple):
     note: str
 
 
+@garbage_collection_paused()
 def swings(
     line: Line | str, ranges: Ranges = None, *, methods: Methods = None, process: str | None = None
 ) -> pd.DataFrame:

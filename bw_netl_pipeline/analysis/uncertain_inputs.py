@@ -9,7 +9,6 @@ import numpy as np
 
 from ..brightway.generations import as_brightway_draws_it
 from ..errors import InputError
-from ..gc_pause import garbage_collection_paused
 from ..lines.stored.record import split_code
 from ..messages import message_about_lines, warn
 from ..names import GROUP_PREFIX, Key
@@ -134,7 +133,6 @@ class _InputCollector:
             warn(message_about_lines(lines, warning) if lines else f"{warning}.")
 
 
-@garbage_collection_paused()
 def find_uncertain_inputs(chain: SupplyChain) -> list[UncertainInput]:
     """Return the parameters and exchanges of a supply chain that have a distribution.
 

@@ -14,6 +14,7 @@ from ..analysis.methods.finder import DeadMethod, MethodFinder, Methods
 from ..brightway.checks.dead_flows import why_processing_is_unsafe
 from ..brightway.plain_brightway import plain_scores
 from ..errors import LinkError, PipelineError, PipelineWarning, Problem, indented_list
+from ..gc_pause import garbage_collection_paused
 from ..lines.stored.reader import ProjectReader
 from ..lines.stored.record import read_records
 from ..messages import notice, warn
@@ -38,6 +39,7 @@ class _Comparison(NamedTuple):
     obstacle: str = ""  # why a score is missing, if one is
 
 
+@garbage_collection_paused()
 def check(*, repair: bool = False, force: bool = False, scores: bool = False, methods: Methods = None) -> list[Problem]:
     """List what is wrong with the lines of the current project, and repair it on request.
 

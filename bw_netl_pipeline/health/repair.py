@@ -14,7 +14,6 @@ from ..brightway.storage.requirements import require_our_database
 from ..brightway.transaction.commits import exclusive, savepoint
 from ..brightway.transaction.row_changes import drop_group
 from ..errors import PipelineError, Problem, ProjectError
-from ..gc_pause import garbage_collection_paused
 from ..lines.editing.changes import Transaction, transaction
 from ..lines.stored.foreign_edits import has_invalid_amount, invalid_amount_message
 from ..lines.stored.ownership import abandoned_groups
@@ -144,7 +143,6 @@ def not_repaired(message: str, reason: str) -> str:
     return f"{message}{separator}Not repaired: {reason}"
 
 
-@garbage_collection_paused()
 def _find_damage(reader: ProjectReader, *, force: bool) -> list[_Damage]:
     """Return the damage to the lines, to copies of them and to our database, in the order in which to repair it.
 

@@ -11,6 +11,7 @@ from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import Target, solved_together
 from ..analysis.methods.finder import Methods
 from ..errors import PipelineError, PipelineWarning
+from ..gc_pause import garbage_collection_paused
 from ..lines.editing.changes import transaction
 from ..lines.line import Lines, read_lines
 from ..lines.stored.reader import ProjectReader
@@ -44,6 +45,7 @@ _MISSING = _Quantity(np.nan, is_shown=False)
 _Snapshot = dict[str, dict[_Item, _Quantity]]  # by the name of the line
 
 
+@garbage_collection_paused()
 def upgrade(lines: Lines = None, *, methods: Methods = None, dry_run: bool = False) -> pd.DataFrame:
     """Move lines to the newest revision of their model, and return what that changes.
 

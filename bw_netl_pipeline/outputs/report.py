@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..analysis.caveats import show_caveats
 from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.targets import Target
-from ..analysis.impacts import score_table
+from ..analysis.lcia import score_table
 from ..analysis.methods.finder import Methods
 from ..analysis.uncertain_inputs import require_count
 from ..health.check import compare, differences

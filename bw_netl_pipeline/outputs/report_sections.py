@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..analysis.contributions import contribution_table
 from ..analysis.drivers import driver_table
 from ..analysis.engine.product_system import ProductSystem
 from ..analysis.engine.supply_chain import SupplyChain
 from ..analysis.engine.targets import Target
-from ..analysis.impacts import contribution_table, inventory_table, score_table
+from ..analysis.inventory import inventory_table
+from ..analysis.lcia import score_table
 from ..analysis.montecarlo import MonteCarloResult, simulate
 from ..analysis.score_parts import DIRECT, OwnLevels
 from ..analysis.swings import swing_table

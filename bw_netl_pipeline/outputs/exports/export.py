@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ...analysis.caveats import show_caveats
+from ...analysis.contributions import contribution_table
 from ...analysis.engine.product_system import ProductSystem
 from ...analysis.engine.targets import Target, solved_together
-from ...analysis.impacts import contribution_table, inventory_table, score_table
+from ...analysis.inventory import inventory_table
+from ...analysis.lcia import score_table
 from ...analysis.methods.finder import Methods
 from ...errors import InputError, suggest_names
 from ...gc_pause import garbage_collection_paused
@@ -40,6 +42,7 @@ KINDS = tuple(_SUFFIXES_BY_KIND)
 _INVENTORY_SHEET = "Inventory for bw2io"
 
 
+@garbage_collection_paused()
 def export(
     path: PathLike,
     lines: Lines = None,
@@ -118,7 +121,6 @@ def _write_results(destination: Path, reader: ProjectReader, lines: list[StoredL
 _PARAMETER_COLUMNS = ("parameter", "value", "unit", "meaning", "formula", "distribution")
 
 
-@garbage_collection_paused()
 def result_sheets(reader: ProjectReader, lines: list[StoredLine], methods: Methods) -> dict[str, Iterator[SheetRow]]:
     """Score the lines, and return the rows of each sheet of results by its title. The inventory is not among them."""
     scores = []

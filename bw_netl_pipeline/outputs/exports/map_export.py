@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.impacts import lcia
+from ...analysis.lcia import lcia
 from ...analysis.methods.finder import Methods
 from ...errors import InputError, indented_list
 from ...gis import require_gis

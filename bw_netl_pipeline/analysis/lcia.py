@@ -1,31 +1,28 @@
-"""Scores, contributions and the cumulative inventory of lines and of other activities, as they stand."""
+"""The scores of lines and of other activities, as they stand."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..brightway.arrays.ids import keys_of
-from ..errors import InputError, suggest_names
+from ..errors import InputError
 from ..gc_pause import garbage_collection_paused
 from ..lines.stored.reader import ProjectReader
 from ..lines.stored.stored_line import StoredLine
 from ..lines.stored.whole_networks import background_of, net_mj_per_kg, revision_of
 from ..linking.providers import size_in
 from ..models.model import DELIVERED, LENGTH, SERVICE
-from ..names import DATABASE, Key
+from ..names import DATABASE
 from .caveats import method_note, show_caveats
-from .drivers import KINDS, driver_table
 from .engine.product_system import ProductSystem
 from .engine.targets import Target, read_targets, revisions_of, solved_together
 from .methods.finder import Methods
 from .other_backgrounds import Backgrounds, SharedMethods, left_behind, move_in_memory, read_backgrounds
 from .score_parts import DIRECT, OwnLevels, ScoreParts, parts_of, supply_score
+from .tabulation import MakeTable, tabulate
 
-MakeTable = Callable[[ProductSystem, list[Target]], pd.DataFrame]
 _KG_PER_TONNE = 1000
 
 
@@ -67,101 +64,7 @@ def lcia(
     make_table = partial(score_table, segments=lines is not None)
     if backgrounds is not None:
         return _on_backgrounds(lines, methods, process, make_table, backgrounds)
-    return _tabulate(lines, methods, process, make_table)
-
-
-@garbage_collection_paused()
-def contributions(
-    lines: Any = None,
-    *,
-    methods: Methods = None,
-    process: str | None = None,
-    by: str = "source",
-    top: int | None = 10,
-) -> pd.DataFrame:
-    """Split each score into rows that add up to it.
-
-    Parameters
-    ----------
-    lines : Line, str, activity, or a list of them
-        What to score, as for `lcia`. By default, all lines.
-    methods : str, tuple, or a list of them
-        The methods, as for `lcia`.
-    process : str
-        One of a line's processes. By default, its product.
-    by : str
-        "source", the default, gives each process's direct emissions and its inputs. "activity" and "flow" give the
-        emitting activities or the elementary flows of the whole supply chain.
-    top : int or None
-        By "activity" or "flow": how many to list, by default 10. The others make a row "rest". None lists all.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Rows for each `line` and `method`. `score` is in `unit`, for one `per` of the product, and `share` is its part
-        of the total. A row is named by `segment`, `process` and `source`, by `activity` and `location`, or by `flow`
-        and `compartment`.
-
-    Examples
-    --------
-    >>> import bw_netl_pipeline as netl
-    >>> table = netl.contributions("co2", methods="ipcc 2021 gwp100", by="flow", top=1)
-    >>> table["flow"].tolist()
-    ['Carbon dioxide, fossil', 'rest']
-    """
-    if by not in ("source", *KINDS):
-        raise InputError(f"Contributions cannot go by {by!r}.", remedy=suggest_names(by, ["source", *KINDS]))
-    if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
-        raise InputError(f"top must be a whole number of 1 or more, or None for all, not {top!r}.")
-    make_table = contribution_table if by == "source" else partial(driver_table, by=by, top=top)
-    return _tabulate(lines, methods, process, make_table)
-
-
-@garbage_collection_paused()
-def inventory(lines: Any = None, *, process: str | None = None) -> pd.DataFrame:
-    """List the elementary flows of the whole supply chain, for one unit of each line or activity.
-
-    Parameters
-    ----------
-    lines : Line, str, activity, or a list of them
-        What to list, as for `lcia`. By default, all lines.
-    process : str
-        One of a line's processes. By default, its product.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each `line`, `flow` and `compartment`. `amount` is in the flow's `unit`, for one `per` of the product,
-        and is the sum of `direct` and `upstream`.
-
-    Examples
-    --------
-    >>> import bw_netl_pipeline as netl
-    >>> flows = netl.inventory("co2").set_index("flow")
-    >>> flows.loc["Carbon dioxide, fossil", ["unit", "per"]].tolist()
-    ['kilogram', 'kg']
-    """
-    return _tabulate(lines, None, process, inventory_table, scored=False)
-
-
-def _tabulate(
-    given: Any, methods: Methods, process: str | None, make_table: MakeTable, *, scored: bool = True
-) -> pd.DataFrame:
-    """Return one table for all the targets that the user has given, and show its caveats."""
-    reader = ProjectReader()
-    tables = []
-    notes = []
-    revisions: dict[str, int] = {}
-    foreground: set[str] = set()
-    for targets in solved_together(read_targets(reader, given, process)):
-        system = ProductSystem(reader, targets, methods, scored=scored)
-        tables.append(make_table(system, targets))
-        notes += show_caveats(system, targets)
-        revisions |= revisions_of(reader, targets)
-        foreground |= system.foreground.databases & {database for database, _ in system.foreground.vertices}
-    table = pd.concat(tables, ignore_index=True)
-    table.attrs = {"notes": list(dict.fromkeys(notes)), "revisions": revisions, "foreground": sorted(foreground)}
-    return table
+    return tabulate(lines, methods, process, make_table)
 
 
 def _on_backgrounds(
@@ -299,85 +202,3 @@ def _backgrounds_behind(system: ProductSystem, target: Target) -> str:
     names = {vertex.key[0] for vertex in chain} - system.foreground.databases
     names.update(background_of(system.reader, line) for line in lines.values())
     return ", ".join(sorted(names))
-
-
-def contribution_table(system: ProductSystem, targets: Sequence[Target]) -> pd.DataFrame:
-    """Return the table of `contributions` by source."""
-    levels = OwnLevels(system, targets)
-    rows = []
-    for target in targets:
-        _require_foreground(system, target)
-        parts = parts_of(levels, target)
-        totals = system.total(target.key)
-        is_screening = system.is_screening(target.key)
-        for index, method in enumerate(system.methods):
-            for label, score in zip(parts.labels, parts.scores[:, index], strict=True):
-                row = {
-                    "line": target.name,
-                    "method": method.label,
-                    "segment": label.segment,
-                    "process": label.process,
-                    "source": label.source,
-                    "scope": "direct" if label.source == DIRECT else "upstream",
-                    "score": score,
-                    "unit": method.unit,
-                    "per": target.per,
-                    "share": score / totals[index] if totals[index] else np.nan,
-                    "note": method_note(method, screening=is_screening),
-                }
-                rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def _require_foreground(system: ProductSystem, target: Target) -> None:
-    """Raise an InputError for a target in the background, whose exchanges are known only as a matrix."""
-    if target.key[0] not in system.foreground.databases:
-        raise InputError(
-            f"The database {target.key[0]!r} is solved as a background, so {target.name!r} cannot be split by source.",
-            remedy='Use by="activity" or by="flow".',
-        )
-
-
-def inventory_table(system: ProductSystem, targets: Sequence[Target]) -> pd.DataFrame:
-    """Return the table of `inventory`."""
-    background = system.background
-    flow_keys = keys_of(background.flows[background.inventories.any(axis=1)])
-    own_levels = OwnLevels(system, targets)
-    rows = []
-    for target in targets:
-        direct = _direct_flows(own_levels, target, flow_keys)
-        for key, amount in _cumulative_flows(system, target, flow_keys).items():
-            flow = system.reader.catalog.get(key) if amount else None
-            if flow:
-                own = direct.get(key, 0.0)
-                compartment = " / ".join(flow.categories)
-                rows.append([target.name, flow.name, compartment, amount, flow.unit, target.per, own, amount - own])
-    columns = ["line", "flow", "compartment", "amount", "unit", "per", "direct", "upstream"]
-    return pd.DataFrame(rows, columns=columns).sort_values(["line", "flow", "compartment"], ignore_index=True)
-
-
-def _cumulative_flows(system: ProductSystem, target: Target, flow_keys: dict[int, Key]) -> dict[Key, float]:
-    """Return the elementary flows of a target's whole supply chain. `flow_keys` names those of the background."""
-    background = system.background
-    levels = system.levels([target.key])
-    amounts: dict[Key, float] = {}
-    for vertex in system.chain(target.key):
-        for edge in vertex.flows:
-            amounts[edge.target] = amounts.get(edge.target, 0.0) + levels[vertex.key] * edge.amount
-    demand = np.array([levels.get(provider, 0.0) for provider in background.providers], float)
-    for number, amount in zip(background.flows.tolist(), background.inventories @ demand, strict=True):
-        if amount and number in flow_keys:
-            amounts[flow_keys[number]] = amounts.get(flow_keys[number], 0.0) + amount
-    return amounts
-
-
-def _direct_flows(levels: OwnLevels, target: Target, flow_keys: dict[int, Key]) -> dict[Key, float]:
-    """Return the elementary flows of a target's own activities. `flow_keys` names those of the background."""
-    system = levels.system
-    if target.key[0] not in system.foreground.databases:
-        flows = zip(system.background.flows.tolist(), system.background.direct_flows(target.key), strict=True)
-        return {flow_keys[number]: amount for number, amount in flows if number in flow_keys}
-    amounts: dict[Key, float] = {}
-    for _, edge, amount in levels.leaving_edges(target):
-        amounts[edge.target] = amounts.get(edge.target, 0.0) + amount
-    return amounts
