@@ -111,7 +111,7 @@ def test_every_public_function_explains_its_arguments_and_result_with_an_example
     for name, function in public_functions().items():
         text = inspect.getdoc(function)
         signature = inspect.signature(function)
-        explained = re.findall(r"\w+", " ".join(re.findall(r"^(\S.*?) : ", text, flags=re.MULTILINE)))
+        explained = re.findall(r"\w+", " ".join(re.findall(r"^(\S.*?)(?: : .*)?\n    \S", text, flags=re.MULTILINE)))
         assert set(signature.parameters) - {"self"} <= set(explained), name
         assert "Returns\n---" in text or signature.return_annotation is None, name
         assert ">>> " in text, name

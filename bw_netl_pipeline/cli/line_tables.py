@@ -23,7 +23,7 @@ def show_line(
     from ..lines.overview import link_table, parameter_table, summary
     from ..lines.stored.problems import require_no_missing_rows
     from ..lines.stored.reader import ProjectReader
-    from ..parameters.schema import GUARDS
+    from ..parameters.guards import GUARDS
 
     reader = ProjectReader()
     line = reader.line(name)

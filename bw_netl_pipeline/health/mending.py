@@ -23,7 +23,7 @@ from ..lines.stored.whole_networks import current_sources
 from ..linking.providers import size_in, with_provider
 from ..names import DATABASE
 from ..parameters.formulas import real_number, same_amount
-from ..parameters.schema import GUARDS
+from ..parameters.guards import GUARDS
 
 _KINDS_MENDED_BY_RELINKING = ("missing provider", "wrong biosphere", "changed provider")
 

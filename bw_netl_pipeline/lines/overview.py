@@ -10,7 +10,8 @@ from ..linking.catalog import Node
 from ..linking.roles import ROLES
 from ..models.model import DELIVERED, FLOW, LENGTH, Model
 from ..parameters.distributions import describe
-from ..parameters.schema import GUARDS, Parameter
+from ..parameters.guards import GUARDS
+from ..parameters.schema import Parameter
 from .stored.blueprint import conversion_name
 from .stored.hand_edits import exchanges_repointed_by_hand, has_users_conversion, role_exchanges
 from .stored.problems import require_no_missing_rows

@@ -9,7 +9,8 @@ from ..errors import InputError, suggest_names
 from ..messages import notice_once
 from ..suggestions import by_interface, option
 from .distributions import NO_UNCERTAINTY, UNDEFINED, lognormal, normal, quantiles, triangular, uncertainty_of, uniform
-from .schema import Parameter, range_message
+from .guards import range_message
+from .schema import Parameter
 from .units import HEATING_VALUE, assumption, factor, is_by_energy, offset, split_quantity, without_rounding_noise
 
 _DISTRIBUTION_START = re.compile(r"\s*(uniform|triangular|(log)?normal)\s*\(")

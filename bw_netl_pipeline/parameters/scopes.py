@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .formula_sets import CircularDependency, FormulaSet, arguments_first
 from .formulas import Failures, Value, built_in_names, compile_formula, names_in
-from .schema import GUARDS
+from .guards import GUARDS
 
 Variable = tuple["Scope", str]  # one parameter of one group
 

@@ -102,7 +102,7 @@ def test_any_printable_name(project, name):
         (lambda line: line.set(valves="uniform(0, 1)"), "set_uncertainty"),
         (lambda line: netl.add_co2_line("x", lenght="1 km", flow="1 t/day"), "no parameter 'lenght'"),
         (lambda line: netl.link(links=line.activity()), "by role"),
-        (lambda line: netl.lcia(line.activity()), "Give a line"),
+        (lambda line: netl.montecarlo(line.activity()), "Give a line"),
         (lambda line: netl.report(line), "path comes first"),
         (lambda line: netl.add_lines([{"name": "a"}]), "DataFrame"),
         (lambda line: netl.sensitivity(line, ["length"]), "by name"),

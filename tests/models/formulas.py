@@ -1,8 +1,8 @@
 """A model's formulas by themselves, with no project."""
 
 from bw_netl_pipeline.brightway.interpreter import interpret
+from bw_netl_pipeline.parameters.guards import guards
 from bw_netl_pipeline.parameters.inputs import parse_inputs
-from bw_netl_pipeline.parameters.schema import guards
 from bw_netl_pipeline.parameters.scopes import Scope, variables_of
 from bw_netl_pipeline.parameters.values import Values
 

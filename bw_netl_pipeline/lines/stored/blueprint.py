@@ -20,7 +20,8 @@ from ...models.network_supply import TOTAL, entering_name
 from ...models.network_tonnage import YEARS_PER_KG
 from ...names import DATABASE, TAG, Key
 from ...parameters.distributions import default_distribution_mark
-from ...parameters.schema import Exchange, Parameter, Process, Rule, guards, positive
+from ...parameters.guards import guards
+from ...parameters.schema import Exchange, Parameter, Process, Rule, positive
 from .record import Record, code_of, group_of
 
 # Each exchange that we write has a tag, which says what it is for wherever a user points it. Tags start with:

@@ -12,7 +12,7 @@ from ...brightway.projects import repair_advice
 from ...brightway.storage.line_rows import ExchangeRow, LineRows
 from ...errors import InputError, Problem
 from ...parameters.formulas import names_in, same_amount
-from ...parameters.schema import GUARDS
+from ...parameters.guards import GUARDS
 from .reader import ProjectReader
 from .stored_line import StoredLine
 

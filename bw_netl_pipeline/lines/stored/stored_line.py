@@ -10,8 +10,9 @@ from ...models.model import DELIVERED, Model
 from ...models.registry import parameters_of
 from ...names import Key
 from ...parameters.distributions import is_default_distribution, uncertainty_in_force
+from ...parameters.guards import range_rules
 from ...parameters.inputs import Parameters
-from ...parameters.schema import Parameter, Process, Rule, range_rules
+from ...parameters.schema import Parameter, Process, Rule
 from .blueprint import blueprint, linked_processes
 from .record import Record, code_of
 

@@ -21,7 +21,7 @@ from ...lines.stored.reader import ProjectReader
 from ...lines.stored.stored_line import StoredLine
 from ...lines.stored.whole_networks import with_segments
 from ...messages import warn
-from ...parameters.schema import GUARDS
+from ...parameters.guards import GUARDS
 from ...paths import PathLike
 from ...suggestions import option
 from ..file_writing import TABLE_SUFFIXES, SheetRow, output_path, table_rows, write_workbook

@@ -14,6 +14,8 @@ import pytest
 from pytest import approx
 
 import bw_netl_pipeline as netl
+from bw_netl_pipeline.brightway.storage.sql import update_rows
+from bw_netl_pipeline.brightway.transaction import row_changes
 from tests import expected
 from tests.support import OURS, add_activity, plain_edit, plain_score, snapshot, stored
 
@@ -52,7 +54,7 @@ def test_an_error_at_any_statement_changes_nothing(project, monkeypatch, write):
     prepare(write)
     before = snapshot()
     execute = peewee.Database.execute_sql
-    stride = 5 if write in ("set", "link", "import") else 1
+    stride = 5 if write in ("link", "import") else 1
     for failing_step in itertools.count(0, stride):
         count = itertools.count()
 
@@ -62,8 +64,15 @@ def test_an_error_at_any_statement_changes_nothing(project, monkeypatch, write):
                 raise InjectedError
             return execute(self, sql, *args, **options)
 
+        def failing_update(table, records, count=count, failing_step=failing_step, **options):
+            """Update many rows, which bypasses peewee, unless that is the statement that is to fail."""
+            if records and next(count) == failing_step:
+                raise InjectedError
+            return update_rows(table, records, **options)
+
         with monkeypatch.context() as patch:
             patch.setattr(peewee.Database, "execute_sql", failing)
+            patch.setattr(row_changes, "update_rows", failing_update)
             try:
                 WRITES[write]()
                 break
