@@ -143,7 +143,7 @@ def score_table(system: ProductSystem, targets: Sequence[Target], *, segments: b
     listed: list[tuple[Target, StoredLine | None]] = []  # each with the network for which it is listed
     for target in targets:
         if segments and target.line:
-            members = [system.reader.line(name) for name, *_ in target.line.record.segments]
+            members = [system.reader.line(name) for name in target.line.record.segment_names]
             services = [Target.of_line(member, SERVICE) for member in members]
             listed += [(service, target.line) for service in services if service.key in system.foreground.vertices]
         listed.append((target, None))

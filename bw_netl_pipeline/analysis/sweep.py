@@ -119,7 +119,7 @@ class Sweeper:
         self._methods = methods
         self._process = process
         self._caveats: list[str] | None = None  # None until a sweep has shown them, and again after each reading
-        self._read_project(solved=None)
+        self._read_project(earlier_background=None)
 
     @garbage_collection_paused()
     def sweep(
@@ -162,7 +162,7 @@ class Sweeper:
         if invalid not in ("raise", "keep"):
             raise InputError(f"invalid={invalid!r} is not known.", remedy="Use 'raise' or 'keep'.")
         if self._is_stale():
-            self._read_project(solved=self._system.background)
+            self._read_project(earlier_background=self._system.background)
         parameters = self._line_inputs.parameters
         methods = self._system.methods
         if isinstance(grid, Mapping):
@@ -191,14 +191,14 @@ class Sweeper:
         }
         return result
 
-    def _read_project(self, solved: Background | None) -> None:
-        """Read the line and its supply chain. `solved` is a background to use again if it still fits."""
+    def _read_project(self, earlier_background: Background | None) -> None:
+        """Read the line and its supply chain. `earlier_background` is used again if it still fits."""
         # This is taken before the reading, so that a change that is made meanwhile is seen next time.
         state_before = project_state()
         reader = ProjectReader()
         stored_line = read_line(reader, self.line)
         self._target = Target.of_line(stored_line, self._process)
-        self._system = ProductSystem(reader, [self._target], self._methods, solved=solved)
+        self._system = ProductSystem(reader, [self._target], self._methods, earlier_background=earlier_background)
         self._chain = SupplyChain(self._system, self._target.key)
         self._line_inputs = LineInputs(reader, stored_line)
         self._revisions = revisions_of(reader, [self._target])

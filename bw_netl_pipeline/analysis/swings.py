@@ -134,7 +134,7 @@ def _default_ends(chain: SupplyChain) -> dict[str, _Ends]:
         scope = chain.system.reader.scope(line)
         for name, parameter in line.parameters().items():
             parameters[scope, name] = parameter
-    for variable in chain.effective_inputs:
+    for variable in chain.influencing_inputs:
         label = parameter_label(variable)
         if label not in without_distribution:
             continue

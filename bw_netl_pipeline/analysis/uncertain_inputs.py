@@ -57,7 +57,7 @@ def fixed_input_labels(chain: SupplyChain) -> list[str]:
     """Return the labels of the input parameters that bear on the result but have no distribution."""
     distributions = chain.system.reader.distributions
     labels = set()
-    for variable in chain.effective_inputs:
+    for variable in chain.influencing_inputs:
         if variable in distributions:
             continue
         scope, name = variable
@@ -153,8 +153,8 @@ def _refuse_distributions_on_formulas(chain: SupplyChain) -> None:
     distributions = chain.system.reader.distributions
     with_formula = {(scope, name) for scope, name in distributions if isinstance(scope.definitions[name], str)}
     if not with_formula:
-        return  # `chain.effective` is slow to find in a large network
-    for scope, name in chain.effective:
+        return  # `chain.influencing_variables` is slow to find in a large network
+    for scope, name in chain.influencing_variables:
         if (scope, name) in with_formula:
             raise _formula_and_distribution_error(f"The parameter {name}", parameter=name)
 
@@ -176,7 +176,7 @@ def _add_parameters(collector: _InputCollector, chain: SupplyChain) -> None:
     reader = chain.system.reader
     distributions = reader.distributions
     line_names = {reader.scope(line): line.name for line in chain.lines}
-    for variable in chain.effective_inputs:
+    for variable in chain.influencing_inputs:
         if variable in distributions:
             scope, _name = variable
             value = float(reader.values[variable])
@@ -186,7 +186,7 @@ def _add_parameters(collector: _InputCollector, chain: SupplyChain) -> None:
 def _warn_of_background_parameters(chain: SupplyChain) -> None:
     """Warn of each parameter that has a distribution but is not drawn, because only the background uses it."""
     for variable in dependency_order(chain.system.shared_with_background):
-        if variable in chain.system.reader.distributions and variable not in chain.effective:
+        if variable in chain.system.reader.distributions and variable not in chain.influencing_variables:
             label = parameter_label(variable)
             warn(f"{label} has a distribution, but it is a parameter of the background, and is held fixed.")
 

@@ -8,8 +8,10 @@ import bw2data as bd
 
 from ..errors import ProjectError
 
-LEGACY = not hasattr(bd, "get_node")
-PROCESS_TYPE = "process" if LEGACY else "processwithreferenceproduct"  # the node type of the activities that we write
+IS_LEGACY_BRIGHTWAY = not hasattr(bd, "get_node")
+PROCESS_TYPE = (
+    "process" if IS_LEGACY_BRIGHTWAY else "processwithreferenceproduct"
+)  # the node type of the activities that we write
 
 # What our other files import from bw2data, by module.
 _IMPORTED_NAMES = {
@@ -47,7 +49,7 @@ def _try_imported_names() -> None:
 
 try:
     _try_imported_names()
-    _backend: Any = bd.backends.peewee if LEGACY else bd.backends
+    _backend: Any = bd.backends.peewee if IS_LEGACY_BRIGHTWAY else bd.backends
     schema: Any = _backend.schema
     Activities: Any = schema.ActivityDataset  # peewee's table of all nodes: activities, products and flows
     Exchanges: Any = schema.ExchangeDataset  # peewee's table of all exchanges
@@ -64,6 +66,6 @@ def as_brightway_draws_it(uncertainty: Mapping[str, float], amount: float) -> di
     """
     is_negative = amount < 0
     distribution = {"loc": amount, "negative": is_negative, **uncertainty}
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         distribution["negative"] = is_negative
     return distribution

@@ -15,7 +15,7 @@ from .arrays.ids import matrix_id
 from .arrays.matrices import datapackage, has_arrays
 from .arrays.processing import is_outdated, process
 from .checks.unprocessable import CORRECT_THE_EXCHANGE, describe_unprocessable_databases
-from .generations import LEGACY
+from .generations import IS_LEGACY_BRIGHTWAY
 from .project_catalog import ProjectCatalog
 from .silence import quiet
 
@@ -76,14 +76,14 @@ def plain_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]]) -> Pla
 
 def _calculate_scores(keys: Sequence[Key], methods: Sequence[tuple[str, ...]], databases: list[str]) -> PlainScores:
     """Score one unit of each activity with one `bw2calc.LCA`. `databases` are all that the activities draw on."""
-    demands = [{key if LEGACY else matrix_id(key): 1} for key in keys]
+    demands = [{key if IS_LEGACY_BRIGHTWAY else matrix_id(key): 1} for key in keys]
     lca = _make_lca(demands[0], methods[0], databases)
     lca.lci(factorize=len(keys) > 1)
     factors = np.array([_characterization_factors(lca, method) for method in methods])
     scores = []
     magnitudes = []
     for demand in demands:
-        if LEGACY:
+        if IS_LEGACY_BRIGHTWAY:
             lca.redo_lci(demand)
         else:
             lca.lci(demand)
@@ -98,7 +98,7 @@ def _make_lca(demand: Mapping[Any, int], method: tuple[str, ...], databases: lis
     """Return a `bw2calc.LCA` for a demand. On 2.5 it reads the arrays of `databases` and no others."""
     import bw2calc
 
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return bw2calc.LCA(demand, method)
     # These are the packages that Brightway would choose. If it chose them itself, it would also process every other
     # changed database in the project, and some backends then delete exchanges.
@@ -109,7 +109,7 @@ def _make_lca(demand: Mapping[Any, int], method: tuple[str, ...], databases: lis
 
 def _characterization_factors(lca: Any, method: tuple[str, ...]) -> NDArray[np.float64]:
     """Switch a `bw2calc.LCA` to a method, and return the method's factor for each row of the inventory."""
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         lca.switch_method(method)
     else:
         lca.switch_method([bd.Method(method).datapackage()])

@@ -11,7 +11,7 @@ from ..errors import ProjectError, suggest_names
 from ..names import Key
 from ..suggestions import OptionValue, by_interface, on_command_line, option, quoted
 from .arrays.files import file_state
-from .generations import LEGACY, inventory_db
+from .generations import IS_LEGACY_BRIGHTWAY, inventory_db
 from .private_names import forget_cached_ids
 
 
@@ -33,11 +33,11 @@ def open_project(name: str) -> None:
 
 def _require_same_generation(project: str, *, is_for_25: bool) -> None:
     """Raise an error if a project is for Brightway 2.5 and the installed Brightway is legacy, or the reverse."""
-    if is_for_25 and LEGACY:
+    if is_for_25 and IS_LEGACY_BRIGHTWAY:
         raise ProjectError(
             f"The project {project!r} is for Brightway 2.5.", remedy="Use an environment with bw2data 4."
         )
-    if not is_for_25 and not LEGACY:
+    if not is_for_25 and not IS_LEGACY_BRIGHTWAY:
         raise ProjectError(
             f"The project {project!r} is for legacy Brightway.",
             remedy="Install this package into the environment that you use it with, or migrate a copy of it with "
@@ -47,7 +47,7 @@ def _require_same_generation(project: str, *, is_for_25: bool) -> None:
 
 def require_usable(*, writing: bool) -> None:
     """Raise an error if we cannot read the current project or, with `writing`, must not write to it."""
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         _require_same_generation(bd.projects.current, is_for_25=bd.projects.twofive)
     if not writing:
         return
@@ -55,7 +55,7 @@ def require_usable(*, writing: bool) -> None:
         raise ProjectError(
             "The project is read-only.", remedy="Close the other program that uses it, and open it again."
         )
-    if not LEGACY and getattr(bd.projects.dataset, "is_sourced", False):
+    if not IS_LEGACY_BRIGHTWAY and getattr(bd.projects.dataset, "is_sourced", False):
         raise ProjectError(
             "The project records revisions (it is event sourced), and this package's writes would be missing "
             "from them.",
@@ -74,7 +74,7 @@ def reload_metadata() -> None:
     for database, entry in entries_on_disk.items():
         bd.databases.data.setdefault(database, {}).update(entry)
     bd.geomapping.load()
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         bd.mapping.load()
     # On 2.5, a line that another program has removed and added again has other ids.
     forget_cached_ids()

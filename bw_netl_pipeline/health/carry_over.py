@@ -64,7 +64,7 @@ def _upgrade_line(writer: LineWriter, stored: StoredLine) -> list[str]:
     require_no_missing_rows(stored)
     change = writer.change
     new_model = newest(stored.model)
-    effective_before = _effective_parameters(change.reader, stored)
+    influencing_before = _influencing_parameters(change.reader, stored)
     choices = _users_choices(stored)
 
     # Remove the user's choices, switch the model, and then apply the choices under their new names.
@@ -91,9 +91,9 @@ def _upgrade_line(writer: LineWriter, stored: StoredLine) -> list[str]:
         return reasons
 
     upgraded = writer.save(draft, stored)
-    effective_after = _effective_parameters(change.reader, upgraded)
+    influencing_after = _influencing_parameters(change.reader, upgraded)
     for name, choice in choices.items():
-        if name in effective_before and successors[name] not in effective_after:
+        if name in influencing_before and successors[name] not in influencing_after:
             reasons.append(
                 f"Line {stored.name!r}: you have set {name} to {choice.definition}, "
                 f"which has no effect in revision {new_model.revision}."
@@ -181,7 +181,7 @@ def _rename_in_formulas(rows: LineRows, new_names: dict[str, str]) -> None:
             exchange.data["formula"] = renamed(exchange.formula, new_names)
 
 
-def _effective_parameters(reader: ProjectReader, line: StoredLine) -> set[str]:
+def _influencing_parameters(reader: ProjectReader, line: StoredLine) -> set[str]:
     """Return the names of a line's parameters on which the amount of any of its exchanges depends."""
     scope = reader.scope(line)
     named_by_exchanges: list[Variable] = []

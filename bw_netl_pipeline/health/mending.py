@@ -47,7 +47,7 @@ def mend_line(change: Transaction, name: str, *, force: bool) -> None:
         relink(draft, LinkOptions(), stored)
     deleted = deleted_exchanges(draft.line)
     tags_to_restore = [exchange.tag for exchange in deleted if force or _takes_from_segment(exchange)]
-    for segment, *_ in stored.record.segments:
+    for segment in stored.record.segment_names:
         if not change.reader.find(segment):
             raise ProjectError(f"its segment {segment!r} is gone.", line=name, remedy="Import the table again.")
     draft.record.sources = current_sources(change.reader, stored)

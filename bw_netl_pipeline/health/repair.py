@@ -114,7 +114,7 @@ def _try_repair(change: Transaction, repair: Repair) -> str | None:
 def _update_networks_of(change: Transaction, mended_lines: set[str | None]) -> None:
     """Bring up to date the networks of mended lines, which may have had no problem until then."""
     for name, record in read_records().items():
-        segments = [segment for segment, *_ in record.segments]
+        segments = record.segment_names
         if segments and not mended_lines.isdisjoint([name, *segments]):
             # A failure needs no report here, since the check after the repairs finds what remains.
             _try_repair(change, partial(mend_line, name=name, force=False))
@@ -196,7 +196,7 @@ def _copied_activities(possible_copies: Activities) -> Iterator[_Damage]:
         if record is None or record_of(code, fields):
             continue
         exchanges = read_rows(database, None, [code]).exchanges
-        if any(exchange.formula and not exchange.registered for exchange in exchanges):
+        if any(exchange.formula and not exchange.registered_formula for exchange in exchanges):
             message = f"{database}:{code}, a copy of one of its activities, ignores the parameters."
             repair = partial(adopt_copied_activity, name=record.name, database=database, code=code)
             yield _Damage([Problem(record.name, "copied activity", message)], repair)

@@ -70,7 +70,7 @@ def _read_scenario_table(path: PathLike) -> _ScenarioTable:
     is_workbook = bool(candidates[0].sheet.title)
     table = candidates[0] if is_workbook else max(candidates, key=lambda candidate: len(candidate.header_cells))
     sheet = table.sheet
-    if sheet.is_cut:
+    if sheet.is_truncated:
         raise InputError(
             f"The table has more than {len(sheet.rows) - 1:,} rows, which is the limit.", remedy="Split it."
         )

@@ -130,6 +130,7 @@ class _Search(NamedTuple):
 def find_provider(catalog: Catalog, role: Role, database: str, location: str) -> tuple[Node, str]:
     """Return the activity of a background that provides a role to a line in `location`, and the reason for it.
 
+    The nearest location wins, except that in ecoinvent a market anywhere comes before a single producer nearby.
     Raise LinkError if there is none, or if the background holds the best one twice.
     """
     locations = fallback_order(location, is_national=role.is_national)
@@ -144,10 +145,18 @@ def find_provider(catalog: Catalog, role: Role, database: str, location: str) ->
                 f"{database!r} holds {providers[0]} more than once.", remedy=f"Choose:{_link_options(role, providers)}"
             )
         if providers:
-            passed_over = search.locations[: search.locations.index(place)]
-            reason = f"none in {', '.join(passed_over)}" if passed_over else "the line's location"
-            return providers[0], reason
+            return providers[0], _reason_for_location(search, place)
     raise _no_provider_error(catalog, role, database, search)
+
+
+def _reason_for_location(search: _Search, place: str) -> str:
+    """Return why a search chose a provider in `place`, and not in a location that is nearer to the line."""
+    passed_over = search.locations[: search.locations.index(place)]
+    if not passed_over:
+        return "the line's location"
+    has_nearer_producer = any(node.location in passed_over for node in search.candidates)
+    missing = "no market" if has_nearer_producer else "none"
+    return f"{missing} in {', '.join(passed_over)}"
 
 
 def _looks_like_bafu(catalog: Catalog, database: str) -> bool:

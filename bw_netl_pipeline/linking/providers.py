@@ -38,7 +38,7 @@ class Link:
     basis: str = "same unit"  # what the conversion rests on
 
     @property
-    def pin(self) -> ProviderChoice:
+    def choice(self) -> ProviderChoice:
         """The choice that gives this link again."""
         if not self.is_chosen_by_user:
             return AUTO
@@ -151,20 +151,20 @@ def _possible_keys(choice: object) -> list[Key]:
 
 
 def link_role(
-    catalog: Catalog, name: str, pin: ProviderChoice, *, background: str, biosphere: str, location: str
+    catalog: Catalog, name: str, choice: ProviderChoice, *, background: str, biosphere: str, location: str
 ) -> Link:
     """Return the link of the role `name`, for a line with this background, biosphere and location.
 
-    `pin` is the user's choice of provider. With AUTO, the provider is looked for in the background.
+    `choice` is the user's choice of provider. With AUTO, the provider is looked for in the background.
     """
     role = ROLES[name]
-    is_chosen_by_user = pin != AUTO
-    if pin == NONE:
+    is_chosen_by_user = choice != AUTO
+    if choice == NONE:
         return Link(None, "left out: your choice", is_chosen_by_user)
-    if isinstance(pin, tuple):
-        provider = _read_provider(catalog, name, pin)
+    if isinstance(choice, tuple):
+        provider = _read_provider(catalog, name, choice)
         why = "your choice"
-    elif pin == BUILTIN or background == BUILTIN or not role.providers:
+    elif choice == BUILTIN or background == BUILTIN or not role.providers:
         if name not in PROVIDERS:
             return Link(None, "left out: the built-in background has none", is_chosen_by_user)
         provider, why = _choose_builtin(role, biosphere, location)

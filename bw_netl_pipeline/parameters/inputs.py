@@ -112,7 +112,7 @@ class Input:
             raise InputError(f"it must be above {self.floor:g}, or 'auto' to have it calculated", parameter=self.name)
         return number
 
-    def checked(self, value: object) -> float:
+    def convert_within_bounds(self, value: object) -> float:
         """Return a value in the parameter's unit. Raise an InputError if it lies outside the parameter's bounds."""
         number = self.convert(value)
         bounds = self.parameter.bounds
@@ -120,7 +120,8 @@ class Input:
             return number
         cause = range_message(self.parameter)
         typed_number, _unit = split_quantity(value)
-        if number != typed_number:
+        was_converted = number != typed_number
+        if was_converted:
             raise InputError(f"{cause}, and this is {number:g} {self.parameter.unit}", parameter=self.name)
         if self.parameter.unit == "fraction" and 1 < number <= 100:
             raise InputError(f"{cause}.", parameter=self.name, remedy=f"For a percentage, write {number:g}%")
@@ -132,7 +133,7 @@ class Input:
         With `in_range=False`, a value outside the parameter's bounds is accepted.
         """
         try:
-            return self.checked(value) if in_range else self.convert(value)
+            return self.convert_within_bounds(value) if in_range else self.convert(value)
         except InputError as error:
             cause = f"Cannot use {self.spelled}={value!r}: {error.cause}"
             # The full stop goes after whichever part comes last.
@@ -251,11 +252,11 @@ def _parse_distribution_text(text: str, target: Input) -> dict[str, float]:
         return triangular(*_parse_rising_values(arguments, target))
     if name == "normal" and len(arguments) == 2:
         deviation, unit = split_quantity(arguments[1])
-        mean = target.checked(arguments[0])
+        mean = target.convert_within_bounds(arguments[0])
         # A deviation is a difference, so it is scaled but not shifted.
         return normal(mean, deviation * target.scale(unit), **cut_off)
     if name == "lognormal" and len(arguments) == 2:
-        median = target.checked(arguments[0])
+        median = target.convert_within_bounds(arguments[0])
         if median > 0:
             sigma, unit = split_quantity(arguments[1])
             if not unit:
@@ -269,7 +270,7 @@ def _parse_distribution_text(text: str, target: Input) -> dict[str, float]:
 
 def _parse_rising_values(arguments: list[str], target: Input) -> list[float]:
     """Return a distribution's arguments in the unit of `target`. Raise an InputError unless they rise."""
-    values = [target.checked(argument) for argument in arguments]
+    values = [target.convert_within_bounds(argument) for argument in arguments]
     if values != sorted(values) or values[0] == values[-1]:
         raise InputError("the values must rise from left to right.", parameter=target.name)
     return values

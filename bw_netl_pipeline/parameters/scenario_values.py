@@ -7,6 +7,7 @@ evaluated in the same way, in arrays of its own.
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +30,25 @@ class Output(NamedTuple):
 Broken = dict[Output, np.ndarray]  # for a leader's condition, whether each scenario breaks it in any of its groups
 
 
+class _Kind(Enum):
+    """What becomes of a step's values."""
+
+    PARAMETER = auto()  # they are kept for later steps
+    OUTPUT = auto()  # they go into the result
+    CONDITION = auto()  # they say in which scenarios the condition is broken
+
+
 @dataclass(eq=False)
 class _Step:
-    """One formula, to be evaluated for all the groups that share their arrays with `scope`."""
+    """One formula, to be evaluated at once for all the groups that `leader` stands for."""
 
-    scope: Scope
+    kind: _Kind
+    leader: Scope
     definition: str | Computed
     arguments: list[Variable]
-    parameter: str | None = None  # the one that it defines, or None for an output's formula or a condition
-    # For an output's formula: the rows of the result that it fills, and from which groups' rows if not all.
-    result_rows: slice | None = None
-    group_rows: np.ndarray | None = None
+    parameter: str = ""  # the name that a PARAMETER step defines
+    result_rows: slice | None = None  # the rows of the result that an OUTPUT step fills
+    group_rows: np.ndarray | None = None  # the groups whose values fill those rows; None means all, in their order
     no_longer_needed: list[Variable] = field(default_factory=list)  # the arrays that no later step uses
 
 
@@ -56,90 +65,109 @@ class _FailuresOfScenarios(Failures):
         super().record(np.any(where, axis=0) if np.ndim(where) == 2 else where, reason)
 
 
+class _Leaders:
+    """Says which parameter groups share their arrays. A `Scope` is one parameter group.
+
+    Groups share their arrays if they have the same formula set, the same outer groups, and the same inputs that vary.
+    The first of them is their *leader*, and stands for them all: an array is kept under the leader's variable, and has
+    a row for each of the groups.
+    """
+
+    def __init__(self, groups: Iterable[Scope], varying_inputs: Iterable[Variable]) -> None:
+        varying_names: dict[Scope, set[str]] = defaultdict(set)
+        for group, name in varying_inputs:
+            varying_names[group].add(name)
+        self.members: dict[Scope, list[Scope]] = {}  # by leader
+        self._places: dict[Scope, tuple[Scope, int]] = {}
+        leaders: dict[Hashable, Scope] = {}
+        for group in groups:
+            likeness = (group.formula_set or group, tuple(group.parents), frozenset(varying_names[group]))
+            leader = leaders.setdefault(likeness, group)
+            members = self.members.setdefault(leader, [])
+            self._places[group] = leader, len(members)
+            members.append(group)
+
+    def place_of(self, group: Scope) -> tuple[Scope, int]:
+        """Return a group's leader, and its row in their arrays. An outer group, such as the project's, leads itself."""
+        return self._places.get(group) or (group, 0)
+
+    def members_of(self, leader: Scope) -> list[Scope]:
+        """Return the groups that share a leader's arrays, in the order of their rows."""
+        return self.members.get(leader) or [leader]
+
+    def variable_of_leader(self, variable: Variable) -> Variable:
+        """Return the variable under which a variable's array is kept."""
+        group, name = variable
+        leader, _ = self.place_of(group)
+        return leader, name
+
+
 class ScenarioValues:
     """The values of some formulas in many scenarios.
 
-    Groups share their arrays if they have the same formula set, the same outer groups, and the same inputs that vary.
-    The first of them is their *leader*, and stands for them all: an array is kept under the leader's variable.
+    `varying_outputs` has the positions of the outputs that differ between scenarios, in the order of the result's
+    rows. `always_broken` has the conditions that every scenario breaks.
     """
 
     def __init__(
         self,
         values: Values,
-        conditions: Mapping[Scope, Sequence[str]],
-        outputs: Sequence[Output],
         inputs: Mapping[Variable, np.ndarray],
+        *,
+        groups: Sequence[Scope],
+        outputs: Sequence[Output],
+        conditions: Mapping[Scope, Sequence[str]],
     ) -> None:
-        """Plan the evaluation.
+        """Plan the evaluation as a list of steps: first the parameters, then the outputs, then the conditions.
 
         `values` has what does not vary, and `inputs` an array of scenarios for each parameter that does.
-        `conditions` has the groups to evaluate in full, so that a scenario fails wherever Brightway's recalculation
-        would. With each come the formulas to test in it, which must be the same for groups of one formula set.
+        Every parameter of the `groups` is evaluated, so that a scenario fails wherever Brightway's recalculation would.
+        `conditions` has the formulas that should be true in each group. Groups of one formula set must have the same.
         """
         self._values = values
         self._inputs = inputs
-        self._members: dict[Scope, list[Scope]] = {}  # by leader
-        self._places: dict[Scope, tuple[Scope, int]] = {}  # each group's leader, and its row in their arrays
         self._constants: dict[Variable, Value] = {}
-        self._choose_leaders(conditions)
+        self._leaders = _Leaders(groups, inputs)
         self._input_arrays = self._inputs_by_leader()
-        self._varying = set(self._input_arrays)
-        steps_by_output = self._steps_for(outputs)
+
+        steps_by_output = self._steps_for(outputs, _Kind.OUTPUT)
         output_steps = list(dict.fromkeys(steps_by_output))
-        tests = self._steps_for(Output(leader, text) for leader in self._members for text in conditions[leader])
-        self._steps = self._parameter_steps([*output_steps, *tests])
-        varying_steps = [step for step in output_steps if self._uses_varying(step)]
-        self.varying_outputs = self._assign_rows(varying_steps, outputs, steps_by_output)
+        conditions_of_leaders = []
+        for leader in self._leaders.members:
+            conditions_of_leaders += [Output(leader, formula) for formula in conditions[leader]]
+        condition_steps = list(dict.fromkeys(self._steps_for(conditions_of_leaders, _Kind.CONDITION)))
+        parameter_steps = self._varying_parameter_steps([*output_steps, *condition_steps])
+
+        # Only a step that uses something that varies has to be evaluated for each scenario.
+        varying = {*self._input_arrays, *((step.leader, step.parameter) for step in parameter_steps)}
+        varying_output_steps = [step for step in output_steps if self._uses_any(step, varying)]
+        self._varying_conditions = [step for step in condition_steps if self._uses_any(step, varying)]
+        fixed_conditions = [step for step in condition_steps if not self._uses_any(step, varying)]
+        self._steps = [*parameter_steps, *varying_output_steps, *self._varying_conditions]
+        self._note_last_uses(varying)
+
+        self.varying_outputs = self._assign_rows(varying_output_steps, outputs, steps_by_output)
+        self.always_broken = self._broken_conditions(values, fixed_conditions)
         self._outputs = [outputs[position] for position in self.varying_outputs]
-        self._varying_tests = dict.fromkeys(filter(self._uses_varying, tests))
-        self.always_broken = self._broken_conditions(values, [test for test in tests if not self._uses_varying(test)])
-        self._steps += [*varying_steps, *self._varying_tests]
         self._is_vectorizable = all(map(self._can_numpy_evaluate, self._steps))
-        self._note_last_uses()
-
-    def _choose_leaders(self, groups: Iterable[Scope]) -> None:
-        """Sort the groups by what they need to have in common to share their arrays."""
-        varied_names: dict[Scope, set[str]] = defaultdict(set)
-        for scope, name in self._inputs:
-            varied_names[scope].add(name)
-        leaders: dict[Hashable, Scope] = {}
-        for scope in groups:
-            likeness = (scope.formula_set or scope, tuple(scope.parents), frozenset(varied_names[scope]))
-            leader = leaders.setdefault(likeness, scope)
-            members = self._members.setdefault(leader, [])
-            self._places[scope] = leader, len(members)
-            members.append(scope)
-
-    def _place_of(self, scope: Scope) -> tuple[Scope, int]:
-        """Return a group's leader, and its row in their arrays. An outer group, such as the project's, leads itself."""
-        return self._places.get(scope) or (scope, 0)
-
-    def _members_of(self, leader: Scope) -> list[Scope]:
-        """Return the groups that share a leader's arrays, in the order of their rows."""
-        return self._members.get(leader) or [leader]
-
-    def _of_leader(self, variable: Variable) -> Variable:
-        """Return the variable under which a variable's array is kept."""
-        scope, name = variable
-        return self._place_of(scope)[0], name
 
     def _inputs_by_leader(self) -> dict[Variable, list[np.ndarray]]:
         """Return each input's arrays: one for each group, or only one if all the groups have the very same."""
         arrays_by_input = {}
-        for leader, name in dict.fromkeys(map(self._of_leader, self._inputs)):
-            arrays = [self._inputs[scope, name] for scope in self._members_of(leader)]
+        for leader, name in dict.fromkeys(map(self._leaders.variable_of_leader, self._inputs)):
+            arrays = [self._inputs[group, name] for group in self._leaders.members_of(leader)]
             is_shared = all(array is arrays[0] for array in arrays)
             arrays_by_input[leader, name] = arrays[:1] if is_shared else arrays
         return arrays_by_input
 
-    def _steps_for(self, outputs: Iterable[Output]) -> list[_Step]:
+    def _steps_for(self, outputs: Iterable[Output], kind: _Kind) -> list[_Step]:
         """Return the step for each output. Outputs with the same leader and formula have the same step."""
         steps: dict[tuple[Scope, str], _Step] = {}
         steps_by_output = []
-        for scope, formula in outputs:
-            leader, _ = self._place_of(scope)
+        for group, formula in outputs:
+            leader, _ = self._leaders.place_of(group)
             if (leader, formula) not in steps:
-                steps[leader, formula] = _Step(leader, formula, leader.references(formula))
+                steps[leader, formula] = _Step(kind, leader, formula, leader.references(formula))
             steps_by_output.append(steps[leader, formula])
         return steps_by_output
 
@@ -152,62 +180,66 @@ class ScenarioValues:
         for step in steps:
             own_positions = positions_by_step[step]
             step.result_rows = slice(len(positions), len(positions) + len(own_positions))
-            group_rows = [self._place_of(outputs[position].scope)[1] for position in own_positions]
-            if group_rows != list(range(len(self._members_of(step.scope)))):
+            group_rows = [self._leaders.place_of(outputs[position].scope)[1] for position in own_positions]
+            if group_rows != list(range(len(self._leaders.members_of(step.leader)))):
                 step.group_rows = np.array(group_rows)
             positions += own_positions
         return positions
 
-    def _broken_conditions(self, values: Values, tests: Iterable[_Step]) -> set[Output]:
+    def _broken_conditions(self, values: Values, condition_steps: Iterable[_Step]) -> set[Output]:
         """Return the conditions, each with its leader, that one scenario's `values` break in any group."""
         broken = set()
-        for test in tests:
-            condition = str(test.definition)
-            if not all(values.holds(scope, condition) for scope in self._members_of(test.scope)):
-                broken.add(Output(test.scope, condition))
+        for step in condition_steps:
+            condition = str(step.definition)
+            if not all(values.holds(group, condition) for group in self._leaders.members_of(step.leader)):
+                broken.add(Output(step.leader, condition))
         return broken
 
-    def _parameter_steps(self, output_steps: list[_Step]) -> list[_Step]:
-        """Return, in the order of evaluation, a step for each parameter that changes with the inputs."""
+    def _varying_parameter_steps(self, later_steps: list[_Step]) -> list[_Step]:
+        """Return, in the order of evaluation, a step for each parameter that changes with the inputs.
+
+        The candidates are all parameters of the groups, and those of outer groups that they or the `later_steps` use.
+        """
 
         def leaders_arguments(variable: Variable) -> Iterable[Variable]:
             """Return the variables under which the arrays of a variable's arguments are kept."""
-            return dict.fromkeys(map(self._of_leader, arguments_of(variable)))
+            return dict.fromkeys(map(self._leaders.variable_of_leader, arguments_of(variable)))
 
-        wanted = [variable for leader in self._members for variable in variables_of(leader)]
-        wanted += [self._of_leader(argument) for step in output_steps for argument in step.arguments]
+        wanted = [variable for leader in self._leaders.members for variable in variables_of(leader)]
+        wanted += [self._leaders.variable_of_leader(argument) for step in later_steps for argument in step.arguments]
+        varying = set(self._input_arrays)
         steps = []
         for variable in dependency_order(wanted, arguments=leaders_arguments):
             leader, name = variable
             definition = leader.definitions[name]
-            if variable in self._varying or not isinstance(definition, str | Computed):
+            if variable in varying or not isinstance(definition, str | Computed):
                 continue
-            step = _Step(leader, definition, list(arguments_of(variable)), name)
-            if self._uses_varying(step):
-                self._varying.add(variable)
+            step = _Step(_Kind.PARAMETER, leader, definition, list(arguments_of(variable)), name)
+            if self._uses_any(step, varying):
+                varying.add(variable)
                 steps.append(step)
         return steps
 
-    def _uses_varying(self, step: _Step) -> bool:
-        """Return whether any of a step's arguments differs between the scenarios."""
-        return any(self._of_leader(argument) in self._varying for argument in step.arguments)
+    def _uses_any(self, step: _Step, leaders_variables: set[Variable]) -> bool:
+        """Return whether the array of any of a step's arguments is kept under one of these variables."""
+        return any(self._leaders.variable_of_leader(argument) in leaders_variables for argument in step.arguments)
 
     def _can_numpy_evaluate(self, step: _Step) -> bool:
         """Return whether NumPy gives for a step what Brightway gives, as long as it meets only finite values."""
-        if step.parameter:
-            return self._values.is_vectorizable((step.scope, step.parameter))
-        return self._values.is_vectorizable_formula(step.scope, str(step.definition))
+        if step.kind is _Kind.PARAMETER:
+            return self._values.is_vectorizable((step.leader, step.parameter))
+        return self._values.is_vectorizable_formula(step.leader, str(step.definition))
 
-    def _note_last_uses(self) -> None:
+    def _note_last_uses(self, varying: set[Variable]) -> None:
         """Let each array go after the last step that uses it. That keeps the others in the processor's cache."""
         last_steps: dict[Variable, _Step] = {}
         for step in self._steps:
-            if step.parameter:
-                last_steps[step.scope, step.parameter] = step
+            if step.kind is _Kind.PARAMETER:
+                last_steps[step.leader, step.parameter] = step
             for argument in step.arguments:
-                last_steps[self._of_leader(argument)] = step
+                last_steps[self._leaders.variable_of_leader(argument)] = step
         for variable, step in last_steps.items():
-            if variable in self._varying:
+            if variable in varying:
                 step.no_longer_needed.append(variable)
 
     def evaluate(self, scenarios: slice, result: np.ndarray, failures: Failures) -> Broken:
@@ -222,11 +254,11 @@ class ScenarioValues:
         broken: Broken = {}
         for step in self._steps:
             value = self._evaluate_step(step, arrays, failures)
-            if step.parameter:
-                arrays[step.scope, step.parameter] = value
-            elif step in self._varying_tests:
+            if step.kind is _Kind.PARAMETER:
+                arrays[step.leader, step.parameter] = value
+            elif step.kind is _Kind.CONDITION:
                 is_broken = np.atleast_2d(value == 0).any(axis=0)
-                broken[Output(step.scope, str(step.definition))] = np.full(count, is_broken)
+                broken[Output(step.leader, str(step.definition))] = np.full(count, is_broken)
             elif step.group_rows is not None and np.ndim(value) == 2:
                 result[step.result_rows] = value[step.group_rows]
             else:
@@ -236,7 +268,7 @@ class ScenarioValues:
         if not self._is_vectorizable:
             self._interpret(was_valid, scenarios.start, result, broken, failures)
         elif failures.codes.any():
-            # Python and NumPy part ways where a value is not finite, so Brightway's interpreter decides there too.
+            # Python and NumPy can give different results where a value is not finite, so Brightway decides there.
             self._interpret(was_valid & failures.have(NO_FINITE_VALUE), scenarios.start, result, broken, failures)
         return broken
 
@@ -259,8 +291,8 @@ class ScenarioValues:
                 return step.definition.function([self._in_one_group(argument, arrays) for argument in step.arguments])
         arguments = {}
         for variable in step.arguments:
-            scope, name = variable
-            if scope is step.scope:
+            group, name = variable
+            if group is step.leader:
                 arguments[name] = self._in_all_groups(variable, arrays)
             else:
                 arguments[name] = self._in_one_group(variable, arrays)
@@ -272,14 +304,14 @@ class ScenarioValues:
             return arrays[variable]
         if variable not in self._constants:
             leader, name = variable
-            value = self._values.of_each_group(self._members_of(leader), name)
+            value = self._values.of_each_group(self._leaders.members_of(leader), name)
             self._constants[variable] = value[:, np.newaxis] if value.ndim else value
         return self._constants[variable]
 
     def _in_one_group(self, variable: Variable, arrays: Mapping[Variable, Value]) -> Value:
         """Return one group's variable: an array of scenarios if it varies, and else a number."""
-        scope, name = variable
-        leader, row = self._place_of(scope)
+        group, name = variable
+        leader, row = self._leaders.place_of(group)
         if (leader, name) not in arrays:
             return self._values[variable]
         array = arrays[leader, name]
@@ -288,11 +320,14 @@ class ScenarioValues:
     def _interpret(
         self, is_chosen: np.ndarray, first_scenario: int, result: np.ndarray, broken: Broken, failures: Failures
     ) -> None:
-        """Evaluate the chosen scenarios again, one by one as `set` would, and correct the last three arguments."""
+        """Evaluate the chosen scenarios again, one by one with Brightway's interpreter.
+
+        What `result`, `broken` and `failures` hold for those scenarios is overwritten.
+        """
         outdated = []
         for step in self._steps:
-            if step.parameter:
-                outdated += [(scope, step.parameter) for scope in self._members_of(step.scope)]
+            if step.kind is _Kind.PARAMETER:
+                outdated += [(group, step.parameter) for group in self._leaders.members_of(step.leader)]
         for column in progress(np.flatnonzero(is_chosen), "Scenarios for Brightway's interpreter"):
             failures.codes[column] = 0
             inputs = {variable: float(array[first_scenario + column]) for variable, array in self._inputs.items()}
@@ -300,7 +335,7 @@ class ScenarioValues:
             try:
                 values.add(outdated)
                 result[:, column] = [values.of_formula(*output, "an exchange") for output in self._outputs]
-                broken_here = self._broken_conditions(values, self._varying_tests)
+                broken_here = self._broken_conditions(values, self._varying_conditions)
             except InputError as error:
                 failures.view(slice(column, column + 1)).record(True, str(error))
                 continue

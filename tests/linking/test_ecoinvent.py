@@ -72,6 +72,16 @@ def test_a_norwegian_line_gets_european_providers(project):
         pipe.set(location="Norway")
 
 
+def test_a_market_far_away_comes_before_a_producer_nearby_and_the_reason_says_so(project):
+    standins.write("ei", "3.10")
+    product = {"reference product": "diesel, burned in building machine"}
+    add_activity("ei", "us-diesel", name=product["reference product"], unit="megajoule", location="US", **product)
+    netl.install(location="US")
+    pipe = netl.add_co2_line("e", length="400 km", flow="3 Mt/yr", model="engineering")
+    diesel = pipe.links().set_index("role").loc["diesel"]
+    assert (diesel.location, diesel.why) == ("GLO", "no market in US, RNA, RoW")
+
+
 def test_several_candidates_are_listed_and_each_has_its_own_biosphere_and_methods(project):
     """brightway2-io 227."""
     support.write_biosphere("ecoinvent-3.10-biosphere", prefix=("ecoinvent-3.10",))

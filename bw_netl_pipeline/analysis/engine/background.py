@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...brightway.arrays.files import file_state
 from ...brightway.arrays.ids import matrix_id, matrix_ids
-from ...brightway.arrays.matrices import Entries, Matrices, joined, usable_entries
+from ...brightway.arrays.matrices import Entries, MatrixParts, joined, usable_entries
 from ...brightway.arrays.processing import SQLITE_BACKEND, arrays_path, backend_of
 from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import makers_of, products_of
@@ -315,7 +315,7 @@ def _ids_in(databases: Iterable[str]) -> dict[Key, int]:
     return ids
 
 
-def _refuse_overlaps(matrices: dict[str, Matrices], foreground: Collection[str]) -> None:
+def _refuse_overlaps(matrices: dict[str, MatrixParts], foreground: Collection[str]) -> None:
     """Raise a ProjectError if a database holds entries for the foreground's activities, or the same as another does.
 
     A backend other than the usual one, such as an IO table, can hold entries for any activity, and so replace those of

@@ -44,14 +44,14 @@ class ProductSystem:
         methods: Methods,
         *,
         scored: bool = True,
-        solved: Background | None = None,
+        earlier_background: Background | None = None,
         distributions: bool = False,
         thorough: bool = False,
         uncommitted: bool = False,
     ) -> None:
         """Read the foreground and solve the background. Raise an error where a score would be wrong.
 
-        Without `scored`, the system has no methods. `solved` is a background to use again if it still fits.
+        Without `scored`, the system has no methods. `earlier_background` is used again if it still fits.
         `distributions` loads those of the background, for Monte Carlo. `thorough` compares more of the background's
         arrays with its rows. `uncommitted` is for changed lines, whose ids and arrays Brightway does not have.
         """
@@ -64,22 +64,28 @@ class ProductSystem:
         with arrays_read_once():
             if not uncommitted:
                 require_current_arrays(reader.catalog, {*inputs, *self.foreground.providers}, thorough=thorough)
-            self.background = self._solve_background(solved, distributions)
+            self.background = self._solve_background(earlier_background, distributions)
         flows = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.flows}
         self.flow_ids = {key: matrix_id(key) for key in flows}
         self.biosphere = self._biosphere_of_lines() or self._most_used_biosphere()
         self.methods: list[Method] = MethodFinder(self.biosphere).find(methods) if scored else []
         require_current_methods(method.name for method in self.methods)
         self.unit_scores = self._unit_scores()
-        # Formulas in the background draw on the first of these, which therefore cannot be varied.
+        # Formulas in the background use the parameters in the first list, which so cannot be varied.
         self.shared_with_background, self.formula_warnings = check_users_formulas(self.foreground, self.background)
         if self.methods:
             self._require_all_flows_counted()
 
-    def _solve_background(self, solved: Background | None, distributions: bool) -> Background:
-        """Return the solved background, and add to the foreground those activities that its providers take from it."""
+    def _solve_background(self, earlier_background: Background | None, distributions: bool) -> Background:
+        """Solve the background for one unit of each provider, and return it.
+
+        A background activity may consume a product of the foreground. That product is then added to the foreground,
+        and may bring new providers. So this repeats until nothing is new.
+        """
         foreground = self.foreground
-        background = solved if solved and solved.is_current() else None
+        background = None
+        if earlier_background and earlier_background.is_current():
+            background = earlier_background
         while True:
             if background is None or not set(foreground.providers) <= set(background.providers):
                 background = Background(

@@ -26,8 +26,8 @@ class _Wave(NamedTuple):
 class ExchangeGraph:
     """Numbered vertices, and the edges between them.
 
-    With edges from consumers to their suppliers, a demand gives activity levels. With the edges reversed, each
-    activity's own emissions give the total score of each product.
+    With edges from consumers to their suppliers, a demand gives activity levels (scaling factors).
+    With the edges reversed, each activity's own emissions give the total score of each product.
 
     >>> graph = ExchangeGraph(starts=np.array([0, 0, 1]), ends=np.array([1, 2, 2]), vertex_count=3)
     >>> graph.propagate(np.array([0]), np.ones((1, 1)), amounts=np.array([[2.0], [1.0], [5.0]])).ravel().tolist()

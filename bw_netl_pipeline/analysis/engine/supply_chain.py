@@ -43,7 +43,7 @@ class Outcome:
 
     scores: np.ndarray  # methods by scenarios; NaN where a scenario is invalid
     failures: Failures
-    cautions: Counter[str]  # by a model's warning, the number of scenarios that it concerns
+    cautions: Counter[str]  # by the message of a model's caution, the number of scenarios that it concerns
 
     def describe_failures(self, labels: Any) -> list[str]:
         """Return each reason for failure, with the `labels` of the first scenarios that it concerns."""
@@ -66,7 +66,7 @@ class Outcome:
 
 
 class SupplyChain:
-    """The part of a product system that one target draws on, with its formulas."""
+    """The part of a product system that one target uses, with its formulas."""
 
     def __init__(self, system: ProductSystem, root: Key) -> None:
         """Collect the formulas. Raise an InputError for one that cannot be evaluated for many scenarios."""
@@ -74,7 +74,7 @@ class SupplyChain:
         self.vertices = system.chain(root)
         self.lines = list({vertex.line.name: vertex.line for vertex in self.vertices if vertex.line}.values())
         self._groups = [system.reader.scope(line) for line in self.lines]
-        # The conditions under which a line's result needs no warning.
+        # A caution is a condition that should hold, with the message to show if it does not.
         self._cautions = {system.reader.scope(line): cautions_of(line.model) for line in self.lines}
         self._formulas: dict[Edge, Output] = {}
         for vertex in self.vertices:
@@ -100,12 +100,12 @@ class SupplyChain:
         return dependency_order([*of_lines, *self._named])
 
     @cached_property
-    def effective(self) -> list[Variable]:
+    def influencing_variables(self) -> list[Variable]:
         """The variables on which any amount in the chain depends."""
         return dependency_order(self._named)
 
     @cached_property
-    def effective_inputs(self) -> list[Variable]:
+    def influencing_inputs(self) -> list[Variable]:
         """The variables without a formula on which any amount in the chain depends."""
         return inputs_behind(self._named)
 
@@ -125,8 +125,10 @@ class SupplyChain:
         amounts = amounts or {}
         unit_scores = unit_scores or {}
         self._refuse_inputs_of_background(inputs)
-        conditions = {scope: [rule.holds for rule in rules] for scope, rules in self._cautions.items()}
-        formulas = ScenarioValues(self.system.reader.values, conditions, list(self._formulas.values()), inputs)
+        conditions = {scope: [caution.holds for caution in cautions] for scope, cautions in self._cautions.items()}
+        outputs = list(self._formulas.values())
+        values = self.system.reader.values
+        formulas = ScenarioValues(values, inputs, groups=self._groups, outputs=outputs, conditions=conditions)
         edges = list(self._formulas)
         calculated = [edges[position] for position in formulas.varying_outputs]
         scorer = _Scorer(self.system, self.vertices, [*calculated, *amounts], unit_scores.keys())
@@ -141,8 +143,8 @@ class SupplyChain:
             broken = formulas.evaluate(part, table[: len(calculated)], failures_in_part)
             for row, array in enumerate(amounts.values(), len(calculated)):
                 table[row] = array[part]
-            drawn_scores = [array[part] for array in unit_scores.values()]
-            scorer.write_scores(table, drawn_scores, outcome.scores[:, part], failures_in_part)
+            sampled_scores = [array[part] for array in unit_scores.values()]
+            scorer.write_scores(table, sampled_scores, outcome.scores[:, part], failures_in_part)
             broken |= dict.fromkeys(formulas.always_broken, np.array(True))
             outcome.cautions += self._count_cautions(broken, failures_in_part)
         return outcome
@@ -159,16 +161,16 @@ class SupplyChain:
                 )
 
     def _count_cautions(self, broken: Mapping[Output, np.ndarray], failures: Failures) -> Counter[str]:
-        """Return the number of valid scenarios in which each warning applies, given where conditions are `broken`."""
+        """Return the number of valid scenarios that break each caution, by its message."""
         applies: dict[str, np.ndarray] = {}
         groups = {scope for scope, _ in broken}
         for scope in self._groups:
             if scope not in groups:
                 continue
-            for rule in self._cautions[scope]:
-                is_broken = broken.get(Output(scope, rule.holds))
+            for caution in self._cautions[scope]:
+                is_broken = broken.get(Output(scope, caution.holds))
                 if is_broken is not None:
-                    applies[rule.message] = is_broken | applies.get(rule.message, False)
+                    applies[caution.message] = is_broken | applies.get(caution.message, False)
         is_valid = failures.codes == 0
         return Counter({message: int(np.count_nonzero(where & is_valid)) for message, where in applies.items()})
 
@@ -202,44 +204,53 @@ class _Scorer:
 
     Only the activities in whose own supply chain something varies are solved for each scenario. Every other product,
     like an elementary flow, is a *leaf*: the scores of one unit of it are known beforehand.
+
+    The *level* of a solved activity is its scaling factor: how often it runs for one unit of the target. Then
+
+        score = sum over leaf edges that vary of (the leaf's unit score * amount * level of its consumer)
+              + sum over solved activities of (the score of its fixed leaf edges * its level)
+
+    Both sums are one matrix product, `weights @ table`. The table has a column for each scenario. Its upper rows hold
+    amount times level, for each edge that varies. Its lower rows hold the levels.
     """
 
-    def __init__(self, system: ProductSystem, chain: list[Vertex], varying: list[Edge], drawn: Collection[Key]) -> None:
-        """`varying` are the edges whose amounts vary, and `drawn` the providers whose scores do."""
+    def __init__(
+        self, system: ProductSystem, chain: list[Vertex], varying: list[Edge], sampled: Collection[Key]
+    ) -> None:
+        """`varying` are the edges whose amounts vary, and `sampled` the providers whose scores do."""
         self._system = system
         self._root = chain[0].key
         row_of = {edge: row for row, edge in enumerate(varying)}
-        solved = _affected_vertices(chain, row_of, drawn)
-        self._numbers = {vertex.key: number for number, vertex in enumerate(solved)}
-        self._drawn = list(drawn)
+        solved = _affected_vertices(chain, row_of, sampled)
+        self._index_of = {vertex.key: index for index, vertex in enumerate(solved)}
+        self._sampled = list(sampled)
         inner: list[tuple[int, Edge]] = []
         varying_leaves: list[tuple[int, Edge]] = []
         fixed_leaves: list[tuple[int, Edge]] = []
-        for number, vertex in enumerate(solved):
+        for index, vertex in enumerate(solved):
             for edge in vertex.edges:
-                if not edge.is_flow and edge.target in self._numbers:
-                    inner.append((number, edge))
+                if not edge.is_flow and edge.target in self._index_of:
+                    inner.append((index, edge))
                 elif edge in row_of:
-                    varying_leaves.append((number, edge))
+                    varying_leaves.append((index, edge))
                 else:
-                    fixed_leaves.append((number, edge))
-        consumers = np.array([number for number, _ in inner], int)
-        suppliers = np.array([self._numbers[edge.target] for _, edge in inner], int)
+                    fixed_leaves.append((index, edge))
+        consumers = np.array([index for index, _ in inner], int)
+        suppliers = np.array([self._index_of[edge.target] for _, edge in inner], int)
         self._graph = ExchangeGraph(consumers, suppliers, len(solved))
         self._inner_amounts = _EdgeAmounts([edge for _, edge in inner], row_of)
-        self._given_back = [position for position, (_, edge) in enumerate(inner) if edge.sign < 0]
+        self._negative_edges = [position for position, (_, edge) in enumerate(inner) if edge.sign < 0]
         self._fixed_production = np.array([[vertex.production] for vertex in solved])
         self._varying_production = [
-            (number, edge.amount, row_of[edge])
-            for number, vertex in enumerate(solved)
+            (index, edge.amount, row_of[edge])
+            for index, vertex in enumerate(solved)
             for edge in vertex.own_product
             if edge in row_of
         ]
-        # A table has a row for each edge that varies, and then one for the level of each solved vertex.
         self.row_count = len(varying) + len(solved)
         leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
         self._consumers = np.zeros(len(varying), int)
-        self._consumers[leaf_rows] = [number for number, _ in varying_leaves]
+        self._consumers[leaf_rows] = [index for index, _ in varying_leaves]
         # The scores of 1 in each row. An edge between solved vertices has none: it counts through the levels.
         self._weights = np.zeros((len(system.methods), self.row_count))
         self._weights[:, leaf_rows] = self._leaf_scores(varying_leaves).T
@@ -254,34 +265,37 @@ class _Scorer:
 
     def _fixed_scores(self, fixed_leaves: list[tuple[int, Edge]]) -> np.ndarray:
         """Return the part of the scores of one run of each solved vertex that is the same in all scenarios."""
-        scores = np.zeros((len(self._numbers), len(self._system.methods)))
+        scores = np.zeros((len(self._index_of), len(self._system.methods)))
         for provider in self._system.foreground.providers:
-            if provider in self._numbers and provider not in self._drawn:
-                scores[self._numbers[provider]] = self._system.unit_scores[provider]
-        consumers = np.array([number for number, _ in fixed_leaves], int)
+            if provider in self._index_of and provider not in self._sampled:
+                scores[self._index_of[provider]] = self._system.unit_scores[provider]
+        consumers = np.array([index for index, _ in fixed_leaves], int)
         amounts = np.array([edge.amount for _, edge in fixed_leaves])[:, np.newaxis]
         np.add.at(scores, consumers, amounts * self._leaf_scores(fixed_leaves))
         return scores
 
     def write_scores(
-        self, table: np.ndarray, drawn_scores: list[np.ndarray], scores: np.ndarray, failures: Failures
+        self, table: np.ndarray, sampled_scores: list[np.ndarray], scores: np.ndarray, failures: Failures
     ) -> None:
         """Fill `scores`, which is methods by scenarios, and record in `failures` those that have no finite score.
 
         `table` has `row_count` rows, of which the first are the amounts of the edges that vary. It is overwritten.
-        `drawn_scores` has scenarios by methods for each drawn provider.
+        `sampled_scores` has scenarios by methods for each sampled provider.
         """
+        # Two views of the table, which is filled in place because fresh memory is slow.
         varying_amounts = table[: len(self._consumers)]
+        lower_rows = table[len(self._consumers) :]
         if failures.codes.any():
             varying_amounts[:, failures.codes != 0] = np.nan
         levels = self._levels(varying_amounts)
-        table[len(self._consumers) :] = levels
+        lower_rows[:] = levels
         with np.errstate(all="ignore"):
             varying_amounts *= levels[self._consumers]
             np.matmul(self._weights, table, out=scores)
-            for provider, provider_scores in zip(self._drawn, drawn_scores, strict=True):
-                if provider in self._numbers:
-                    scores += levels[self._numbers[provider]] * provider_scores.T
+            for provider, provider_scores in zip(self._sampled, sampled_scores, strict=True):
+                if provider in self._index_of:
+                    scores += levels[self._index_of[provider]] * provider_scores.T
+        # Every method has a weight for every row, if only 0. So what is not finite in one method is not in any.
         failures.record(~np.isfinite(scores[:1]).all(axis=0), NO_FINITE_VALUE)
         if failures.codes.any():
             scores[:, failures.codes != 0] = np.nan
@@ -290,9 +304,9 @@ class _Scorer:
         """Return how often each solved vertex runs for one unit of the target, as vertices by scenarios."""
         count = varying_amounts.shape[1]
         amounts = self._inner_amounts.in_scenarios(varying_amounts)
-        if self._given_back:
+        if self._negative_edges:
             amounts = amounts.copy()
-            amounts[self._given_back] *= -1
+            amounts[self._negative_edges] *= -1
         with refusing_endless_loops(self._root):
             return self._graph.propagate(np.array([0]), np.ones((1, count)), amounts, self._production(varying_amounts))
 
@@ -301,16 +315,16 @@ class _Scorer:
         if not self._varying_production:
             return None if (self._fixed_production == 1).all() else self._fixed_production
         production = np.repeat(self._fixed_production, varying_amounts.shape[1], axis=1)
-        for number, usual_amount, row in self._varying_production:
-            production[number] -= usual_amount
-            production[number] += varying_amounts[row]
+        for index, usual_amount, row in self._varying_production:
+            production[index] -= usual_amount
+            production[index] += varying_amounts[row]
         return production
 
 
-def _affected_vertices(chain: list[Vertex], varying: Collection[Edge], drawn: Collection[Key]) -> list[Vertex]:
+def _affected_vertices(chain: list[Vertex], varying: Collection[Edge], sampled: Collection[Key]) -> list[Vertex]:
     """Return the first vertex of a chain, and each other in whose own supply chain an amount or a score varies."""
     consumers: dict[Key, list[Key]] = defaultdict(list)
-    waiting = [chain[0].key, *drawn]
+    waiting = [chain[0].key, *sampled]
     for vertex in chain:
         for edge in vertex.inputs:
             consumers[edge.target].append(vertex.key)

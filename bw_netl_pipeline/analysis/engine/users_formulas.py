@@ -76,7 +76,7 @@ def _check_background_formulas(foreground: Foreground, background: Background) -
     warnings = []
     for exchange in _changeable_background_exchanges(foreground, background):
         scope = reader.group_scope(str(exchange.group))
-        formula = str(exchange.registered)
+        formula = str(exchange.registered_formula)
         try:
             amount = float(reader.values.of_formula(scope, formula, "an exchange"))
         except InputError as error:
@@ -204,12 +204,12 @@ def _describe_disagreement(reader: ProjectReader, exchange: ExchangeRow, line_sc
     formula = str(exchange.formula)
     names_parameter = any(scope.find(name) for name in _NAME.findall(formula))
     has_placeholder = _has_placeholder_amount(exchange.data)
-    if not (names_parameter or has_placeholder or exchange.registered):
+    if not (names_parameter or has_placeholder or exchange.registered_formula):
         return None
     try:
         amount = float(reader.values.of_formula(scope, formula, "its amount"))
     except InputError:
-        if exchange.registered or (names_parameter and has_placeholder):
+        if exchange.registered_formula or (names_parameter and has_placeholder):
             return "cannot be evaluated"
         return None
     stored_amount = real_number(exchange.data.get("amount"))
@@ -230,7 +230,7 @@ def _scope_of(reader: ProjectReader, exchange: ExchangeRow, line_scopes: list[Sc
 
 def _names_dataset_variables(exchange: ExchangeRow) -> bool:
     """Return whether an imported formula names variables of its own dataset, which only share names with parameters."""
-    if exchange.registered:
+    if exchange.registered_formula:
         return False
     names = _NAME.findall(str(exchange.formula).lower())
     return not _read_dataset_variables(exchange.data["output"]).isdisjoint(names)
@@ -258,8 +258,8 @@ def _idle_formula_warning(reader: ProjectReader, exchange: ExchangeRow, disagree
     stored_amount = real_number(exchange.data.get("amount"))
     if stored_amount is None:
         stored_amount = math.nan
-    if exchange.registered:
-        cause = f"its group has {exchange.registered[:_MOST_QUOTED_CHARACTERS]!r} instead"
+    if exchange.registered_formula:
+        cause = f"its group has {exchange.registered_formula[:_MOST_QUOTED_CHARACTERS]!r} instead"
     else:
         cause = "it is in no group"
     return (

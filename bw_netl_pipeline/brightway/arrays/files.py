@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..generations import LEGACY
+from ..generations import IS_LEGACY_BRIGHTWAY
 
 
 class FileState(NamedTuple):
@@ -16,7 +16,7 @@ class FileState(NamedTuple):
 
 def processed_path(store: Any) -> Path:
     """Return the file with the processed arrays of `store`, which is Brightway's object for a database or a method."""
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return Path(store.filepath_processed())
     # On 2.5, `filepath_processed` would also write the arrays.
     return Path(store.dirpath_processed(), store.filename_processed())
@@ -25,7 +25,7 @@ def processed_path(store: Any) -> Path:
 def array_paths(store: Any) -> list[Path]:
     """Return all files that are written when `store`, Brightway's object for a database, is processed."""
     paths = [processed_path(store)]
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         paths.append(Path(store.filepath_geomapping()))
     return paths
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 import bw2data as bd
 
 from ...names import Key
-from ..generations import LEGACY, Activities, inventory_db
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, inventory_db
 from ..storage.sql import rows_in, rows_where
 
 NO_ID = -1  # no node has this id
@@ -21,7 +21,7 @@ def assign_missing_ids(keys: Collection[Key], locations: Collection[str]) -> Non
     locations_without_id = [location for location in locations if location not in bd.geomapping]
     if locations_without_id:
         bd.geomapping.add(locations_without_id)
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         return
     keys_without_id = [key for key in keys if key not in bd.mapping]
     if keys_without_id:
@@ -30,7 +30,7 @@ def assign_missing_ids(keys: Collection[Key], locations: Collection[str]) -> Non
 
 def nodes_without_ids(database: str) -> list[Key]:
     """Return the keys of a database's nodes that have no id. That can only happen on legacy Brightway."""
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         return []
     query = Activities.select(Activities.code).where(Activities.database == database)
     rows = inventory_db.db.execute(query).fetchall()
@@ -46,7 +46,7 @@ def matrix_ids(database: str, codes: Collection[str] | None = None) -> dict[str,
         row_ids = dict(rows_where(Activities, "code, id", database=database))
     else:
         row_ids = dict(rows_in(Activities, "code, id", "code", codes, database=database))
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         return row_ids
     return {code: bd.mapping[database, code] for code in row_ids if (database, code) in bd.mapping}
 
@@ -72,7 +72,7 @@ def ids_by_key(keys: Iterable[Key]) -> dict[Key, int]:
 def keys_of(ids: Iterable[int]) -> dict[int, Key]:
     """Return the keys of the nodes with these ids, by id. An unknown id is left out."""
     wanted_ids = {int(node_id) for node_id in ids}
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return {node_id: key for key, node_id in bd.mapping.data.items() if node_id in wanted_ids}
     rows = rows_in(Activities, "id, database, code", "id", wanted_ids)
     return {node_id: (database, code) for node_id, database, code in rows}
@@ -83,7 +83,7 @@ def lost_ids(ids: Iterable[int]) -> set[int]:
 
     On 2.5, importing a database again gives its nodes other ids. Legacy Brightway keeps them, so there none is lost.
     """
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return set()
     wanted_ids = {int(node_id) for node_id in ids}
     existing_ids = {node_id for (node_id,) in rows_in(Activities, "id", "id", wanted_ids)}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import ProjectError
-from ..generations import LEGACY
+from ..generations import IS_LEGACY_BRIGHTWAY
 from .edge_types import BIOSPHERE, PRODUCTION, SUBSTITUTION, TECHNOSPHERE
 from .files import file_state, processed_path
 from .ids import lost_ids, matrix_ids
@@ -39,10 +39,10 @@ class Entries:
 
 
 # The technosphere matrix and the biosphere matrix, each as a list of parts that add up.
-Matrices = tuple[list[Entries], list[Entries]]
+MatrixParts = tuple[list[Entries], list[Entries]]
 
 # The arrays that were read inside `arrays_read_once`. Outside it, this is None.
-_cached_matrices: ContextVar[dict[Hashable, Matrices] | None] = ContextVar("cached_matrices", default=None)
+_cached_matrices: ContextVar[dict[Hashable, MatrixParts] | None] = ContextVar("cached_matrices", default=None)
 
 
 @contextmanager
@@ -58,7 +58,7 @@ def arrays_read_once() -> Iterator[None]:
         _cached_matrices.reset(token)
 
 
-def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
+def usable_entries(database: str, *, distributions: bool = False) -> MatrixParts:
     """Return the entries that bw2calc would read for a database. Process it first if its arrays are old or unreadable.
 
     With `distributions`, the entries have their uncertainty too.
@@ -72,7 +72,7 @@ def usable_entries(database: str, *, distributions: bool = False) -> Matrices:
         return stored_entries(database, distributions)
 
 
-def stored_entries(database: str, distributions: bool) -> Matrices:
+def stored_entries(database: str, distributions: bool) -> MatrixParts:
     """Return the entries in a database's arrays as they are, even if they are outdated, or raise UnreadableArrays."""
     cached = _cached_matrices.get()
     if cached is None:
@@ -98,7 +98,7 @@ def has_lost_ids(database: str) -> bool:
 
     That cannot happen on legacy Brightway. Unreadable arrays count as having no such id.
     """
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return False
     try:
         technosphere, biosphere = stored_entries(database, distributions=False)
@@ -143,10 +143,10 @@ def datapackage(database: str) -> Any:
     return load_datapackage(ZipFileSystem(arrays_path(database)))
 
 
-def _read_matrices(database: str, with_distributions: bool) -> Matrices:
+def _read_matrices(database: str, with_distributions: bool) -> MatrixParts:
     """Read a database's arrays from their file, or raise UnreadableArrays."""
     try:
-        if LEGACY:
+        if IS_LEGACY_BRIGHTWAY:
             array = np.load(arrays_path(database), allow_pickle=False)
             technosphere = [_legacy_entries(array, (PRODUCTION, TECHNOSPHERE, SUBSTITUTION), with_distributions)]
             biosphere = [_legacy_entries(array, (BIOSPHERE,), with_distributions)]
@@ -155,8 +155,8 @@ def _read_matrices(database: str, with_distributions: bool) -> Matrices:
             technosphere = _package_entries(package, "technosphere_matrix", with_distributions)
             biosphere = _package_entries(package, "biosphere_matrix", with_distributions)
     except ProjectError:
-        raise
-    except Exception as error:
+        raise  # one of our own, which already names its cause
+    except Exception as error:  # a damaged file can make NumPy or zipfile raise almost anything
         raise UnreadableArrays(
             f"The database {database!r} has no usable processed arrays ({type(error).__name__}), so Brightway "
             "cannot calculate with it either.",
@@ -303,7 +303,7 @@ def method_factors(method: tuple[str, ...]) -> tuple[NDArray[np.int64], NDArray[
     if not processed_path(bd.Method(method)).exists():
         return np.zeros(0, np.int64), np.zeros(0)
     try:
-        flow_ids, factors = _read_legacy_factors(method) if LEGACY else _read_package_factors(method)
+        flow_ids, factors = _read_legacy_factors(method) if IS_LEGACY_BRIGHTWAY else _read_package_factors(method)
     except Exception as error:
         raise ProjectError(
             f"The method {method!r} has no usable processed arrays ({type(error).__name__}).",

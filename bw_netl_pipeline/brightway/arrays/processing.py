@@ -16,7 +16,7 @@ import bw2data as bd
 
 from ...errors import PipelineError, ProjectError
 from ...messages import notice, warn
-from ..generations import LEGACY, Activities, Exchanges, inventory_db
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, Exchanges, inventory_db
 from ..private_names import forget_cached_ids
 from ..projects import command
 from ..silence import quiet
@@ -53,7 +53,7 @@ def store_of(database: str) -> Any:
 
 def _sqlite_store(database: str) -> Any:
     """Return an object of Brightway's default backend for a database, whichever backend the database has."""
-    backends = bd.backends.peewee if LEGACY else bd.backends
+    backends = bd.backends.peewee if IS_LEGACY_BRIGHTWAY else bd.backends
     return backends.SQLiteBackend(database)
 
 

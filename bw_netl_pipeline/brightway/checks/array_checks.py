@@ -18,7 +18,7 @@ from ..arrays.edge_types import flow_types, input_types, known_types, output_typ
 from ..arrays.files import processed_path
 from ..arrays.ids import NO_ID, ids_by_key, matrix_ids
 from ..arrays.matrices import Entries, joined, stored_entries
-from ..generations import LEGACY, Activities, Exchanges, inventory_db
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, Exchanges, inventory_db
 from ..storage.nodes import location_in_column, makers_of
 from ..storage.sql import batches
 from .unprocessable import is_finite
@@ -105,7 +105,7 @@ def _read_sample(database: str, most_exchanges: int | None, providers: Collectio
     codes: set[str] = set()
     links_to_ours = []
     # Only legacy Brightway keeps the ids of nodes in a list, which another program can overwrite.
-    if LEGACY or database == DATABASE:
+    if IS_LEGACY_BRIGHTWAY or database == DATABASE:
         codes = {code for (code,) in in_database.select(Exchanges.output_code).limit(SAMPLE_EXCHANGES)}
     if database != DATABASE:
         codes |= _with_their_makers(database, providers)
@@ -288,7 +288,7 @@ def locations_differ(database: str) -> bool:
     store = bd.Database(database)
     node_ids = matrix_ids(database)
     try:
-        if LEGACY:
+        if IS_LEGACY_BRIGHTWAY:
             array = np.load(store.filepath_geomapping(), allow_pickle=False)
             vectors = [Vector(array["activity"], array["geo"], array["amount"])]
         else:
@@ -306,7 +306,7 @@ def locations_differ(database: str) -> bool:
 
 def _select_processes(database: str, *columns: Any) -> Any:
     """Return a query for some columns of a database's processes, without its products and elementary flows."""
-    node_types = ["process"] if LEGACY else bd.labels.process_node_types
+    node_types = ["process"] if IS_LEGACY_BRIGHTWAY else bd.labels.process_node_types
     return Activities.select(*columns).where(Activities.database == database, Activities.type << node_types).tuples()
 
 
@@ -323,7 +323,7 @@ def factors_differ(method: Any) -> bool:
     `method` is Brightway's object for a method or a normalization. On 2.5, dead_flows.py checks the flows.
     """
     try:
-        return _legacy_factors_differ(method) if LEGACY else _regional_factors_differ(method)
+        return _legacy_factors_differ(method) if IS_LEGACY_BRIGHTWAY else _regional_factors_differ(method)
     except Exception:
         return False  # it was never written, or not by Brightway's own means
 

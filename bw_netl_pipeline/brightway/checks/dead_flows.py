@@ -15,7 +15,7 @@ from ...names import Key
 from ..arrays.ids import ids_by_key, lost_ids
 from ..arrays.matrices import UnreadableArrays, joined, stored_entries
 from ..arrays.processing import uses_sqlite_backend
-from ..generations import LEGACY
+from ..generations import IS_LEGACY_BRIGHTWAY
 from .array_checks import read_vectors
 from .unprocessable import why_unprocessable
 
@@ -43,7 +43,7 @@ class _MethodFlows(NamedTuple):
 
 def find_methods_with_dead_flows() -> list[MethodWithDeadFlows]:
     """Return the methods and normalizations that have factors for ids that no node has. Legacy Brightway has none."""
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         return []
     stores = [bd.Method(name) for name in bd.methods]
     stores += [bd.Normalization(name) for name in bd.normalizations]

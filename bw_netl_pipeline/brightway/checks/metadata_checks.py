@@ -19,7 +19,7 @@ from ..arrays.files import processed_path
 from ..arrays.ids import assign_missing_ids
 from ..arrays.matrices import has_arrays, has_lost_ids
 from ..arrays.processing import is_outdated, process, uses_sqlite_backend
-from ..generations import LEGACY, Activities, Exchanges
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, Exchanges
 from ..project_catalog import ProjectCatalog
 from ..projects import metadata_of, repair_advice
 from ..silence import quiet
@@ -134,7 +134,7 @@ def _our_sampled_arrays_differ() -> bool:
 
 def require_current_methods(names: Iterable[tuple[str, ...]]) -> None:
     """Raise an error if, on legacy Brightway, a method's array holds ids that its flows or locations no longer have."""
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         _raise_first(_find_outdated_methods(bd.Method(name) for name in names))
 
 
@@ -153,7 +153,7 @@ def metadata_snapshot() -> MetadataSnapshot:
     return MetadataSnapshot(
         our_nodes=set(our_nodes.tuples()),
         location_id_count=len(bd.geomapping),
-        node_id_count=len(bd.mapping) if LEGACY else 0,
+        node_id_count=len(bd.mapping) if IS_LEGACY_BRIGHTWAY else 0,
         our_depends=sorted(entry.get("depends", [])),
         defaults_json=entry.get(DEFAULTS_KEY),
     )
@@ -271,7 +271,9 @@ def _arrays_differ(database: str, our_sources: set[str], *, is_related: bool) ->
             or locations_differ(database)
         )
     # On 2.5, the exchanges of a database that has nothing to do with ours are only searched for ids that are gone.
-    if (LEGACY or is_related) and exchanges_differ(database, MOST_CHECKED_EXCHANGES, _our_providers_in(database)):
+    if (IS_LEGACY_BRIGHTWAY or is_related) and exchanges_differ(
+        database, MOST_CHECKED_EXCHANGES, _our_providers_in(database)
+    ):
         return True
     return locations_differ(database) or has_lost_ids(database)
 
@@ -288,7 +290,7 @@ def _outdated_arrays_problem(database: str) -> MetadataProblem:
 def _methods_to_compare() -> list[Any]:
     """Return Brightway's objects for all methods and, on legacy Brightway, for all normalizations."""
     methods = [bd.Method(name) for name in bd.methods]
-    if LEGACY:
+    if IS_LEGACY_BRIGHTWAY:
         methods += [bd.Normalization(name) for name in bd.normalizations]
     return methods
 
@@ -340,7 +342,7 @@ def _process_method(method: Any) -> None:
     """Write the array of one of Brightway's methods or normalizations again. After a failure it is as it was."""
     factors = method.load()  # each is a flow, an amount and perhaps a location
     path = processed_path(method)
-    flow_keys = [tuple(factor[0]) for factor in factors] if LEGACY else []
+    flow_keys = [tuple(factor[0]) for factor in factors] if IS_LEGACY_BRIGHTWAY else []
     locations = [factor[2] for factor in factors if has_location(factor)]
     assign_missing_ids(flow_keys, locations)
     saved_array = path.read_bytes()

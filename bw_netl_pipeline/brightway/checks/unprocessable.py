@@ -9,7 +9,7 @@ import bw2data as bd
 from ...names import DATABASE
 from ..arrays.edge_types import flow_types, input_types, output_types
 from ..arrays.processing import uses_sqlite_backend
-from ..generations import LEGACY, Activities, Exchanges
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, Exchanges
 
 CORRECT_THE_EXCHANGE = "Correct or delete that exchange."
 # `check` and the report look at all exchanges of a database that has up to this many.
@@ -46,12 +46,12 @@ def why_unprocessable(database: str, *, with_links_to_ours: bool = True) -> str 
     nodes of our database are ignored.
     """
     exchanges = Exchanges.select().where(Exchanges.output_database == database).tuples()
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         # Brightway 2.5 skips the exchanges that enter no matrix.
         exchanges = exchanges.where(Exchanges.type << [*flow_types(), *input_types(), *output_types()])
     for code, input_database, input_code in _links_to_missing_nodes(exchanges):
         # Legacy Brightway keeps the id of a deleted node, and can still process an exchange with it.
-        if LEGACY and (input_database, input_code) in bd.mapping:
+        if IS_LEGACY_BRIGHTWAY and (input_database, input_code) in bd.mapping:
             continue
         if with_links_to_ours or input_database != DATABASE:
             return f"its activity {code!r} has an exchange with {input_database}:{input_code}, which does not exist"

@@ -27,7 +27,7 @@ class ExchangeRow:
     data: dict[str, Any]
     id: int | None = None  # None until it has been written
     # Brightway recalculates only the formulas that are registered with a group, in a table of their own.
-    registered: str | None = None
+    registered_formula: str | None = None
     group: str | None = None
 
     @property
@@ -58,7 +58,7 @@ class ExchangeRow:
     @property
     def is_registered(self) -> bool:
         """Whether it has a formula that Brightway recalculates."""
-        return self.formula is not None and self.formula == self.registered
+        return self.formula is not None and self.formula == self.registered_formula
 
     @property
     def in_users_group(self) -> bool:
@@ -67,7 +67,7 @@ class ExchangeRow:
 
     def copy(self) -> "ExchangeRow":
         """Return a copy whose fields can be changed."""
-        return ExchangeRow(dict(self.data), self.id, self.registered, self.group)
+        return ExchangeRow(dict(self.data), self.id, self.registered_formula, self.group)
 
 
 @dataclass
@@ -174,7 +174,7 @@ def _add_registrations(exchanges: list[ExchangeRow]) -> None:
     by_exchange = {row[0]: row for row in stored}
     for exchange in exchanges:
         if exchange.id in by_exchange:
-            _, exchange.registered, exchange.group = by_exchange[exchange.id]
+            _, exchange.registered_formula, exchange.group = by_exchange[exchange.id]
 
 
 def exchanges_by_id(ids: Collection[int]) -> list[ExchangeRow]:
@@ -198,9 +198,9 @@ def registrations(group: str | None = None) -> dict[str, set[int]]:
     return ids_by_group
 
 
-def stray_registrations(rows: LineRows, registered: Mapping[str, set[int]]) -> list[int]:
-    """Return the ids that are `registered` with a line's group, but are not those of its exchanges.
+def stray_registrations(rows: LineRows, ids_by_group: Mapping[str, set[int]]) -> list[int]:
+    """Return the ids that are registered with a line's group, but are not those of its exchanges.
 
     Recalculating the group would overwrite whichever exchange has such an id.
     """
-    return sorted(registered.get(str(rows.group), set()) - {exchange.id for exchange in rows.exchanges})
+    return sorted(ids_by_group.get(str(rows.group), set()) - {exchange.id for exchange in rows.exchanges})

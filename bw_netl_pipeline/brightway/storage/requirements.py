@@ -19,7 +19,7 @@ from bw2data.parameters import (
 
 from ...errors import ProjectError
 from ...names import BROWSER_KEY, DATABASE, FORMAT_KEY, FORMAT_VERSION
-from ..generations import LEGACY, Activities, Exchanges, inventory_db, unknown_brightway
+from ..generations import IS_LEGACY_BRIGHTWAY, Activities, Exchanges, inventory_db, unknown_brightway
 from ..private_names import tables_of
 from .nodes import has_records
 
@@ -61,7 +61,7 @@ def require_known_storage() -> None:
     _require_known_file(inventory_db, INVENTORY_FILE, _INVENTORY_TABLES)
     _require_known_file(getattr(bd.parameters, "db", None), PARAMETER_FILE, PARAMETER_TABLES)
     require_known_columns(writing=True)
-    if not LEGACY and not find_spec("bw2data.snowflake_ids"):
+    if not IS_LEGACY_BRIGHTWAY and not find_spec("bw2data.snowflake_ids"):
         raise unknown_brightway("it numbers its rows in another way")
     backend = bd.databases.get(DATABASE, {}).get("backend", "sqlite")
     if backend != "sqlite":

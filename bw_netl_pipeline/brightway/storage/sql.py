@@ -13,7 +13,7 @@ import peewee
 from bw2data.parameters import ParameterizedExchange
 from peewee import IntegrityError
 
-from ..generations import LEGACY, Exchanges, inventory_db
+from ..generations import IS_LEGACY_BRIGHTWAY, Exchanges, inventory_db
 from ..private_names import raising_peewee_errors
 
 SQL_VALUES = 900  # older SQLite builds take at most 999 values in one statement
@@ -139,7 +139,7 @@ def add_standard_indices() -> None:
 
 def id_source(table: Any) -> Callable[[], int]:
     """Return a function that gives the id for a new row of a table, each time another."""
-    if not LEGACY:
+    if not IS_LEGACY_BRIGHTWAY:
         from bw2data.snowflake_ids import snowflake_id_generator
 
         # The generator yields None while it waits for the next millisecond.

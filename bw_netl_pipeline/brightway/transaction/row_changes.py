@@ -86,8 +86,8 @@ def _write_exchanges(before: LineRows, after: LineRows) -> None:
             added.append(_exchange_columns(exchange))
         elif exchange.data != stored.data:
             changed.append(_exchange_columns(exchange))
-        stored_registration = (stored.registered, stored.group) if stored else (None, None)
-        if (exchange.registered, exchange.group) != stored_registration:
+        stored_registration = (stored.registered_formula, stored.group) if stored else (None, None)
+        if (exchange.registered_formula, exchange.group) != stored_registration:
             registered_anew.append(exchange)
     update_rows(Exchanges, changed, by=("id",))
     delete_rows(Exchanges, "id", removed)
@@ -97,9 +97,9 @@ def _write_exchanges(before: LineRows, after: LineRows) -> None:
     delete_rows(ParameterizedExchange, "exchange", outdated)
     _insert(Exchanges, added)
     formulas = [
-        {"group": exchange.group, "exchange": exchange.id, "formula": exchange.registered}
+        {"group": exchange.group, "exchange": exchange.id, "formula": exchange.registered_formula}
         for exchange in registered_anew
-        if exchange.registered
+        if exchange.registered_formula
     ]
     _insert(ParameterizedExchange, formulas)
 

@@ -178,7 +178,7 @@ def _sheet_from_layer(layer: Layer, crs: Any) -> Sheet:
         rows,
         f"{layer.format_name}{title}, a row for each feature",
         separator=",",  # so that a point is a decimal point
-        cuts_headers=layer.format_name == "shapefile",
+        truncates_headers=layer.format_name == "shapefile",
         routes={feature.number: route for feature, route in zip(features, routes, strict=True)},
     )
 

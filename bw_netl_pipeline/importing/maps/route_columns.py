@@ -37,7 +37,7 @@ _LATITUDE_HEADERS = ("lat", "latitude")
 _LONGEST_AXIS_HEADER = 20  # characters that are compared with those
 
 _LENGTH_HEADERS = ("length", "len", "distance", "pipeline length", "pipe length", "line length", "route length")
-_CUT_LENGTH_HEADERS = ("distance m", "distance k", "distance f")  # a shapefile keeps 10 characters of a header
+_TRUNCATED_LENGTH_HEADERS = ("distance m", "distance k", "distance f")  # a shapefile keeps 10 characters of a header
 _KM_PER_UNIT = {"km": 1, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 _UNIT_TOLERANCE = 0.05  # relative
 
@@ -185,14 +185,14 @@ def _add_coordinate_list_routes(sheet: Sheet) -> None:
 
 
 def infer_length_units(sheet: Sheet) -> None:
-    """Give each column of lengths that states no clear unit the one in which it agrees with the routes."""
+    """Where a column of lengths states no clear unit, find the unit by comparing its numbers with the routes."""
     if not sheet.routes:
         return
     _, headers = sheet.rows[0]
     for column, header in enumerate(headers):
         words = fold(text_of(header))
-        is_cut = sheet.cuts_headers and words in _CUT_LENGTH_HEADERS
-        if not is_cut and words not in _LENGTH_HEADERS:
+        is_truncated = sheet.truncates_headers and words in _TRUNCATED_LENGTH_HEADERS
+        if not is_truncated and words not in _LENGTH_HEADERS:
             continue
         unit_sizes_km = _unit_sizes_km(sheet, column)
         if not unit_sizes_km:
@@ -205,7 +205,8 @@ def infer_length_units(sheet: Sheet) -> None:
             )
             continue
         notice(f"The column {header!r} states no clear unit. In {unit}, it agrees with the routes.")
-        if is_cut:
+        if is_truncated:
+            # Such a header ends in part of a unit, as "distance m" does, so a second unit cannot be added to it.
             sheet.length_units[column] = unit
         else:
             headers[column] = f"{header} [{unit}]"

@@ -198,7 +198,7 @@ def shared_links(writer: LineWriter, network: Record | None) -> LinkOptions:
     choices_in_use: dict[str, set[ProviderChoice]] = {}  # by role or flow
     for segment in segment_records(writer.records, network):
         for role, link in segment.links.items():
-            choices_in_use.setdefault(role, set()).add(link.pin)
+            choices_in_use.setdefault(role, set()).add(link.choice)
         for flow, code in segment.named_flows.items():
             choices_in_use.setdefault(flow, set()).add((segment.biosphere, code))
     shared_choices = {role: choices.pop() for role, choices in choices_in_use.items() if len(choices) == 1}

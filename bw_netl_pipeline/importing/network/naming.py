@@ -197,7 +197,7 @@ def _end_points(stored_route: str) -> frozenset[bytes]:
 
 def segment_names(network: Record | None) -> list[str]:
     """Return the names of a network's segments. There are none for a line, or for None."""
-    return [name for name, *_ in network.segments] if network else []
+    return network.segment_names if network else []
 
 
 def segment_records(records: Mapping[str, Record], network: Record | None) -> list[Record]:

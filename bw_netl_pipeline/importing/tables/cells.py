@@ -56,8 +56,8 @@ class Sheet:
     separator: str | None = None  # None if the source is not text
     title: str | None = None  # of a worksheet
     fault: str | None = None  # why the rows break off
-    is_cut: bool = False  # the source has more rows than were read
-    cuts_headers: bool = False  # the source cuts headers to 10 characters, as a shapefile does
+    is_truncated: bool = False  # the source has more rows than were read
+    truncates_headers: bool = False  # the source cuts headers to 10 characters, as a shapefile does
     length_units: dict[int, str] = field(default_factory=dict)  # by column, the unit that the routes' lengths imply
     routes: dict[int, Any] = field(default_factory=dict)  # by row number, the geometry that a map file gives
     merged: list[MergedCells] = field(default_factory=list)  # each of their rows holds the value
@@ -124,7 +124,7 @@ def fill_sheet(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], max_rows
     """Put rows, each a number and its values, into a sheet as cells.
 
     If the rows are too wide, the sheet gets a `fault` and keeps only its first rows. If there are more than
-    `max_rows`, it is marked with `is_cut`.
+    `max_rows`, it is marked with `is_truncated`.
     """
     widest = 0
     for number, values in islice(rows, max_rows + 1):
@@ -141,4 +141,4 @@ def fill_sheet(sheet: Sheet, rows: Iterable[tuple[int, Iterable[Any]]], max_rows
             return
     if len(sheet.rows) > max_rows:
         last_rows = [cells for _, cells in sheet.rows[-_LAST_ROWS_CHECKED:]]
-        sheet.is_cut = any(cells.count("") < len(cells) for cells in last_rows)
+        sheet.is_truncated = any(cells.count("") < len(cells) for cells in last_rows)

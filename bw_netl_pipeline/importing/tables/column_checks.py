@@ -177,8 +177,8 @@ def require_clear_columns(table: Table, rows: list[Numbered], sheet: Sheet, opti
             faults.append(_two_columns_fault(column, rivals[0]))
         elif column.is_parameter:
             if column.field in options.units:
-                _apply_users_unit(column, options.units[column.field], is_shapefile=sheet.cuts_headers)
-            elif sheet.cuts_headers:
+                _apply_users_unit(column, options.units[column.field], is_shapefile=sheet.truncates_headers)
+            elif sheet.truncates_headers:
                 faults += _cut_unit_faults(column)
             faults += _unit_faults(column, rows)
     if faults:
@@ -312,8 +312,8 @@ def warn_of_ignored_columns(table: Table, options: TableOptions, *, is_shapefile
                 f"For that one, use {option('columns', {'flow': column.header}, in_quotes=True)}."
             )
         elif column.field is None:
-            is_cut = is_shapefile and _may_be_cut(column.header)
-            parameter = misspelt_parameter(column.header, options.fluid, is_cut=is_cut)
+            is_truncated = is_shapefile and _may_be_cut(column.header)
+            parameter = misspelt_parameter(column.header, options.fluid, is_truncated=is_truncated)
             if parameter and parameter not in taken_fields:
                 table.warnings.append(
                     f"The column {column.header!r} is ignored. "

@@ -290,13 +290,13 @@ def _ignore_outranked(columns: list[Column]) -> None:
             column.field = None
 
 
-def misspelt_parameter(header: str, fluid: Fluid, *, is_cut: bool = False) -> str | None:
-    """Return the parameter that an ignored header may be a misspelling of or, if it `is_cut`, the start of, or None."""
+def misspelt_parameter(header: str, fluid: Fluid, *, is_truncated: bool = False) -> str | None:
+    """Return the parameter that an ignored header misspells, or that a truncated one starts. Else return None."""
     parameters_by_name = {}
     for name, meaning in _known_names(models_of(fluid)).items():
         if meaning.field not in TEXT_FIELDS and meaning.rank == 0:
             parameters_by_name[name] = meaning.field
     similar_names = get_close_matches(_folded_name(header), parameters_by_name, n=1, cutoff=_MISSPELLING_SIMILARITY)
-    if is_cut:
+    if is_truncated:
         similar_names += [name for name in parameters_by_name if name.startswith(fold(header))]
     return parameters_by_name[similar_names[0]] if similar_names else None

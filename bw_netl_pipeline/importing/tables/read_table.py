@@ -92,7 +92,7 @@ def read_table(
     if len(table.rows) > MAX_LINES:
         raise _too_large_error(f"{len(table.rows):,} lines")
 
-    warn_of_ignored_columns(table, options, is_shapefile=sheet.cuts_headers)
+    warn_of_ignored_columns(table, options, is_shapefile=sheet.truncates_headers)
     warn_of_missing_values(table)
     note_display(sheet, table)
     table.description = _describe_table(header, decimals)
@@ -105,7 +105,7 @@ def _all_rows(table: Table, header: HeaderRow, options: TableOptions) -> list[Nu
     unmerge_header(sheet, header.number)
     spread_across_columns(sheet, table.columns, header.number)
     rows = rows_under_header(header, options.headers, options.fluid, table.notices)
-    if sheet.is_cut:
+    if sheet.is_truncated:
         raise _too_large_error(f"more than {len(sheet.rows) - 1:,} rows", mentions_row_limit=True)
     return rows
 

@@ -122,7 +122,7 @@ def _parse_input(row: TableRow, column: Column, decimals: Decimals, *, has_direc
         unit = _unit_of_number(row, column, unit_in_cell)
         # The range of a flow holds for its size, so the sign is taken off for the check.
         sign = -1 if field == FLOW and has_direction and number < 0 else 1
-        row.values[field] = sign * column.input.checked(f"{sign * number!r} {unit}")
+        row.values[field] = sign * column.input.convert_within_bounds(f"{sign * number!r} {unit}")
         if parameter.substance:
             row.is_by_energy = is_by_energy(unit, parameter.unit, parameter.substance)
 
@@ -130,7 +130,7 @@ def _parse_input(row: TableRow, column: Column, decimals: Decimals, *, has_direc
 def _auto_value(column: Column) -> float:
     """Return the value that tells the model to calculate a column's input. Raise InputError if it has none."""
     try:
-        return column.input.checked("auto")
+        return column.input.convert_within_bounds("auto")
     except InputError as error:
         raise _QuotedCellError(error.cause, parameter=column.field, remedy=error.remedy) from None
 

@@ -133,10 +133,10 @@ class Draft:
         used = scope.outer_references()
         for exchange in self.rows.exchanges:
             if not exchange.formula:
-                exchange.registered = None
+                exchange.registered_formula = None
                 exchange.group = None
             elif not exchange.in_users_group:
-                exchange.registered = exchange.formula
+                exchange.registered_formula = exchange.formula
                 exchange.group = self.rows.group
                 exchange.data["amount"] = reader.amount(exchange, line)
                 used += scope.references(exchange.formula)
@@ -224,7 +224,7 @@ class Draft:
         return broken
 
     def reset_broken_formulas(self) -> None:
-        """Put back the model's formula wherever the user's names something that does not exist, with a warning."""
+        """Replace each formula that uses an unknown parameter with the model's own formula, and warn of it."""
         broken = self.broken_formulas()
         for name, planned_parameter in self._blueprint.parameters.items():
             row = self.rows.parameters[name]
@@ -236,7 +236,7 @@ class Draft:
             planned = planned_exchanges.get(exchange.slot)
             if planned and exchange.formula in broken:
                 self._warn_of_reset(exchange.formula, f"'{exchange.tag}'")
-                exchange.registered = None
+                exchange.registered_formula = None
                 exchange.group = None
                 exchange.data = {key: value for key, value in exchange.data.items() if key != "formula"}
                 exchange.data.update({key: planned.data[key] for key in ("formula", "amount") if key in planned.data})

@@ -27,7 +27,7 @@ def with_current_sources(reader: ProjectReader, network: StoredLine) -> StoredLi
         rows.parameters[name].amount = value
     planned_anew = [exchange for exchange in rows.exchanges if exchange.id is None]
     for exchange in planned_anew:
-        exchange.registered = exchange.formula
+        exchange.registered_formula = exchange.formula
         exchange.group = rows.group
     for exchange in rows.exchanges:
         exchange.data["amount"] = reader.amount(exchange, current)

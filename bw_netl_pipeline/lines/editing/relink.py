@@ -320,7 +320,7 @@ def _kept_link(
         return None
     needs_new_search = choice == AUTO and bool(link_options.background or link_options.location)
     current_provider = catalog.get(link.provider.key)
-    if current_provider is None or choice != link.pin or needs_new_search:
+    if current_provider is None or choice != link.choice or needs_new_search:
         return None
     if current_provider.unit == link.provider.unit:
         return link

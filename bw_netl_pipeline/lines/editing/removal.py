@@ -54,7 +54,7 @@ def _refuse_segments_of_kept_networks(lines: list[StoredLine]) -> None:
     for network, record in read_records().items():
         if network in names:
             continue
-        removed_segments = [segment for segment, *_ in record.segments if segment in names]
+        removed_segments = [segment for segment in record.segment_names if segment in names]
         if removed_segments:
             segment = min(removed_segments)
             raise ProjectError(

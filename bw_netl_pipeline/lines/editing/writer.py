@@ -288,13 +288,13 @@ class LineWriter:
                     "To take it from the end nodes, set delivered=auto."
                 )
         record.entries = self._segments_with_supply(record)
-        segments = set(_segment_names(record))
+        segments = set(record.segment_names)
         record.sources = {segment: key for segment, key in record.sources.items() if segment in segments}
 
     def _segments_with_supply(self, network: Record) -> dict[str, str]:
         """Return a network's `entries`: each segment whose model has a supply, with that model's key and revision."""
         entries = {}
-        for name in _segment_names(network):
+        for name in network.segment_names:
             segment = self.records.get(name)
             if segment and segment.definition.supply:
                 entries[segment.name] = f"{segment.model} {segment.revision}"
@@ -315,7 +315,7 @@ class LineWriter:
     def update_networks(self) -> None:
         """Bring up to date each network that has changed, or one of whose segments has."""
         for name, record in list(self.records.items()):
-            if record.segments and not self._saved_lines.isdisjoint([name, *_segment_names(record)]):
+            if record.segments and not self._saved_lines.isdisjoint([name, *record.segment_names]):
                 self._update_network(self.change.reader.line(name))
 
     def _update_network(self, network: StoredLine) -> None:
@@ -362,7 +362,7 @@ class LineWriter:
         reader = self.change.reader
         segments_in_networks: set[str] = set()
         for record in self.records.values():
-            segments_in_networks.update(_segment_names(record))
+            segments_in_networks.update(record.segment_names)
         for name, record in list(self.records.items()):
             if not record.is_segment or name in segments_in_networks:
                 continue
@@ -411,11 +411,6 @@ class LineWriter:
                 "Lines now emit to another biosphere. Move these too, or part of them scores zero:"
                 f"{indented_list(users)}"
             )
-
-
-def _segment_names(record: Record) -> list[str]:
-    """Return the names of a network's segments. Any other line has none."""
-    return [name for name, *_ in record.segments]
 
 
 def require_new_line_name(writer: LineWriter, name: str) -> None:

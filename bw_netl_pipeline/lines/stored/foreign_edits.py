@@ -164,7 +164,7 @@ def outer_groups(reader: ProjectReader, line: StoredLine) -> set[str]:
     scope = reader.scope(line)
     variables = scope.outer_references()
     for exchange in line.rows.exchanges:
-        formula = exchange.registered
+        formula = exchange.registered_formula
         # Most formulas only name a parameter of the line itself.
         if formula not in scope.definitions and exchange.is_registered and exchange.group == scope.name:
             variables += scope.references(str(formula))

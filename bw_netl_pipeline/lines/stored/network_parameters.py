@@ -43,7 +43,7 @@ def _of_segments(reader: "ProjectReader", network: StoredLine, names: list[str],
 
 def _carried(reader: "ProjectReader", network: StoredLine) -> dict[str, Variable]:
     """Return the tonnes that each segment carries in a year."""
-    return _of_segments(reader, network, [name for name, *_ in network.record.segments], DELIVERED)
+    return _of_segments(reader, network, network.record.segment_names, DELIVERED)
 
 
 def _delivered_tonnage(reader: "ProjectReader", network: StoredLine) -> Computed:
@@ -76,7 +76,7 @@ def _source_shares(reader: "ProjectReader", network: StoredLine, scope: Scope) -
     record = network.record
     source = network.model.fluid.source
     assert source is not None
-    segments = {name: reader.find(name, network.rows.database) or reader.line(name) for name, *_ in record.segments}
+    segments = {name: reader.find(name, network.rows.database) or reader.line(name) for name in record.segment_names}
     scopes = {name: reader.scope(segment) for name, segment in segments.items()}
     linked = [name for name in segments if name in record.sources]
     variables = SegmentVariables(

@@ -152,7 +152,7 @@ def _structure_key(line: StoredLine) -> Hashable:
             nameless_codes.get(data["output"]),
             data.get(TAG),
             data.get("formula"),
-            exchange.registered,
+            exchange.registered_formula,
             group,
         )
         exchanges.append(exchange_key)
@@ -328,7 +328,7 @@ def _registration_problems(line: StoredLine) -> list[Problem]:
                 f"a formula of {exchange.code!r} is registered with {exchange.group!r}, so plain Brightway evaluates "
                 "it in that group. Here, and after a repair, it takes the parameters of its own line."
             )
-        elif exchange.registered != exchange.formula or exchange.group != expected_group:
+        elif exchange.registered_formula != exchange.formula or exchange.group != expected_group:
             messages.append("a formula is not registered with its group as written, so plain Brightway ignores it.")
     return [Problem(line.name, "unregistered formula", message) for message in dict.fromkeys(messages)]
 

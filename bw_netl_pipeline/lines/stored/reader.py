@@ -90,7 +90,7 @@ class ProjectReader:
             line = _line_in(rows_by_group[group], name)
             self._lines[database, name] = line
             if line and line.record.segments:
-                self.expect((segment for segment, *_ in line.record.segments), database)
+                self.expect(line.record.segment_names, database)
                 self._needed_of_segments |= line.record.segment_parameters()
             elif line and group not in self._scopes:
                 unevaluated.append(line)

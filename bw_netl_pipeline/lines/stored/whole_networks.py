@@ -317,7 +317,7 @@ _NO_SHARE = 1e-9  # what is left by rounding
 
 def _providers_of_segments(reader: ProjectReader, network: StoredLine, role: str) -> dict[str, Key]:
     """Return, by segment, the provider of a role in the segment's year of service."""
-    segments = {code_of(name, SERVICE): name for name, *_ in network.record.segments}
+    segments = {code_of(name, SERVICE): name for name in network.record.segment_names}
     providers = tagged_inputs(network.rows.database, segments, f"role {role}")  # without reading the whole segments
     changed_lines = reader.changed_lines if network.rows.database == DATABASE else {}
     for code, name in segments.items():

@@ -77,7 +77,7 @@ class BrowserParameters:
 
     def _place_parameters(self, inventory: Inventory) -> None:
         """Add each parameter to the only activity that needs it, or else to the database."""
-        sole_users = _sole_users(inventory)
+        owner_codes = _activities_of_local_parameters(inventory)
         stored = stored_fields()
         for variable in sorted(inventory.variables, key=_reading_order):
             scope, name = variable
@@ -89,8 +89,8 @@ class BrowserParameters:
             if scope.name in self._line_names_by_group:  # a prefix may keep little of a line's name
                 line_name = self._line_names_by_group[scope.name]
                 fields["comment"] = f"Line {line_name}. {fields.get('comment', '')}".strip()
-            if variable in sole_users:
-                self.by_code[sole_users[variable]].append(fields)
+            if variable in owner_codes:
+                self.by_code[owner_codes[variable]].append(fields)
             else:
                 self.of_database.append(fields)
 
@@ -170,29 +170,29 @@ def _reading_order(variable: Variable) -> tuple[str, bool]:
     return scope.name, is_derived
 
 
-def _sole_users(inventory: Inventory) -> dict[Variable, str]:
+def _activities_of_local_parameters(inventory: Inventory) -> dict[Variable, str]:
     """Return the parameters with a formula that only one activity needs, each with the code of that activity.
 
-    Brightway's time grows with the square of the number of database parameters, so these stay out of them.
+    These become activity parameters, since Brightway's time grows with the square of the number of database parameters.
     """
-    user_codes: dict[Variable, set[str]] = defaultdict(set)
+    needed_by_codes: dict[Variable, set[str]] = defaultdict(set)
     for row, scope in inventory.formulas:
         for variable in scope.references(str(row.formula)):
-            user_codes[variable].add(row.code)
-    sole_users = {}
+            needed_by_codes[variable].add(row.code)
+    owner_codes = {}
     needed_by_database: set[Variable] = set()
     # Going backwards meets each parameter after all that use it.
     for variable in reversed(inventory.variables):
         scope, name = variable
         has_formula = isinstance(scope.definitions[name], str)
-        if has_formula and len(user_codes[variable]) == 1 and variable not in needed_by_database:
-            (code,) = user_codes[variable]
-            sole_users[variable] = code
+        if has_formula and len(needed_by_codes[variable]) == 1 and variable not in needed_by_database:
+            (code,) = needed_by_codes[variable]
+            owner_codes[variable] = code
             for argument in arguments_of(variable):
-                user_codes[argument].add(code)
+                needed_by_codes[argument].add(code)
         else:
             needed_by_database.update(arguments_of(variable))
-    return sole_users
+    return owner_codes
 
 
 def _copied_fields(stored: Mapping[str, Any], definition: Any) -> ParameterFields:

@@ -132,7 +132,7 @@ def _scopes_of_networks(reader: ProjectReader, lines: list[StoredLine]) -> list[
     line_names = {line.name for line in lines}
     scopes = []
     for network, record in read_records().items():
-        if any(segment in line_names for segment, *_ in record.segments):
+        if any(segment in line_names for segment in record.segment_names):
             scopes.append(reader.scope(reader.line(network)))
     return scopes
 

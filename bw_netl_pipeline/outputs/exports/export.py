@@ -135,7 +135,7 @@ def result_sheets(reader: ProjectReader, lines: list[StoredLine], methods: Metho
         segment_names: set[str] = set()
         for target in targets:
             line = reader.line(target.name)
-            segment_names.update(name for name, *_ in line.record.segments)
+            segment_names.update(line.record.segment_names)
         whole_targets = [target for target in targets if target.name not in segment_names]
         flows.append(inventory_table(system, whole_targets))
         notes += show_caveats(system, targets)

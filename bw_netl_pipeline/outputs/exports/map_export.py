@@ -48,7 +48,7 @@ def write_map(destination: Path, reader: ProjectReader, lines: list[StoredLine],
     # `lcia` gives a network's segments with the network, so they are not named again.
     segment_names: set[str] = set()
     for line in lines:
-        segment_names.update(name for name, *_ in line.record.segments)
+        segment_names.update(line.record.segment_names)
     scores = lcia([line.name for line in lines if line.name not in segment_names], methods=methods)
     features = _features(scores_with_layout(reader, scores))
     without_route = [feature for feature in features if feature["geometry"] is None]
