@@ -49,11 +49,9 @@ def upgrade_lines(change: Transaction, lines: list[StoredLine]) -> None:
 
 
 def _text_with_line(error: PipelineError, line_name: str) -> str:
-    """Return the text of an error, starting with the name of the line whose upgrade it stopped."""
-    if error.line != line_name:
-        return f"Line {line_name!r}: {error}"
-    # Its text may start with that name already, but its cause does not.
-    return str(PipelineError.in_line(line_name, error.cause, remedy=error.remedy))
+    """Return the text of an error, after the name of the line whose upgrade it stopped if the text lacks that."""
+    text = str(error)
+    return text if repr(line_name) in text else f"Line {line_name!r}: {text}"
 
 
 def _upgrade_line(writer: LineWriter, stored: StoredLine) -> list[str]:

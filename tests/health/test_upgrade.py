@@ -144,8 +144,9 @@ def test_what_cannot_carry_over_is_named_and_nothing_is_written(old, edit, named
     netl.add_lines(table(["a", "x", "y", 10, 5]), kind="hydrogen", revision=1)
     edit()
     before = support.snapshot()
-    with pytest.raises(netl.ProjectError, match=f"(?s)Nothing was upgraded.*{named}"):
+    with pytest.raises(netl.ProjectError, match=f"(?s)Nothing was upgraded.*{named}") as refusal:
         netl.upgrade()
+    assert "Line 'h2': Line" not in str(refusal.value)
     assert support.snapshot() == before
 
 

@@ -205,3 +205,13 @@ def test_a_header_and_a_given_unit_go_before_a_column_of_units(tmp_path):
     path = table(tmp_path, "name,length_km,length_unit,flow,unit", "a,160.9,mi,365.25,Mt/yr")
     assert "'length_unit'" in warning_with("another unit", netl.add_lines, path, units={"flow": "kt/yr"})
     assert (stored("a")["length_km"], stored("a")["flow_t_per_day"]) == approx((160.9, 1000))
+
+
+def test_a_given_unit_that_overrules_a_column_of_units_is_warned_of(tmp_path):
+    path = table(tmp_path, "name,length_km,flow,flow unit", "a,100,100,t/h", "b,100,1,Mt/yr")
+    assert "'flow unit' says 'Mt/yr'" in warning_with("leave out", netl.add_lines, path, units={"flow": "t/h"})
+
+
+def test_pipes_with_an_empty_mode_beside_a_ship(tmp_path):
+    with pytest.raises(netl.InputError, match="Write 'pipeline' in the pipes' empty cells"):
+        netl.add_lines(table(tmp_path, f"{HEADER},mode", "a,x,y,90,1,", "b,y,z,600,1,ship"))

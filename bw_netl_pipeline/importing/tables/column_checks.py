@@ -178,6 +178,7 @@ def require_clear_columns(table: Table, rows: list[Numbered], sheet: Sheet, opti
         elif column.is_parameter:
             if column.field in options.units:
                 _apply_users_unit(column, options.units[column.field], is_shapefile=sheet.truncates_headers)
+                _warn_of_overruled_units(table, column, rows)
             elif sheet.truncates_headers:
                 faults += _cut_unit_faults(column)
             faults += _unit_faults(column, rows)
@@ -185,6 +186,20 @@ def require_clear_columns(table: Table, rows: list[Numbered], sheet: Sheet, opti
         faults = _pypsa_hints(table, options.fluid) + faults
         headers = ", ".join(repr(column.header) for column in table.columns)
         raise InputError(f"The table cannot be read as it is:{indented_list(faults)}\nIts headers are {headers}.")
+
+
+def _warn_of_overruled_units(table: Table, column: Column, rows: list[Numbered]) -> None:
+    """Warn of each column of units that names another unit than the one that the user gave `column`."""
+    for candidate in table.columns:
+        if not _holds_units_of(candidate, column, rows):
+            continue
+        other_units = [unit for unit in values_in(candidate, rows) if _is_another_unit(unit, column)]
+        if other_units:
+            users_option = option("units", {str(column.field): column.unit})
+            table.warnings.append(
+                f"Every row of {column.header!r} is read in {column.unit}, but the column {candidate.header!r} says "
+                f"{other_units[0]!r}. If that is right, leave out {users_option}."
+            )
 
 
 def _column_option(field: str) -> str:

@@ -250,7 +250,12 @@ def require_pipes(table: Table, fluid: Fluid) -> None:
         if not foreign:
             continue
         pipes = [value for value in values if value and value not in foreign]
-        how_to_pick = f"Pick those with {where_option(column, *pipes)}" if pipes else "No row is one"
+        if pipes:
+            how_to_pick = f"Pick those with {where_option(column, *pipes)}"
+        elif "" in values and "" not in foreign:
+            how_to_pick = f"Write 'pipeline' in the pipes' empty cells, and use {where_option(column, 'pipeline')}"
+        else:
+            how_to_pick = "No row is one"
         raise InputError(
             f"The column {column.header!r} says {min(foreign)!r}, and only {fluid.name} pipelines are modelled here.",
             remedy=f"{how_to_pick}. Model the other legs as activities of your own. {_how_to_skip_check()}",
