@@ -18,6 +18,8 @@ from .methods.finder import Methods
 from .score_parts import DIRECT, OwnLevels, parts_of
 from .tabulation import tabulate
 
+_COLUMNS = ["line", "method", "segment", "process", "source", "scope", "score", "unit", "per", "share", "note"]
+
 
 @garbage_collection_paused()
 def contributions(
@@ -91,7 +93,7 @@ def contribution_table(system: ProductSystem, targets: Sequence[Target]) -> pd.D
                     "note": method_note(method, screening=is_screening),
                 }
                 rows.append(row)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _require_foreground(system: ProductSystem, target: Target) -> None:

@@ -54,7 +54,8 @@ class ProjectCatalog:
     def product_of(self, node: Node) -> Node:
         """Return the node to link to for an activity's product. In most databases that is the activity itself.
 
-        Raise a LinkError if the activity makes several products, and is not itself one of them.
+        Raise a LinkError if the activity makes several products, and is not itself one of them, or if its
+        only product is another activity's own.
         """
         named_products = [self.get(key) for key in products_of(node.key)]
         products = [product for product in named_products if product is not None]
@@ -65,7 +66,14 @@ class ProjectCatalog:
             raise LinkError(
                 f"{node.name} makes several products.", remedy=f"Link to one of them:{indented_list(choices)}"
             )
-        return products[0]
+        (product,) = products
+        if product.key in products_of(product.key):
+            raise LinkError(
+                f"The production exchange of {node} names another activity, {product}, so Brightway cannot "
+                "calculate it.",
+                remedy="Let that exchange name the activity that has it.",
+            )
+        return product
 
     def named(self, names: Collection[str], database: str) -> list[Node]:
         """Return a database's nodes that have exactly one of these names."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import bw2data as bd
 import pandas as pd
 import pytest
+from bw2data.parameters import Group
 from pytest import approx
 
 import bw_netl_pipeline as netl
@@ -128,3 +129,23 @@ def test_comparing_backgrounds_writes_nothing_and_works_on_a_read_only_project(p
     for background, score in zip(("future", "builtin"), compared, strict=True):
         netl.link(background=background)
         assert score == approx(support.plain_score("line-transport"), rel=1e-6)
+
+
+def test_outdated_arrays_of_the_other_background_are_refused(trunk):
+    table = support.BACKEND.schema.ExchangeDataset
+    for row in list(table.select().where(table.output_database == "new", table.type == "biosphere")):
+        table.update(data=row.data | {"amount": row.data["amount"] * 10}).where(table.id == row.id).execute()
+    with pytest.raises(netl.ProjectError, match="'new'"):
+        netl.lcia(trunk, methods="ipcc 2021 gwp100", backgrounds=["new"])
+
+
+def test_a_line_follows_another_lines_parameter_in_either_order(trunk):
+    group = Group.get(name="netl_co2")
+    group.order = ["netl_gas"]
+    group.save()
+    support.plain_edit("co2", lifetime_years="30 * fuel_gas_kg_per_unit")
+    scores = []
+    for names in (["co2", "gas"], ["gas", "co2"]):
+        scores.append(netl.lcia(names, methods=CLIMATE, backgrounds=["builtin"]).set_index("line")["score"]["co2"])
+    netl.link(["gas", "co2"], background="builtin")
+    assert scores == approx([plain_score("co2-transport")] * 2, rel=1e-6)

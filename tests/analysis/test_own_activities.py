@@ -99,6 +99,62 @@ def test_loops_credits_and_treatments(project):
         assert our_score(activity) == approx(plain_score(activity.key), rel=1e-6)
 
 
+@pytest.mark.parametrize("returned_kg", [-1.5, -1, 0.998])
+def test_a_loop_with_a_large_credit_or_a_small_yield(project, returned_kg):
+    heat = add_activity("study", "heat", co2=3)
+    plant = add_activity("study", "plant", co2=2, inputs={heat.key: 1})
+    heat.new_exchange(input=plant.key, amount=returned_kg, type="technosphere").save()
+    expected_score = (2 + 3) / (1 - returned_kg)
+    assert our_score(plant) == approx(expected_score)
+    assert netl.inventory(plant)["amount"].sum() == approx(expected_score)
+
+
+def test_a_line_in_a_loop_with_a_large_credit_is_swept(co2):
+    netl.link(co2, links={"captured_co2": add_activity("study", "capture", co2=0.1, inputs={co2.activity().key: -1.5})})
+    with pytest.warns(netl.PipelineWarning):
+        scores = netl.sweep(co2, {"length_km": [200, -1, 3000]}, methods=CLIMATE, invalid="keep").iloc[:, -1]
+    assert np.isnan(scores[1])
+    for row, length_km in ((0, 200), (2, 3000)):
+        support.plain_edit("co2", length_km=length_km)
+        assert scores[row] == approx(plain_score("co2-transport"), rel=1e-6)
+
+
+def test_a_co_producer_that_does_not_run_has_no_part_in_direct_emissions(project):
+    slag = add_activity("study", "slag", co2=30)
+    iron = add_activity("study", "iron", co2=2)
+    iron.new_exchange(input=slag.key, amount=0.5, type="production").save()
+    table = netl.lcia([slag, iron], methods=CLIMATE)
+    assert table["direct"].tolist() == approx([30, 2])
+    assert table["score"].tolist() == approx([30, 2 - 0.5 * 30])
+
+
+def test_a_copy_whose_production_still_names_the_original_is_refused(co2):
+    original = add_activity("study", "original", co2=30)
+    copy = add_activity("study", "copy", co2=2)
+    (production,) = copy.production()
+    production["input"] = original.key
+    production.save()
+    with pytest.raises(netl.LinkError, match="names another activity"):
+        netl.lcia(copy)
+    with pytest.raises(netl.LinkError, match="names another activity"):
+        netl.link(co2, links={"captured_co2": copy})
+
+
+def test_an_activity_that_only_substitutes_itself(project):
+    plant = add_activity("study", "plant", co2=2, makes=0.5)
+    (production,) = plant.production()
+    production["type"] = "substitution"
+    production.save()
+    assert our_score(plant) == approx(2 / 1.5 if LEGACY else 2 / 0.5)
+    assert our_score(plant) == approx(plain_score(plant.key), rel=1e-6)
+
+
+def test_nothing_produced_is_refused_and_nothing_emitted_is_an_empty_table(project):
+    with pytest.raises(netl.ProjectError, match="production amount of zero"):
+        netl.inventory(add_activity("study", "idle", co2=1, makes=0))
+    assert netl.contributions(add_activity("other", "clean"), methods=CLIMATE)["score"].tolist() == []
+
+
 def test_a_background_may_take_from_the_foreground(project):
     standins.write("ei", "3.10")
     steel = next(each for each in bd.Database("ei") if each["name"] == "market for steel, low-alloyed, hot rolled")

@@ -207,12 +207,14 @@ class Background:
         product_row = self._demand[:, column].argmax()
         # What an activity takes of its own product has been netted against its production.
         net_production = self._technosphere.csr[product_row].toarray().ravel()
-        maker_ids = [matrix_id(key) for key in (provider, *makers_of(provider))]
-        is_maker = np.isin(self.activities, maker_ids) & (net_production != 0)
-        runs = np.zeros(len(self.activities))
-        if is_maker.any():
-            runs[is_maker] = 1 / net_production[is_maker].sum()
-        return self._biosphere @ runs
+        is_maker = (self.activities == matrix_id(provider)) & (net_production != 0)
+        runs = is_maker.astype(float)
+        if not is_maker.any():
+            # The product is a node of its own. Its makers count as far as they run for it, which a co-producer may not.
+            maker_ids = [matrix_id(key) for key in makers_of(provider)]
+            runs = self.supply[:, column] * np.isin(self.activities, maker_ids)
+        made = net_production @ runs
+        return self._biosphere @ (runs / made) if made else np.zeros(len(self.flows))
 
     def direct_scores(self, provider: Key, methods: list[Method]) -> np.ndarray:
         """Return the scores of a provider's `direct_flows`, one for each method."""

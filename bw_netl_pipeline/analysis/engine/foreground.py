@@ -4,7 +4,14 @@ from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from ...brightway.arrays.edge_types import flow_types, input_types, known_types, output_types, production_types
+from ...brightway.arrays.edge_types import (
+    explicit_production_types,
+    flow_types,
+    input_types,
+    known_types,
+    output_types,
+    production_types,
+)
 from ...brightway.arrays.processing import SQLITE_BACKEND, backend_of
 from ...brightway.projects import is_listed, repair_advice
 from ...brightway.storage.line_rows import ExchangeRow, has_exchanges, read_rows
@@ -78,6 +85,7 @@ class Foreground:
         self._output_types = output_types()
         self._flow_types = flow_types()
         self._production_types = production_types()
+        self._explicit_production_types = explicit_production_types()
         self._counted_types = {*self._output_types, *self._flow_types, *input_types()}
 
     @property
@@ -121,6 +129,8 @@ class Foreground:
                 own_product.append(edge)
             else:
                 edges.append(edge)
+        if not any(row.data["type"] in self._explicit_production_types for row in counted):
+            own_product.append(Edge(product, 1.0, sign=-1.0))  # as Brightway adds it
         return Vertex(key, line, own_product, edges)
 
     def _calculable_line(self, key: Key) -> StoredLine | None:

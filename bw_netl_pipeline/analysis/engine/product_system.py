@@ -61,9 +61,9 @@ class ProductSystem:
         databases = foreground_databases(reader, targets)
         self.foreground = read_foreground(reader, progress(targets, "Reading lines"), databases)
         inputs = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.edges}
+        inputs.update(self.foreground.providers)
         with arrays_read_once():
-            if not uncommitted:
-                require_current_arrays(reader.catalog, {*inputs, *self.foreground.providers}, thorough=thorough)
+            require_current_arrays(reader.catalog, inputs, thorough=thorough, uncommitted=uncommitted)
             self.background = self._solve_background(earlier_background, distributions)
         flows = {edge.target for vertex in self.foreground.vertices.values() for edge in vertex.flows}
         self.flow_ids = {key: matrix_id(key) for key in flows}
@@ -240,7 +240,7 @@ class ProductSystem:
         """Return the scores of one unit of an activity or a provider, one for each method."""
         row = self._rows[key]
         if not self._has_finite_total[row]:
-            raise ProjectError(f"{key[1]!r} has no finite score.", remedy="Look for a production amount of zero.")
+            raise _not_finite_error(key)
         return self._totals[row]
 
     def levels(self, roots: Collection[Key], parts: Mapping[Key, int] | None = None) -> dict[Key, float]:
@@ -258,7 +258,14 @@ class ProductSystem:
         rows = np.array(sorted(self._rows[key] for key in roots))
         with refusing_endless_loops(next(iter(roots))):
             levels = graph.propagate(rows, np.ones((len(rows), 1)), inputs.amounts[counts], self._production)
+        if not np.isfinite(levels).all():
+            raise _not_finite_error(next(iter(roots)))
         return dict(zip(self._rows, levels[:, 0].tolist(), strict=True))
+
+
+def _not_finite_error(key: Key) -> ProjectError:
+    """Return the error for an activity whose supply chain gives no finite result."""
+    return ProjectError(f"{key[1]!r} has no finite score.", remedy="Look for a production amount of zero.")
 
 
 @contextmanager
@@ -268,6 +275,6 @@ def refusing_endless_loops(root: Key) -> Iterator[None]:
         yield
     except EndlessLoop:
         raise ProjectError(
-            f"The supply chain of {root[1]!r} loops back into it, and consumes about as much as it delivers or more.",
+            f"The supply chain of {root[1]!r} loops back into it, and consumes as much as it delivers, or more.",
             remedy="Check the activities that link to it and that it links to.",
         ) from None

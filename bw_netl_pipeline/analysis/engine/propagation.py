@@ -1,17 +1,18 @@
 """Pass amounts along the exchanges of a foreground, for many scenarios or methods at once."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-_MOST_WAVES_IN_LOOPS = 20_000
+_MOST_WAVES_IN_LOOPS = 2_000  # a loop that needs more is solved as a matrix
 _LOOP_TOLERANCE = 1e-13
 _ENDLESS = 1e100
 
 
 class EndlessLoop(Exception):
-    """A loop sends back about as much as it receives, or more."""
+    """A loop consumes as much as it delivers, or more."""
 
 
 class _Wave(NamedTuple):
@@ -47,21 +48,71 @@ class ExchangeGraph:
 
         `demand` has a row for each of `vertices`, which are sorted. A vertex's level is all that reaches it, divided
         by its `production`, and each edge passes on that level times its row in `amounts`. Those two arrays may have
-        one column for all cases. What a loop sends back goes round again until it is spent.
+        one column for all cases. What a loop sends back goes round again until it is spent. Raise
+        EndlessLoop if a loop consumes as much as it delivers, or more.
         """
+        levels = self._propagate_in_waves(vertices, demand, amounts, production)
+        if levels is None:
+            whole_demand = np.zeros((self._vertex_count, demand.shape[1]))
+            whole_demand[vertices] = demand
+            levels = self._solve_as_matrix(whole_demand, amounts, production)
+        return levels
+
+    def _propagate_in_waves(
+        self, vertices: np.ndarray, demand: np.ndarray, amounts: np.ndarray, production: np.ndarray | None
+    ) -> np.ndarray | None:
+        """Pass a demand on from vertex to vertex, and return the levels. Return None if a loop does not die down."""
         levels = np.zeros((self._vertex_count, demand.shape[1]))
         was_reached = np.zeros(self._vertex_count, bool)
         with np.errstate(all="ignore"):
             for _ in range(self._vertex_count + _MOST_WAVES_IN_LOOPS):
                 added = demand if production is None else demand / production[vertices]
-                if was_reached[vertices].all() and _is_spent(added, levels[vertices]):
-                    return levels
+                if was_reached[vertices].all():
+                    if np.any(_finite_sizes(added) > _ENDLESS):
+                        return None
+                    if _is_spent(added, levels[vertices]):
+                        return levels
                 levels[vertices] += added
                 was_reached[vertices] = True
                 wave = self._wave_from(vertices)
                 demand = wave.sums @ (added[wave.start_rows] * amounts[wave.edges])
                 vertices = wave.reached
-        raise EndlessLoop
+        return None
+
+    def _solve_as_matrix(self, demand: np.ndarray, amounts: np.ndarray, production: np.ndarray | None) -> np.ndarray:
+        """Return the levels for a `demand` on every vertex, by solving a linear system for each column.
+
+        This is slower than waves, but it also solves a loop with a large credit, or one that delivers very little.
+        """
+        from scipy.sparse.linalg import spsolve
+
+        with np.errstate(all="ignore"):
+            divisors = np.ones((self._vertex_count, 1)) if production is None else production
+            first_levels = demand / divisors
+            # By how much the level at an edge's end rises, for a level of 1 at its start.
+            gains = np.broadcast_to(amounts / divisors[self._ends], (len(amounts), demand.shape[1]))
+        is_valid = np.isfinite(gains).all(axis=0) & np.isfinite(first_levels).all(axis=0)
+        levels = np.full(demand.shape, np.nan)
+        if not is_valid.any():
+            return levels
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a singular matrix, which gives NaN
+            # Without the credits, every level is positive if, and only if, each loop delivers more than it consumes.
+            without_credits = self._balance_matrix(np.maximum(gains[:, is_valid], 0))
+            if not (spsolve(without_credits, np.ones(without_credits.shape[0])) > 0).all():
+                raise EndlessLoop
+            solution = spsolve(self._balance_matrix(gains[:, is_valid]), first_levels[:, is_valid].T.ravel())
+        levels[:, is_valid] = solution.reshape(-1, self._vertex_count).T
+        return levels
+
+    def _balance_matrix(self, gains: np.ndarray) -> sparse.csc_matrix:
+        """Return the identity minus the edges' `gains`, with a block on the diagonal for each of their columns."""
+        size = self._vertex_count * gains.shape[1]
+        offsets = np.arange(0, size, self._vertex_count)
+        rows = self._ends[:, np.newaxis] + offsets
+        columns = self._starts[:, np.newaxis] + offsets
+        passed_on = sparse.csc_matrix((gains.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
+        return sparse.identity(size, format="csc") - passed_on
 
     def _wave_from(self, vertices: np.ndarray) -> _Wave:
         """Return the edges that leave some vertices, which are sorted."""
@@ -75,11 +126,13 @@ class ExchangeGraph:
         return self._waves[key]
 
 
+def _finite_sizes(added: np.ndarray) -> np.ndarray:
+    """Return absolute values, with 0 for NaN or infinity: a case that is invalid anyway must not keep a loop going."""
+    return np.where(np.isfinite(added), np.abs(added), 0)
+
+
 def _is_spent(added: np.ndarray, levels: np.ndarray) -> bool:
-    """Return whether what is still on its way no longer matters. Raise EndlessLoop if it has grown without end."""
-    # A case that is invalid anyway holds NaN or infinity, and must not keep a loop going.
-    sizes = np.where(np.isfinite(added), np.abs(added), 0)
-    if np.any(sizes > _ENDLESS):
-        raise EndlessLoop
-    is_news = np.isfinite(levels) & ~np.isfinite(added)
-    return not np.any((sizes > _LOOP_TOLERANCE * np.abs(levels)) | is_news)
+    """Return whether what is still on its way no longer changes the levels."""
+    still_matters = _finite_sizes(added) > _LOOP_TOLERANCE * np.abs(levels)
+    becomes_invalid = np.isfinite(levels) & ~np.isfinite(added)
+    return not np.any(still_matters | becomes_invalid)

@@ -30,6 +30,11 @@ def production_types() -> list[str]:
     return [edge_type for edge_type in output_types() if edge_type not in bd.labels.substitution_edge_types]
 
 
+def explicit_production_types() -> list[str]:
+    """Return the exchange types of which an activity needs one, or else Brightway adds a production of 1."""
+    return production_types() if IS_LEGACY_BRIGHTWAY else output_types()
+
+
 def input_types() -> list[str]:
     """Return the exchange types that count as negative in the technosphere matrix."""
     if IS_LEGACY_BRIGHTWAY:

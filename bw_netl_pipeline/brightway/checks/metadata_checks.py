@@ -86,11 +86,14 @@ def metadata_is_consistent() -> bool:
     return not has_problem
 
 
-def require_current_arrays(catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False) -> None:
+def require_current_arrays(
+    catalog: Catalog, inputs: Collection[Key], *, thorough: bool = False, uncommitted: bool = False
+) -> None:
     """Raise an error if damaged lists or arrays would make a calculation wrong, and warn of damage that would not.
 
     `inputs` are the nodes that the calculation takes from. With `thorough`, as many exchanges of each background
-    database are compared with its arrays as in `check`.
+    database are compared with its arrays as in `check`. `uncommitted` leaves out our own database, for changed lines
+    whose ids and arrays Brightway does not have yet.
     """
     input_databases = {database for database, _ in inputs}
     background = databases_behind(catalog, input_databases - {DATABASE})
@@ -98,14 +101,14 @@ def require_current_arrays(catalog: Catalog, inputs: Collection[Key], *, thoroug
     background_uses_lines = any(DATABASE in catalog.depends(database) for database in background)
     if background_uses_lines:
         background = sorted({*background, *_with_all_suppliers(source_databases(DATABASE))})
-    our_problems = [*find_problems_of_our_entry(), *find_missing_ids([DATABASE])]
+    our_problems = [] if uncommitted else [*find_problems_of_our_entry(), *find_missing_ids([DATABASE])]
     background_id_problems = list(find_missing_ids(background))
     if background_uses_lines:
         _raise_first(our_problems)
     _raise_first(background_id_problems)
     _raise_first(find_unlisted_databases(background))
     _require_matching_arrays(background, inputs, MOST_CHECKED_EXCHANGES if thorough else SAMPLE_EXCHANGES)
-    if not our_problems and _our_sampled_arrays_differ():
+    if not uncommitted and not our_problems and _our_sampled_arrays_differ():
         our_problems = [_outdated_arrays_problem(DATABASE)]
     for metadata_problem in our_problems:
         warn(f"{metadata_problem.problem} This result is not affected. {repair_advice()}")

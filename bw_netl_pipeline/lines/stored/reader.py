@@ -63,6 +63,7 @@ class ProjectReader:
         self._lines: dict[tuple[str, str], StoredLine | None] = {}  # by database and name
         self._expected_lines: dict[str, set[str]] = defaultdict(set)  # by database
         self._scopes: dict[str, Scope] = {}  # by group
+        self._groups_ordered_after: dict[str, set[str]] = defaultdict(set)  # by group, those that fall back on it
         self._database_scopes: dict[str, Scope] = {}  # apart, since a group may have the name of a database
         # Changing one segment needs only a few parameters of the others, so their groups are read in part.
         self._partial_scopes: dict[str, Scope] = {}
@@ -131,8 +132,14 @@ class ProjectReader:
         self._lines[line.rows.database, line.name] = line
         if line.rows.database == DATABASE:
             self.changed_lines[line.name] = line
-        self._scopes.pop(str(line.rows.group), None)
-        self._partial_scopes.pop(str(line.rows.group), None)
+        self._forget_group(str(line.rows.group))
+
+    def _forget_group(self, group: str) -> None:
+        """Drop what has been read of a group, and of each group whose formulas may use its parameters."""
+        self._scopes.pop(group, None)
+        self._partial_scopes.pop(group, None)
+        for dependent in self._groups_ordered_after.pop(group, ()):
+            self._forget_group(dependent)
 
     def replace_activities(self, rows: LineRows) -> None:
         """Let the rows of activities that are in no line stand in for the stored ones, if any are stored."""
@@ -172,7 +179,10 @@ class ProjectReader:
 
     def parents(self, name: str, database: str) -> list[Scope]:
         """Return the groups that the formulas of a group in a database fall back on, nearest first."""
-        ordered_before = [self.group_scope(group) for group in order_of(name)]
+        ordered_before = []
+        for group in order_of(name):
+            ordered_before.append(self.group_scope(group))
+            self._groups_ordered_after[group].add(name)
         return [*ordered_before, *self.outer_scopes(database)]
 
     def outer_scopes(self, database: str) -> list[Scope]:
