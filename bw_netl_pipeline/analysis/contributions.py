@@ -100,6 +100,7 @@ def _require_foreground(system: ProductSystem, target: Target) -> None:
     """Raise an InputError for a target in the background, whose exchanges are known only as a matrix."""
     if target.key[0] not in system.foreground.databases:
         raise InputError(
-            f"The database {target.key[0]!r} is solved as a background, so {target.name!r} cannot be split by source.",
+            f"The database {target.key[0]!r} is solved as a background, so {target.name!r} cannot be split by source. "
+            "That is so for a large database, and for one in which an activity has several products.",
             remedy='Use by="activity" or by="flow".',
         )

@@ -127,7 +127,7 @@ class ScenarioValues:
         self._values = values
         self._inputs = inputs
         self._constants: dict[Variable, Value] = {}
-        self._leaders = _Leaders(groups, inputs)
+        self._leaders = _Leaders(groups, inputs)  # of groups that are alike, one stands for them all
         self._input_arrays = self._inputs_by_leader()
 
         steps_by_output = self._steps_for(outputs, _Kind.OUTPUT)

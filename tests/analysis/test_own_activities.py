@@ -109,6 +109,22 @@ def test_a_loop_with_a_large_credit_or_a_small_yield(project, returned_kg):
     assert netl.inventory(plant)["amount"].sum() == approx(expected_score)
 
 
+def test_a_loop_is_judged_by_what_it_returns_net(project):
+    heat = add_activity("study", "heat", co2=3)
+    plant = add_activity("study", "plant", co2=2, inputs={heat.key: 1})
+    heat.new_exchange(input=plant.key, amount=1.2, type="technosphere").save()
+    heat.new_exchange(input=plant.key, amount=2.5, type="substitution").save()
+    assert our_score(plant) == approx((2 + 3) / (1 - 1.2 + 2.5))
+
+
+def test_two_activities_that_substitute_each_other_in_full_are_refused(project):
+    heat = add_activity("study", "heat", co2=3)
+    plant = add_activity("study", "plant", co2=2, inputs={heat.key: -1})
+    heat.new_exchange(input=plant.key, amount=1, type="substitution").save()
+    with pytest.raises(netl.ProjectError, match="loops back"):
+        netl.lcia(plant)
+
+
 def test_a_line_in_a_loop_with_a_large_credit_is_swept(co2):
     netl.link(co2, links={"captured_co2": add_activity("study", "capture", co2=0.1, inputs={co2.activity().key: -1.5})})
     with pytest.warns(netl.PipelineWarning):

@@ -67,6 +67,7 @@ class ExchangeGraph:
         with np.errstate(all="ignore"):
             for _ in range(self._vertex_count + _MOST_WAVES_IN_LOOPS):
                 added = demand if production is None else demand / production[vertices]
+                # A vertex that is reached for the first time may lead to others, however little arrives at it.
                 if was_reached[vertices].all():
                     if np.any(_finite_sizes(added) > _ENDLESS):
                         return None
@@ -95,24 +96,28 @@ class ExchangeGraph:
         levels = np.full(demand.shape, np.nan)
         if not is_valid.any():
             return levels
+        passed_on = self._matrix_of_gains(gains[:, is_valid])
+        identity = sparse.identity(passed_on.shape[0], format="csc")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a singular matrix, which gives NaN
-            # Without the credits, every level is positive if, and only if, each loop delivers more than it consumes.
-            without_credits = self._balance_matrix(np.maximum(gains[:, is_valid], 0))
-            if not (spsolve(without_credits, np.ones(without_credits.shape[0])) > 0).all():
-                raise EndlessLoop
-            solution = spsolve(self._balance_matrix(gains[:, is_valid]), first_levels[:, is_valid].T.ravel())
+            # Without net credits, every level is positive if, and only if, each loop delivers more than it consumes.
+            levels_without_credits = spsolve(identity - passed_on.maximum(0), np.ones(passed_on.shape[0]))
+            solution = spsolve(identity - passed_on, first_levels[:, is_valid].T.ravel())
+        if not (levels_without_credits > 0).all() or not np.isfinite(solution).all():
+            raise EndlessLoop
         levels[:, is_valid] = solution.reshape(-1, self._vertex_count).T
         return levels
 
-    def _balance_matrix(self, gains: np.ndarray) -> sparse.csc_matrix:
-        """Return the identity minus the edges' `gains`, with a block on the diagonal for each of their columns."""
+    def _matrix_of_gains(self, gains: np.ndarray) -> sparse.csc_matrix:
+        """Return the edges' `gains` as ends by starts, with a block on the diagonal for each of their columns.
+
+        Edges between the same two vertices add up.
+        """
         size = self._vertex_count * gains.shape[1]
         offsets = np.arange(0, size, self._vertex_count)
         rows = self._ends[:, np.newaxis] + offsets
         columns = self._starts[:, np.newaxis] + offsets
-        passed_on = sparse.csc_matrix((gains.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
-        return sparse.identity(size, format="csc") - passed_on
+        return sparse.csc_matrix((gains.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
 
     def _wave_from(self, vertices: np.ndarray) -> _Wave:
         """Return the edges that leave some vertices, which are sorted."""

@@ -249,6 +249,7 @@ class _Scorer:
         ]
         self.row_count = len(varying) + len(solved)
         leaf_rows = np.array([row_of[edge] for _, edge in varying_leaves], int)
+        # The consumer of each edge that varies. It matters only for leaves, since no other edge has a weight.
         self._consumers = np.zeros(len(varying), int)
         self._consumers[leaf_rows] = [index for index, _ in varying_leaves]
         # The scores of 1 in each row. An edge between solved vertices has none: it counts through the levels.
