@@ -195,7 +195,7 @@ def _add_exchanges(collector: _InputCollector, chain: SupplyChain, vertex: Verte
     """Add to `collector` the exchanges of one activity that have a distribution. Equal labels get a number."""
     line_name = vertex.line.name if vertex.line else None
     labels_so_far: list[str] = []
-    for edge in (*vertex.own_product, *vertex.edges):
+    for edge in vertex.all_edges:
         distribution = uncertainty_of(edge.row.data) if edge.row else None
         if not distribution:
             continue

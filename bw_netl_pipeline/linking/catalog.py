@@ -64,10 +64,12 @@ class Catalog(Hashable, Protocol):
         """Return the nodes of a database whose name contains `word`, in upper or lower case."""
 
 
-def databases_behind(catalog: Catalog, databases: Iterable[str]) -> list[str]:
+def databases_behind(
+    catalog: Catalog, databases: Iterable[str], foreground: Collection[str] = (DATABASE,)
+) -> list[str]:
     """Return these databases and all that they draw on, directly or not, sorted.
 
-    Our own database is left out, and a supply chain that leads into it is not followed further.
+    The `foreground` databases are left out, and a supply chain that leads into one is not followed further.
     """
     reached = set()
     waiting = list(databases)
@@ -75,5 +77,5 @@ def databases_behind(catalog: Catalog, databases: Iterable[str]) -> list[str]:
         database = waiting.pop()
         if database not in reached:
             reached.add(database)
-            waiting += [name for name in catalog.depends(database) if name != DATABASE]
-    return sorted(reached - {DATABASE})
+            waiting += [name for name in catalog.depends(database) if name not in foreground]
+    return sorted(reached.difference(foreground))

@@ -17,7 +17,7 @@ from ...brightway.arrays.processing import SQLITE_BACKEND, arrays_path, backend_
 from ...brightway.projects import command, is_listed, metadata_of
 from ...brightway.storage.nodes import makers_of, products_of
 from ...errors import ProjectError
-from ...linking.catalog import Catalog
+from ...linking.catalog import Catalog, databases_behind
 from ...names import Key
 from ..methods.finder import Method
 from .exchange_matrix import ExchangeMatrix, has_uncertainty
@@ -77,10 +77,10 @@ class Background:
         are enough, unless another one holds entries for their activities, or the makers of their products.
         """
         foreground = self._foreground_databases
-        behind_foreground = [name for name in _databases_behind(catalog, foreground, foreground) if is_listed(name)]
+        behind_foreground = [name for name in databases_behind(catalog, foreground, foreground) if is_listed(name)]
         io_tables = [name for name in behind_foreground if backend_of(name) == _IO_TABLE_BACKEND]
         provider_databases = [database for database, _ in self.providers]
-        needed = _databases_behind(catalog, {*provider_databases, *io_tables}, foreground)
+        needed = databases_behind(catalog, {*provider_databases, *io_tables}, foreground)
         try:
             self._load(catalog, needed, distributions)
         except _Incomplete:
@@ -294,18 +294,6 @@ def _submatrix(entries: Entries, row_ids: np.ndarray, column_ids: np.ndarray) ->
     rows = _positions(entries.rows, row_ids)
     columns = _positions(entries.columns, column_ids)
     return ExchangeMatrix(entries, rows, columns, (len(row_ids), len(column_ids)))
-
-
-def _databases_behind(catalog: Catalog, databases: Iterable[str], foreground: Collection[str]) -> list[str]:
-    """Return some databases and all that they draw on, apart from the foreground's. A path into that ends there."""
-    reached = set()
-    waiting = list(databases)
-    while waiting:
-        database = waiting.pop()
-        if database not in reached:
-            reached.add(database)
-            waiting += [name for name in catalog.depends(database) if name not in foreground]
-    return sorted(reached.difference(foreground))
 
 
 def _ids_in(databases: Iterable[str]) -> dict[Key, int]:

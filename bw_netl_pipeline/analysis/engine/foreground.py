@@ -59,6 +59,11 @@ class Vertex:
         self.flows = [edge for edge in self.edges if edge.is_flow]
 
     @property
+    def all_edges(self) -> list[Edge]:
+        """Every exchange, with those of its own product first."""
+        return [*self.own_product, *self.edges]
+
+    @property
     def production(self) -> float:
         """How much of its product one run makes. Brightway takes 1 if no exchange says it."""
         return sum(edge.amount for edge in self.own_product) if self.own_product else 1.0

@@ -78,7 +78,7 @@ class SupplyChain:
         self._cautions = {system.reader.scope(line): cautions_of(line.model) for line in self.lines}
         self._formulas: dict[Edge, Output] = {}
         for vertex in self.vertices:
-            for edge in (*vertex.own_product, *vertex.edges):
+            for edge in vertex.all_edges:
                 if edge.scope and edge.row:
                     self._formulas[edge] = Output(edge.scope, str(edge.row.data["formula"]))
         texts = {formula for _, formula in self._formulas.values()}
@@ -329,7 +329,7 @@ def _affected_vertices(chain: list[Vertex], varying: Collection[Edge], sampled: 
     for vertex in chain:
         for edge in vertex.inputs:
             consumers[edge.target].append(vertex.key)
-        if any(edge in varying for edge in (*vertex.edges, *vertex.own_product)):
+        if any(edge in varying for edge in vertex.all_edges):
             waiting.append(vertex.key)
     affected: set[Key] = set()
     while waiting:

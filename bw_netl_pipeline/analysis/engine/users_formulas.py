@@ -113,7 +113,7 @@ def _stale_amount_warnings(foreground: Foreground) -> list[str]:
     stale = []
     for vertex in foreground.vertices.values():
         is_users_activity = vertex.key[0] != DATABASE
-        if is_users_activity and any(_is_stale(edge) for edge in (*vertex.own_product, *vertex.edges)):
+        if is_users_activity and any(_is_stale(edge) for edge in vertex.all_edges):
             stale.append(":".join(vertex.key))
     if not stale:
         return []
@@ -154,7 +154,7 @@ def _idle_formula_warnings(foreground: Foreground, background: Background) -> li
 def _unevaluated_foreground_exchanges(foreground: Foreground) -> Iterator[ExchangeRow]:
     """Yield the foreground's exchanges that have a formula, but count with their stored amount."""
     for vertex in foreground.vertices.values():
-        for edge in (*vertex.own_product, *vertex.edges):
+        for edge in vertex.all_edges:
             if not edge.scope and edge.row and edge.row.formula:
                 yield edge.row
 

@@ -137,8 +137,7 @@ class Inventory:
 
         edges = []
         for vertex in vertices:
-            edges += vertex.own_product
-            edges += vertex.edges
+            edges += vertex.all_edges
         self._input_databases = {edge.target[0] for edge in edges}
         self._amounts_by_row_id = {edge.row.id: edge.amount for edge in edges if edge.row}
         self._linking_fields = cache(_linking_fields)  # a network's segments share their providers and flows
